@@ -1,0 +1,36 @@
+// Package sim runs a policy over accesses without storing any value. It is the
+// cache behind tmbench's simulator and behind the daemon's advisor.
+package sim
+
+// Op is what an access does.
+type Op uint8
+
+// The operations. Only a Get counts as a hit or a miss.
+const (
+	// Get reads a key. After a miss it stores the item, unless Weight is zero.
+	Get Op = iota
+	// Set stores an item.
+	Set
+	// Add stores an item if the key is absent.
+	Add
+	// Replace stores an item if the key is present.
+	Replace
+	// Modify changes a present item but keeps its deadline, as append and incr do.
+	Modify
+	// Fill is a Set that a miss in the traced cache caused. Where the key is
+	// present the client would not have sent it, so it does not count as a use.
+	Fill
+	// Touch gives a present item a new deadline.
+	Touch
+	// Delete removes a key.
+	Delete
+)
+
+// Access is one operation on one key. Times are milliseconds on any one clock.
+type Access struct {
+	Hash     uint64 // stands for the key; its bits must be evenly spread
+	Now      int64
+	Deadline int64 // zero for never
+	Weight   uint32
+	Op       Op
+}

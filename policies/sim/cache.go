@@ -1,0 +1,130 @@
+package sim
+
+import "tmcache/policies"
+
+// Cache is a simulated cache. It is not safe for concurrent use.
+type Cache struct {
+	entries   entries
+	timers    timers
+	policy    *policies.Switcher
+	capacity  int64
+	weight    int64
+	evictions int64
+}
+
+// New returns an empty cache under one of policies.Names.
+func New(policy string, capacity int64, tuning policies.Tuning) *Cache {
+	c := &Cache{entries: newEntries(), capacity: capacity}
+	c.timers.entries = &c.entries
+	c.policy = policies.New(policy, policies.Setup{
+		Nodes: &c.entries.nodes, Host: &c.entries, Capacity: capacity, Tuning: tuning,
+	})
+	return c
+}
+
+// Apply carries out an access and reports whether its key was present.
+func (c *Cache) Apply(a Access) bool {
+	for len(c.timers.heap) > 0 && c.timers.heap[0].deadline <= a.Now {
+		c.remove(c.timers.heap[0].id)
+	}
+	id := c.entries.find(a.Hash)
+	if id == 0 {
+		if a.Op == Get || a.Op == Set || a.Op == Add || a.Op == Fill {
+			c.insert(a)
+		}
+		return false
+	}
+	if a.Op != Fill && a.Op != Delete {
+		c.policy.Hit(id, a.Hash)
+	}
+	switch a.Op {
+	case Set, Replace, Fill:
+		c.overwrite(id, a)
+	case Touch:
+		c.timers.set(id, a.Deadline)
+	case Delete:
+		c.remove(id)
+	case Get, Add, Modify:
+	}
+	return true
+}
+
+func (c *Cache) insert(a Access) {
+	weight := int64(a.Weight)
+	if weight == 0 || weight > c.capacity {
+		return
+	}
+	c.policy.Prepare(a.Hash, weight)
+	for c.weight+weight > c.capacity {
+		c.evict()
+	}
+	id := c.entries.add(a.Hash, a.Weight)
+	c.weight += weight
+	c.timers.set(id, a.Deadline)
+	c.policy.Add(id, a.Hash, weight)
+}
+
+func (c *Cache) overwrite(id policies.ID, a Access) {
+	if a.Weight == 0 || int64(a.Weight) > c.capacity {
+		c.remove(id)
+		return
+	}
+	growth := int64(a.Weight) - c.entries.Weight(id)
+	for c.weight+growth > c.capacity {
+		if c.evict() == id {
+			c.evictions--
+			c.insert(a)
+			return
+		}
+	}
+	c.entries.nodes.Words[id+weightWord] = a.Weight
+	c.weight += growth
+	c.timers.set(id, a.Deadline)
+	c.policy.Move(id, id, growth)
+}
+
+func (c *Cache) evict() policies.ID {
+	id := c.policy.Evict()
+	c.evictions++
+	c.free(id)
+	return id
+}
+
+func (c *Cache) remove(id policies.ID) {
+	c.policy.Remove(id)
+	c.free(id)
+}
+
+func (c *Cache) free(id policies.ID) {
+	c.weight -= c.entries.Weight(id)
+	c.timers.set(id, 0)
+	c.entries.remove(id)
+}
+
+// Switch changes to another of policies.Names and keeps every item.
+func (c *Cache) Switch(policy string) {
+	c.policy.Switch(policy)
+	c.policy.Step(c.entries.count + 1)
+}
+
+// Len returns the number of items.
+func (c *Cache) Len() int { return c.entries.count }
+
+// Weight returns the items' total weight.
+func (c *Cache) Weight() int64 { return c.weight }
+
+// Evictions returns how many items have been evicted.
+func (c *Cache) Evictions() int64 { return c.evictions }
+
+// PolicyBytes returns the memory that the policy would take in the daemon: its
+// part of each node, its tables and its heap.
+func (c *Cache) PolicyBytes() int64 {
+	const nodeBytes = 10
+	return int64(c.entries.count)*nodeBytes + c.entries.tableBytes + c.policy.HeapBytes()
+}
+
+// Bytes returns the memory that the simulation takes, less a fixed few kilobytes.
+func (c *Cache) Bytes() int64 {
+	e := &c.entries
+	return int64(4*cap(e.nodes.Words)+4*len(e.chains)+16*cap(c.timers.heap)) + e.tableBytes + c.policy.HeapBytes()
+}

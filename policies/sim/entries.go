@@ -1,0 +1,87 @@
+package sim
+
+import "tmcache/policies"
+
+// An entry is the policy's node and these words: half a cache line in all.
+const (
+	weightWord = policies.NodeWords + iota
+	hashLowWord
+	hashHighWord
+	chainWord // the next entry of the hash chain or of the free list
+	timerWord // position in the timer heap, plus one
+	entryWords
+)
+
+// entries finds items by hash, and is the policy's Host.
+type entries struct {
+	nodes      policies.Nodes
+	chains     []uint32 // a power of two long
+	free       policies.ID
+	count      int
+	tableBytes int64
+}
+
+func newEntries() entries {
+	// The first entry is never used, because id 0 means none.
+	return entries{nodes: policies.Nodes{Words: make([]uint32, entryWords)}, chains: make([]uint32, 16)}
+}
+
+func (e *entries) chain(hash uint64) *uint32 { return &e.chains[hash&uint64(len(e.chains)-1)] }
+
+func (e *entries) find(hash uint64) policies.ID {
+	id := policies.ID(*e.chain(hash))
+	for id != 0 && e.Hash(id) != hash {
+		id = policies.ID(e.nodes.Words[id+chainWord])
+	}
+	return id
+}
+
+func (e *entries) add(hash uint64, weight uint32) policies.ID {
+	if e.count++; 2*e.count > len(e.chains) {
+		e.rehash()
+	}
+	id := e.free
+	if id != 0 {
+		e.free = policies.ID(e.nodes.Words[id+chainWord])
+	} else {
+		id = policies.ID(len(e.nodes.Words))
+		e.nodes.Words = append(e.nodes.Words, make([]uint32, entryWords)...)
+	}
+	w, head := e.nodes.Words[id:id+entryWords], e.chain(hash)
+	w[weightWord], w[hashLowWord], w[hashHighWord] = weight, uint32(hash), uint32(hash>>32)
+	w[chainWord], *head = *head, uint32(id)
+	return id
+}
+
+func (e *entries) remove(id policies.ID) {
+	w, link := e.nodes.Words, e.chain(e.Hash(id))
+	for *link != uint32(id) {
+		link = &w[*link+chainWord]
+	}
+	*link = w[id+chainWord]
+	w[id+chainWord], e.free = uint32(e.free), id
+	e.count--
+}
+
+func (e *entries) rehash() {
+	old, w := e.chains, e.nodes.Words
+	e.chains = make([]uint32, 2*len(old))
+	for _, id := range old {
+		for id != 0 {
+			next, head := w[id+chainWord], e.chain(e.Hash(policies.ID(id)))
+			w[id+chainWord], *head = *head, id
+			id = next
+		}
+	}
+}
+
+func (e *entries) Weight(id policies.ID) int64 { return int64(e.nodes.Words[id+weightWord]) }
+
+func (e *entries) Hash(id policies.ID) uint64 {
+	return uint64(e.nodes.Words[id+hashHighWord])<<32 | uint64(e.nodes.Words[id+hashLowWord])
+}
+
+func (e *entries) Table(old []uint32, words int) []uint32 {
+	e.tableBytes += 4 * int64(words-len(old))
+	return make([]uint32, words)
+}
