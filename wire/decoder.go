@@ -1,0 +1,120 @@
+package wire
+
+import "bytes"
+
+// Protocol is a family of dialects. A connection speaks one for its whole life.
+type Protocol uint8
+
+// The protocols.
+const (
+	// Detect chooses by the first byte.
+	Detect Protocol = iota
+	// Text is the classic commands and the meta commands.
+	Text
+	// Binary is the protocol with 24-byte headers.
+	Binary
+)
+
+// Decoder reads the requests of one connection. How the input is split among
+// calls never changes the requests that come out.
+type Decoder struct {
+	Protocol Protocol
+	// MaxValue is the longest value. A longer one is skipped as it arrives.
+	MaxValue int
+	// Locked refuses all but authentication. The caller clears it.
+	Locked bool
+
+	skip     int  // bytes still to discard
+	skipLine bool // discard through the next line feed
+	searched int  // bytes of an unfinished line known to hold no line feed
+	need     int
+	spent    int // bytes consumed while Locked
+
+	keysLeft   int // bytes left of a get line whose keys are being handed out
+	keysEnd    int // of which the line end
+	keyOptions Options
+	keyExpiry  int64
+}
+
+// Next decodes the request at the start of in. It returns how many bytes it
+// consumed, which the caller must not present again, and whether r now holds a
+// request. If not, it needs more input; it may still have consumed some.
+// It may write to the bytes that it consumes.
+func (d *Decoder) Next(in []byte, r *Request) (consumed int, ok bool) {
+	if d.keysLeft > 0 {
+		return d.nextKey(in, r), true
+	}
+	if d.skip > 0 || d.skipLine {
+		consumed = d.discard(in)
+		in = in[consumed:]
+	}
+	if len(in) == 0 {
+		return consumed, false
+	}
+	if d.Protocol == Detect {
+		d.Protocol = Text
+		if in[0] == requestMagic {
+			d.Protocol = Binary
+		}
+	}
+	*r, d.need = Request{}, 0
+	var n int
+	if d.Protocol == Binary {
+		n = d.nextBinary(in, r)
+	} else {
+		n = d.nextText(in, r)
+	}
+	if d.Locked {
+		d.spent += n
+	}
+	return consumed + n, n > 0
+}
+
+// Need returns the length of the unfinished request, or 0 if that is not known yet.
+func (d *Decoder) Need() int { return d.need }
+
+// MidRequest reports whether part of a request has been consumed.
+func (d *Decoder) MidRequest() bool { return d.skip > 0 || d.skipLine || d.keysLeft > 0 }
+
+func (d *Decoder) discard(in []byte) int {
+	if !d.skipLine {
+		n := min(d.skip, len(in))
+		d.skip -= n
+		return n
+	}
+	end := bytes.IndexByte(in, '\n')
+	if end < 0 {
+		return len(in)
+	}
+	d.skipLine = false
+	return end + 1
+}
+
+// word splits off the first word of a line. Only a space separates words.
+func word(line []byte) (first, rest []byte) {
+	start := 0
+	for start < len(line) && line[start] == ' ' {
+		start++
+	}
+	end := start
+	for end < len(line) && line[end] != ' ' {
+		end++
+	}
+	return line[start:end], line[end:]
+}
+
+// longWord is word for keys, which are long enough for a vector search to pay.
+func longWord(line []byte) (first, rest []byte) {
+	line = skipSpaces(line)
+	if end := bytes.IndexByte(line, ' '); end >= 0 {
+		return line[:end], line[end:]
+	}
+	return line, nil
+}
+
+func skipSpaces(line []byte) []byte {
+	for len(line) > 0 && line[0] == ' ' {
+		line = line[1:]
+	}
+	return line
+}

@@ -1,0 +1,78 @@
+package wire
+
+// Output collects encoded replies: Bytes, with Large spliced in at LargeAt.
+type Output struct {
+	Bytes []byte
+	// Large is a value that is sent from where it lies instead of being copied.
+	Large   []byte
+	LargeAt int
+
+	failed Status // the error of an earlier key of the get being answered
+}
+
+// Reply appends the reply to a request, if it gets one. If large is set, the
+// result's value becomes o.Large, which must be free.
+func (o *Output) Reply(r *Request, res *Result, large bool) {
+	if res.Status == Silent {
+		return
+	}
+	switch r.dialect {
+	case dialectText:
+		o.text(r, res, large)
+	case dialectMeta:
+		o.meta(r, res, large)
+	case dialectDebug:
+		o.debug(r, res)
+	case dialectBinary:
+		o.binary(r, res, large)
+	}
+}
+
+// Stats appends a list of figures and its end.
+func (o *Output) Stats(r *Request, stats []Stat) {
+	if r.dialect == dialectBinary {
+		for _, s := range append(stats[:len(stats):len(stats)], Stat{}) {
+			o.header(r, 0, 0, len(s.Name), len(s.Value), 0)
+			o.Bytes = append(append(o.Bytes, s.Name...), s.Value...)
+		}
+		return
+	}
+	for _, s := range stats {
+		o.Bytes = append(append(o.Bytes, "STAT "...), s.Name...)
+		o.Bytes = append(o.Bytes, ' ')
+		// A figure is one word of printable text, whatever a path or a name holds.
+		o.Bytes = appendEscaped(o.Bytes, []byte(s.Value), func(c byte) bool { return c > ' ' && c < 0x7f })
+		o.line("")
+	}
+	o.line("END")
+}
+
+func (o *Output) line(text string) { o.Bytes = append(append(o.Bytes, text...), '\r', '\n') }
+
+func (o *Output) value(value []byte, large bool) {
+	if large {
+		o.Large, o.LargeAt = value, len(o.Bytes)
+	} else {
+		o.Bytes = append(o.Bytes, value...)
+	}
+}
+
+func (o *Output) errorLine(res *Result) {
+	if res.Status == Refused {
+		o.Bytes = append(o.Bytes, res.Value...)
+	}
+	o.line(errorLines[res.Status])
+}
+
+// appendEscaped appends text with %XX for each byte that is not plain.
+func appendEscaped(out, text []byte, plain func(byte) bool) []byte {
+	const hex = "0123456789ABCDEF"
+	for _, c := range text {
+		if plain(c) {
+			out = append(out, c)
+		} else {
+			out = append(out, '%', hex[c>>4], hex[c&15])
+		}
+	}
+	return out
+}

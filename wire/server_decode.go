@@ -1,0 +1,102 @@
+package wire
+
+import (
+	"bytes"
+	"math"
+)
+
+// serverCommand decodes the text commands that name no item.
+func serverCommand(name, args []byte, r *Request) {
+	switch string(name) {
+	case "version":
+		r.Op = Version
+	case "quit":
+		r.Op, r.Options = Quit, quiet|hangUp
+	case "stats":
+		r.Op = Stats
+		r.Key, r.Value = word(args)
+	case "flush_all":
+		r.Op = Flush
+		if delay, _ := word(noreply(args, r)); len(delay) > 0 {
+			var valid bool
+			r.Expiry, valid = parseExpiry(delay)
+			checkArgument(delay, valid, badExpiry, r)
+		}
+	case "verbosity":
+		numberCommand(args, Verbosity, BadFormat, r)
+	case "cache_memlimit":
+		numberCommand(args, MemoryLimit, Unknown, r)
+	case "policy":
+		r.Op = Policy
+		if r.Key, args = word(noreply(args, r)); len(skipSpaces(args)) > 0 {
+			r.refuse(BadFormat)
+		}
+	case "delete_prefix":
+		if args = keyed(args, DeletePrefix, r); len(skipSpaces(args)) > 0 {
+			r.refuse(BadFormat)
+		}
+	case "lru_crawler":
+		crawler(args, r)
+	case "lru", "slabs":
+		tuning(args, r)
+	case "shutdown":
+		r.Op = Shutdown
+		if mode, _ := word(args); len(mode) > 0 && string(mode) != "graceful" {
+			r.refuse(badShutdown)
+		}
+	case "refresh_certs":
+		r.Op = RefreshCerts
+	case "watch":
+		r.refuse(noWatch)
+	default:
+		r.refuse(Unknown)
+		// A web page can make a browser post to this port. The body must not run.
+		if bytes.HasPrefix(args[bytes.LastIndexByte(args, ' ')+1:], []byte("HTTP/")) {
+			r.abort(Silent)
+		}
+	}
+}
+
+func numberCommand(args []byte, op Op, fault Status, r *Request) {
+	text, _ := word(noreply(args, r))
+	var valid bool
+	r.Op = op
+	r.Delta, valid = parseUint(text, math.MaxUint32)
+	checkArgument(text, valid, fault, r)
+}
+
+// MaxClass is the highest item class that a client may name.
+const MaxClass = 63
+
+func crawler(args []byte, r *Request) {
+	action, rest := word(args)
+	switch string(action) {
+	case "metadump":
+		r.Op = MetaDump
+	case "mgdump":
+		r.Op = KeyDump
+	default:
+		tuning(args, r)
+		return
+	}
+	classes, _ := word(rest)
+	if string(classes) == "all" || string(classes) == "hash" {
+		r.Delta = ItemClass
+		return
+	}
+	for text := range bytes.SplitSeq(classes, []byte(",")) {
+		class, valid := parseUint(text, MaxClass)
+		if checkArgument(classes, valid, badClass, r); class == ItemClass {
+			r.Delta = ItemClass
+		}
+	}
+}
+
+func tuning(args []byte, r *Request) {
+	switch action, _ := word(noreply(args, r)); string(action) {
+	case "automove", "reassign", "tune", "mode", "temp_ttl", "enable", "disable", "crawl", "tocrawl", "sleep":
+		r.Op = Tuning
+	default:
+		r.refuse(Unknown)
+	}
+}
