@@ -1,0 +1,87 @@
+// Package config turns defaults, a file, TMCACHE_* variables and flags into one
+// validated Config. Each later source overrides the earlier ones.
+package config
+
+import (
+	"io/fs"
+	"runtime"
+	"time"
+
+	"tmcache/policies"
+)
+
+// Config is every setting of the daemon. Sizes are in bytes. The table in
+// settings.go says what each field means.
+type Config struct {
+	Listen         []string
+	Port           int
+	UDPPort        int
+	UnixSocket     string
+	UnixMask       fs.FileMode
+	Backlog        int
+	Protocol       string
+	MaxConnections int
+	IdleTimeout    time.Duration
+	BufferMemory   int64
+
+	Memory           int64
+	MaxItemSize      int64
+	MaxHolds         int
+	DisableEvictions bool
+	DisableCAS       bool
+	Snapshot         string
+
+	Policy  string
+	Tuning  policies.Tuning
+	Advisor bool
+
+	Threads    int
+	Partitions int
+	EventLoop  bool
+	HugePages  bool
+
+	AuthFile             string
+	TLS                  bool
+	TLSCert              string
+	TLSKey               string
+	TLSClientCA          string
+	TLSVerifyMode        int
+	TLSMinVersion        string
+	DisableFlushAll      bool
+	DisableDumping       bool
+	DisablePolicyCommand bool
+	EnableShutdown       bool
+
+	Admin      string
+	AdminPprof bool
+
+	Daemon    bool
+	PIDFile   string
+	User      string
+	Verbosity int
+}
+
+// defaultThreads is memcached's four, on a machine that has the cores. It is
+// read once, because the daemon changes GOMAXPROCS.
+var defaultThreads = min(runtime.GOMAXPROCS(0), 4)
+
+func defaults() Config {
+	return Config{
+		Listen:         []string{"127.0.0.1"},
+		Port:           11211,
+		UnixMask:       0o700,
+		Backlog:        1024,
+		Protocol:       "auto",
+		MaxConnections: 1024,
+		BufferMemory:   64 * mebibyte,
+		Memory:         16 * mebibyte,
+		MaxItemSize:    mebibyte,
+		Policy:         policies.Auto,
+		Tuning:         policies.Tuning{TwoQIn: 0.25, TwoQOut: 0.5},
+		Advisor:        true,
+		Threads:        defaultThreads,
+		EventLoop:      true,
+		HugePages:      true,
+		TLSMinVersion:  "tlsv1.2",
+	}
+}

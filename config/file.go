@@ -1,0 +1,81 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/knadh/koanf/parsers/toml/v2"
+	"github.com/knadh/koanf/parsers/yaml"
+	"github.com/knadh/koanf/providers/file"
+	"github.com/knadh/koanf/v2"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+var (
+	yamlLine      = regexp.MustCompile(`(?m)^[\w-]+:(\s|$)`)
+	memcachedLine = regexp.MustCompile(`(?m)^-[a-zA-Z]\b`)
+)
+
+func readFile(path string) (layer, error) {
+	l := layer{koanf.New("."), func(string) string { return "file " + path }}
+	if err := l.values.Load(file.Provider(path), savedFile{path}); err != nil {
+		return l, fmt.Errorf("file %s: %w", path, err)
+	}
+	return l, nil
+}
+
+// savedFile parses TOML or YAML in whatever encoding an editor saved it.
+type savedFile struct{ path string }
+
+func (f savedFile) Unmarshal(raw []byte) (map[string]any, error) {
+	lines := strings.Split(decode(raw), "\n")
+	for i, line := range lines {
+		if strings.HasPrefix(strings.TrimSpace(line), "#") {
+			lines[i] = "" // a comment may be in any code page
+		} else if !utf8.ValidString(line) {
+			return nil, fmt.Errorf("line %d is not UTF-8 or UTF-16; save the file as UTF-8", i+1)
+		}
+	}
+	text := []byte(strings.Join(lines, "\n"))
+	if memcachedLine.Match(text) {
+		return nil, errors.New("this is a list of memcached flags; give them on the command line, and add --print-config to turn them into a file")
+	}
+	extension := strings.ToLower(filepath.Ext(f.path))
+	if extension == ".yaml" || extension == ".yml" || extension != ".toml" && yamlLine.Match(text) {
+		return yaml.Parser().Unmarshal(text)
+	}
+	values, err := toml.Parser().Unmarshal(text)
+	var located interface{ Position() (row, column int) }
+	if errors.As(err, &located) {
+		row, _ := located.Position()
+		return nil, fmt.Errorf("line %d, %q: %w (write key = value, with text and sizes in double quotes)", row, lines[row-1], err)
+	}
+	return values, err
+}
+
+func (savedFile) Marshal(map[string]any) ([]byte, error) { return nil, errors.ErrUnsupported }
+
+// ReadText returns a text file as UTF-8 with plain line feeds, whatever an editor saved.
+func ReadText(path string) (string, error) {
+	raw, err := file.Provider(path).ReadBytes()
+	return decode(raw), err
+}
+
+// decode knows UTF-16 by its byte-order mark, or by the zero byte in its first character.
+func decode(raw []byte) string {
+	fallback := encoding.Nop
+	if len(raw) >= 2 && raw[1] == 0 {
+		fallback = unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	} else if len(raw) >= 2 && raw[0] == 0 {
+		fallback = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	}
+	// These decoders replace what they cannot read, and so do not fail.
+	text, _, _ := transform.String(unicode.BOMOverride(fallback.NewDecoder()), string(raw))
+	return strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
+}

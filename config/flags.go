@@ -1,0 +1,112 @@
+package config
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/knadh/koanf/providers/posflag"
+	"github.com/knadh/koanf/v2"
+	"github.com/spf13/pflag"
+)
+
+// commandLine is the flags, parsed but not yet validated.
+type commandLine struct {
+	layer
+	action     Action
+	configPath string
+	ignored    []string
+}
+
+// rawFlag keeps a flag's text, so that every source is validated in one place.
+type rawFlag struct {
+	kind string
+	text string
+}
+
+func (f *rawFlag) String() string { return f.text }
+func (f *rawFlag) Type() string   { return f.kind }
+
+func (f *rawFlag) Set(text string) error {
+	if f.kind == "list" && f.text != "" {
+		text = f.text + "," + text
+	}
+	f.text = text
+	return nil
+}
+
+func flagName(key string) string { return strings.ReplaceAll(key, "_", "-") }
+
+func newFlagSet() *pflag.FlagSet {
+	set := pflag.NewFlagSet("tmcache", pflag.ContinueOnError)
+	set.SetOutput(io.Discard)
+	set.SortFlags = false
+	set.SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
+		return pflag.NormalizedName(flagName(canonical(name)))
+	})
+	set.String("config", "", "TOML or YAML `file` of settings")
+	c := defaults()
+	for _, s := range settings(&c) {
+		flag := set.VarPF(&rawFlag{kind: s.value.kind}, flagName(s.key), s.short, s.help)
+		if shown := strings.Trim(fmt.Sprint(s.value.get()), "[]"); shown != "" && shown != "0" && shown != "false" {
+			flag.Usage += " (default " + shown + ")"
+		}
+		if s.value.kind == "bool" {
+			flag.NoOptDefVal = "true"
+		}
+	}
+	set.CountP("verbose", "v", "raise verbosity; alone, print the version")
+	set.StringArrayP("extended", "o", nil, "memcached's extended `options`, such as idle_timeout=60")
+	set.Bool("print-config", false, "print the settings in effect and exit")
+	set.BoolP("version", "V", false, "print the version and exit")
+	set.BoolP("help", "h", false, "print this help and exit")
+	addForeignFlags(set)
+	return set
+}
+
+// Usage returns the text of --help.
+func Usage() string {
+	return "Usage: tmcache [flags]\n\nA memcached-compatible cache server with selectable eviction policies.\n" +
+		"Each flag is also a config key (--max-item-size is max_item_size) and a\n" +
+		"variable (TMCACHE_MAX_ITEM_SIZE). Flags override variables, and variables the file.\n\n" +
+		newFlagSet().FlagUsages()
+}
+
+func parseFlags(args []string) (commandLine, error) {
+	set := newFlagSet()
+	line := commandLine{layer: layer{koanf.New("."), func(key string) string {
+		if flag := set.Lookup(key); flag.Shorthand != "" {
+			return fmt.Sprintf("flag -%s (--%s)", flag.Shorthand, flag.Name)
+		}
+		return "flag --" + flagName(key)
+	}}}
+	if err := set.Parse(args); err != nil {
+		return line, fmt.Errorf("%w; --help lists the flags", err)
+	}
+	if set.NArg() > 0 {
+		return line, fmt.Errorf("unexpected argument %q; a config file goes after --config, and a switch takes its value after =", set.Arg(0))
+	}
+	switch {
+	case set.Changed("help"):
+		line.action = PrintHelp
+	case set.Changed("version") || set.Changed("license") || len(args) == 1 && args[0] == "-v":
+		line.action = PrintVersion
+	case set.Changed("print-config"):
+		line.action = PrintConfig
+	}
+	line.configPath, _ = set.GetString("config")
+	if level, _ := set.GetCount("verbose"); level > 0 {
+		_ = set.Set("verbosity", strconv.Itoa(level)) // a rawFlag takes any text
+	}
+	var err error
+	if line.ignored, err = translateForeign(set); err != nil {
+		return line, err
+	}
+	return line, line.values.Load(posflag.ProviderWithFlag(set, ".", nil, func(flag *pflag.Flag) (string, any) {
+		if _, isSetting := flag.Value.(*rawFlag); !isSetting || !flag.Changed {
+			return "", nil
+		}
+		return canonical(flag.Name), flag.Value.String()
+	}), nil)
+}

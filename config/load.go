@@ -1,0 +1,184 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/knadh/koanf/providers/env/v2"
+	"github.com/knadh/koanf/v2"
+)
+
+const (
+	fromDefault = "default"
+	envPrefix   = "TMCACHE_"
+)
+
+// Action is what a command line asks the program to do.
+type Action int
+
+// The actions.
+const (
+	Serve Action = iota
+	PrintConfig
+	PrintHelp
+	PrintVersion
+)
+
+// Result is a command line, understood.
+type Result struct {
+	Action  Action
+	Config  Config   // for Serve and PrintConfig
+	Notices []string // what the user should know about settings that were accepted
+}
+
+// layer is the settings from one source.
+type layer struct {
+	values *koanf.Koanf
+	name   func(key string) string // of the source, for messages
+}
+
+// Load reads the arguments after the program's name, the environment, and the
+// file that they name.
+func Load(args, environ []string) (Result, error) {
+	flags, err := parseFlags(args)
+	if err != nil || flags.action == PrintHelp || flags.action == PrintVersion {
+		return Result{Action: flags.action}, err
+	}
+	variables, path, err := readEnvironment(environ)
+	if err != nil {
+		return Result{}, err
+	}
+	layers := []layer{variables, flags.layer}
+	if path = cmp.Or(flags.configPath, path); path != "" {
+		file, err := readFile(path)
+		if err != nil {
+			return Result{}, err
+		}
+		layers = slices.Insert(layers, 0, file)
+	}
+
+	result := Result{Action: flags.action, Config: defaults()}
+	sources := map[string]string{}
+	for _, l := range layers {
+		if err := l.apply(&result.Config, sources); err != nil {
+			return Result{}, err
+		}
+	}
+	result.Notices, err = result.Config.complete(func(key string) string { return cmp.Or(sources[key], fromDefault) })
+	if len(flags.ignored) > 0 {
+		result.Notices = append(result.Notices, "ignoring flags that only tune memcached's internals: "+strings.Join(flags.ignored, " "))
+	}
+	return result, err
+}
+
+func readEnvironment(environ []string) (variables layer, configPath string, err error) {
+	variables = layer{koanf.New("."), func(key string) string { return "variable " + envPrefix + strings.ToUpper(key) }}
+	err = variables.values.Load(env.Provider(".", env.Opt{
+		Prefix:      envPrefix,
+		EnvironFunc: func() []string { return environ },
+		TransformFunc: func(name, value string) (string, any) {
+			key := strings.ToLower(strings.TrimPrefix(name, envPrefix))
+			if key == "config" {
+				configPath = value
+			}
+			// TMCACHE_TRACES tells the tests where traces are; an empty variable is unset.
+			if key == "config" || key == "traces" || value == "" {
+				return "", nil
+			}
+			return key, value
+		},
+	}), nil)
+	return variables, configPath, err
+}
+
+// canonical returns the key that a key or a long flag in any case stands for.
+func canonical(name string) string {
+	name = strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_")
+	for _, s := range settings(new(Config)) {
+		if name == strings.ReplaceAll(s.alias, "-", "_") && name != "" {
+			return s.key
+		}
+	}
+	return name
+}
+
+func (l layer) apply(c *Config, sources map[string]string) error {
+	known := map[string]value{}
+	for _, s := range settings(c) {
+		known[s.key] = s.value
+	}
+	seen := map[string]bool{}
+	for _, written := range l.values.Keys() {
+		key := canonical(written)
+		v, ok := known[key]
+		if !ok {
+			return fmt.Errorf("%s: unknown key %q; the keys are %s", l.name(written), written, strings.Join(slices.Sorted(maps.Keys(known)), ", "))
+		}
+		if seen[key] {
+			return fmt.Errorf("%s: %s is given twice", l.name(written), key)
+		}
+		given, err := spell(l.values.Get(written), v.kind)
+		if err == nil {
+			err = v.set(given)
+		}
+		if err != nil {
+			return fmt.Errorf("%s: %s = %q: %w", l.name(written), key, given, err)
+		}
+		seen[key], sources[key] = true, l.name(written)
+	}
+	return nil
+}
+
+// spell turns what a parser made of a value back into text.
+func spell(parsed any, kind string) (string, error) {
+	switch v := parsed.(type) {
+	case nil:
+		return "", nil
+	case string:
+		return strings.TrimSpace(v), nil
+	case []any:
+		words := make([]string, len(v))
+		for i := range v {
+			words[i] = fmt.Sprint(v[i])
+		}
+		if kind != "list" {
+			return strings.Join(words, ","), errors.New("want one value, not a list")
+		}
+		return strings.Join(words, ","), nil
+	}
+	if kind == "octal" {
+		// Whether the parser read 660 or 0660 as octal cannot be told any more.
+		return fmt.Sprint(parsed), errors.New(`write permissions in quotes, such as "0770"`)
+	}
+	return fmt.Sprint(parsed), nil
+}
+
+// Write prints c as a TOML file that Load reads back to the same Config.
+func (c *Config) Write(out io.Writer) error {
+	var file strings.Builder
+	for _, s := range settings(c) {
+		fmt.Fprintf(&file, "%s = %s\n", s.key, literal(s.value.get()))
+	}
+	_, err := io.WriteString(out, file.String())
+	return err
+}
+
+func literal(v any) string {
+	switch v := v.(type) {
+	case string:
+		return strconv.Quote(v)
+	case []string:
+		quoted := make([]string, len(v))
+		for i := range v {
+			quoted[i] = literal(v[i])
+		}
+		return "[" + strings.Join(quoted, ", ") + "]"
+	}
+	return fmt.Sprint(v)
+}

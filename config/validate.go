@@ -1,0 +1,89 @@
+package config
+
+import (
+	"fmt"
+
+	"tmcache/policies"
+	"tmcache/policies/advisor"
+)
+
+const (
+	maxPartitions = 1024
+	// maxPartitionMemory keeps a partition well within what its 32-bit ids address.
+	maxPartitionMemory = 15 << 30
+	maxMemory          = maxPartitions * maxPartitionMemory
+	// minAdvisedMemory is the least memory of which the advisor's megabyte is a fair share.
+	minAdvisedMemory = 8 * mebibyte
+	// holdsPerMebibyte keeps a full delete queue of typical keys under a sixth of the memory.
+	holdsPerMebibyte = 512
+)
+
+// AdvisorMemory returns the part of a memory limit that goes to the advisor,
+// which is zero if it is off.
+func (c *Config) AdvisorMemory(limit int64) int64 {
+	if !c.Advisor || limit < minAdvisedMemory {
+		return 0
+	}
+	return advisor.Budget(limit)
+}
+
+// PartitionMemory returns each partition's part of a memory limit, or an error
+// if partitions cannot work with that much.
+func (c *Config) PartitionMemory(limit int64) (int64, error) {
+	const fixedCosts = 192 << 10
+	each := (limit - c.AdvisorMemory(limit)) / int64(c.Partitions)
+	switch {
+	case each < c.MaxItemSize*17/16+fixedCosts:
+		return 0, fmt.Errorf("a value of %s does not fit in one of %d partitions of %s", formatSize(c.MaxItemSize), c.Partitions, formatSize(limit))
+	case each > maxPartitionMemory:
+		return 0, fmt.Errorf("%d partitions hold at most %s each", c.Partitions, formatSize(maxPartitionMemory))
+	}
+	return each, nil
+}
+
+// complete fills in the settings that depend on others, and checks those that
+// must agree. source tells where a key was last set.
+func (c *Config) complete(source func(key string) string) (notices []string, err error) {
+	if c.Partitions == 0 {
+		roomy := c.Memory / max(4*c.MaxItemSize, 4*mebibyte)
+		needed := (2*c.Memory + maxPartitionMemory - 1) / maxPartitionMemory
+		c.Partitions = int(min(max(min(int64(c.Threads), roomy), needed), maxPartitions))
+	}
+	if c.MaxHolds == 0 {
+		c.MaxHolds = int(min(c.Memory/mebibyte*holdsPerMebibyte, 1<<30))
+	}
+	if c.UDPPort != 0 && source("port") == fromDefault {
+		c.Port = c.UDPPort
+	}
+	name := func(key string) string { return fmt.Sprintf("%s (%s)", key, source(key)) }
+	if _, err := c.PartitionMemory(c.Memory); err != nil {
+		return nil, fmt.Errorf("%w; change %s, %s or %s", err, name("memory"), name("max_item_size"), name("partitions"))
+	}
+	for _, rule := range []struct {
+		broken       bool
+		key, problem string
+	}{
+		{c.UDPPort != 0 && c.AuthFile != "", "udp_port", "UDP cannot authenticate, so it cannot be on with " + name("auth_file")},
+		{c.UDPPort != 0 && c.TLS, "udp_port", "UDP is not encrypted, so it cannot be on with " + name("enable_ssl")},
+		{c.TLS && c.TLSCert == "", "enable_ssl", "needs ssl_chain_cert"},
+		{c.TLS && c.UnixSocket != "", "enable_ssl", "TLS is for TCP, which " + name("unix_socket") + " turns off"},
+		{!c.TLS && c.TLSCert != "", "ssl_chain_cert", "has no effect without enable_ssl (-Z)"},
+		{!c.TLS && c.TLSVerifyMode != 0, "ssl_verify_mode", "has no effect without enable_ssl (-Z)"},
+		{c.TLSVerifyMode != 0 && c.TLSClientCA == "", "ssl_verify_mode", "needs ssl_ca_cert"},
+		{c.AdminPprof && c.Admin == "", "admin_pprof", "needs admin"},
+		{c.Policy == policies.Auto && !c.Advisor && source("policy") != fromDefault, "policy", "auto cannot work without " + name("advisor")},
+	} {
+		if rule.broken {
+			return nil, fmt.Errorf("%s: %s: %s", source(rule.key), rule.key, rule.problem)
+		}
+	}
+	if c.Policy == policies.Auto && c.AdvisorMemory(c.Memory) == 0 {
+		if c.Policy = policies.Initial; source("policy") != fromDefault {
+			notices = append(notices, fmt.Sprintf("policy auto needs %s of memory; running %s", formatSize(minAdvisedMemory), c.Policy))
+		}
+	}
+	if c.UnixSocket != "" && (source("port") != fromDefault || source("listen") != fromDefault || c.UDPPort != 0) {
+		notices = append(notices, "unix_socket turns the network off, as in memcached; port, udp_port and listen are not used")
+	}
+	return notices, nil
+}

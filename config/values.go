@@ -1,0 +1,161 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"tmcache/policies"
+)
+
+const mebibyte = 1 << 20
+
+// value reads and writes one field. An error from set says what is allowed.
+type value struct {
+	kind string // as --help shows it
+	set  func(string) error
+	get  func() any // as a config file would hold it
+}
+
+func text(field *string) value {
+	return value{"text", func(s string) error { *field = s; return nil }, func() any { return *field }}
+}
+
+func integer(field *int, low, high int) value {
+	return value{"number", func(s string) error {
+		n, err := strconv.Atoi(s)
+		if *field = n; err != nil || n < low || n > high {
+			return fmt.Errorf("want a whole number from %d to %d", low, high)
+		}
+		return nil
+	}, func() any { return *field }}
+}
+
+func boolean(field *bool) value {
+	return value{"bool", func(s string) error {
+		s = strings.ToLower(s)
+		*field = slices.Contains([]string{"true", "yes", "on", "1"}, s)
+		if !*field && !slices.Contains([]string{"false", "no", "off", "0"}, s) {
+			return errors.New("want true or false")
+		}
+		return nil
+	}, func() any { return *field }}
+}
+
+func choice(field *string, choices ...string) value {
+	return value{"name", func(s string) error {
+		if *field = strings.ToLower(s); !slices.Contains(choices, *field) {
+			return fmt.Errorf("want one of %s", strings.Join(choices, ", "))
+		}
+		return nil
+	}, func() any { return *field }}
+}
+
+func policyChoices() string { return strings.Join(append(policies.Names(), policies.Auto), ", ") }
+
+func policy(field *string) value {
+	return value{"name", func(s string) (err error) {
+		*field, err = policies.Parse(s)
+		return err
+	}, func() any { return *field }}
+}
+
+func share(field *float64, high float64) value {
+	return value{"share", func(s string) error {
+		digits, percent := strings.CutSuffix(s, "%")
+		n, err := strconv.ParseFloat(strings.TrimSpace(digits), 64)
+		if percent {
+			n /= 100
+		}
+		if *field = n; err == nil && n > 0 && n <= high {
+			return nil
+		}
+		return fmt.Errorf("want a share above 0 and up to %g, such as 0.25 or 25%%", high)
+	}, func() any { return *field }}
+}
+
+func seconds(field *time.Duration) value {
+	return value{"seconds", func(s string) (err error) {
+		if *field, err = time.ParseDuration(s + "s"); err != nil || strings.HasSuffix(s, "m") {
+			*field, err = time.ParseDuration(s)
+		}
+		if err != nil || *field < 0 || *field%time.Second != 0 {
+			return errors.New("want whole seconds, such as 90 or 5m")
+		}
+		return nil
+	}, func() any { return int(field.Seconds()) }}
+}
+
+func octal(field *fs.FileMode) value {
+	return value{"octal", func(s string) error {
+		n, err := strconv.ParseUint(strings.TrimPrefix(s, "0o"), 8, 9)
+		if *field = fs.FileMode(n); err != nil {
+			return errors.New(`want permissions in octal, such as "0770"`)
+		}
+		return nil
+	}, func() any { return fmt.Sprintf("%04o", uint32(*field)) }}
+}
+
+// units are powers of 1,024 however they are spelled, as they are to memcached.
+const units = "bkmgt"
+
+func size(field *int64, bare, low, high int64) value {
+	return value{"size", func(s string) error {
+		s = strings.ToLower(s)
+		digits := strings.TrimRight(s, units+"i ")
+		n, err := strconv.ParseFloat(digits, 64)
+		scale := float64(bare)
+		if unit := strings.TrimSpace(s[len(digits):]); unit != "" {
+			power := strings.IndexByte(units, unit[0])
+			if scale = math.Pow(1024, float64(power)); power < 0 || !slices.Contains([]string{"", "b", "ib"}, unit[1:]) {
+				scale = 0
+			}
+		}
+		if *field = int64(n * scale); err == nil && n*scale >= float64(low) && n*scale <= float64(high) {
+			return nil
+		}
+		return fmt.Errorf("want a size from %s to %s, such as %d, 512m or 2GiB", formatSize(low), formatSize(high), max(low/bare, 64))
+	}, func() any { return formatSize(*field) }}
+}
+
+func formatSize(bytes int64) string {
+	power := 0
+	for ; bytes%1024 == 0 && power < len(units)-1; power++ {
+		bytes /= 1024
+	}
+	return strconv.FormatInt(bytes, 10) + units[power:power+1]
+}
+
+func addresses(field *[]string) value {
+	return value{"list", func(s string) error {
+		*field = strings.FieldsFunc(s, func(c rune) bool { return c == ',' || c == ';' || c == ' ' })
+		var err error
+		for _, address := range *field {
+			_, bad := parseEndpoint(address, 0)
+			err = cmp.Or(err, bad)
+		}
+		if len(*field) == 0 {
+			return errBadAddress
+		}
+		return err
+	}, func() any { return *field }}
+}
+
+func adminAddress(field *string) value {
+	return value{"address", func(s string) error {
+		if _, err := strconv.Atoi(s); err == nil {
+			s = "127.0.0.1:" + s
+		}
+		*field = s
+		if endpoint, err := parseEndpoint(s, -1); s != "" && (err != nil || endpoint.Port < 0) {
+			return errors.New("want HOST:PORT, or a port on loopback")
+		}
+		return nil
+	}, func() any { return *field }}
+}
