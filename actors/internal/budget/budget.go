@@ -1,0 +1,212 @@
+// Package budget shares one allowance of memory among all connections' buffers.
+//
+// Small buffers are charged only while their connection waits, and never
+// refused. Large ones are taken from the budget, and their connection queues if
+// there is no room. While someone queues or the budget is overdrawn, the
+// connections whose clients have stalled longest are evicted.
+package budget
+
+import (
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	// Grace is how long a client may stall before it can be evicted: longer than
+	// TCP takes to resend a lost segment.
+	Grace = 500 * time.Millisecond
+	// Buffers up to modestSize may use the whole budget and pass the queue. Larger
+	// ones leave a quarter of it to the others.
+	modestSize = 256 << 10
+	// searchEvery limits how often a full budget is searched for stalled clients.
+	searchEvery = 10 * time.Millisecond
+)
+
+// Budget is the allowance. It is safe for concurrent use.
+type Budget struct {
+	mu       sync.Mutex
+	limit    int64
+	used     int64
+	spares   spares
+	queue    []*Account
+	parked   map[*Account]struct{}
+	searched time.Time
+}
+
+// New returns a budget of limit bytes.
+func New(limit int64) *Budget { return &Budget{limit: limit, parked: map[*Account]struct{}{}} }
+
+// Owner is a connection. Its methods are called under the budget's lock, so they
+// may only send a message.
+type Owner interface {
+	// Granted says that the Take which failed will now succeed.
+	Granted()
+	// Evict asks the connection to close.
+	Evict()
+}
+
+// Account is one connection's part of a budget.
+type Account struct {
+	budget *Budget
+	owner  Owner
+
+	small, large int64
+	wants        int64     // while queued
+	granted      int64     // part of large that is set aside for the next Take
+	stalled      time.Time // since when it has waited for its client, or zero
+	evicted      bool
+}
+
+// Open returns an empty account.
+func (b *Budget) Open(owner Owner) Account { return Account{budget: b, owner: owner} }
+
+// Take returns an empty buffer with room for at least size bytes. If it returns
+// nil the account has queued, and must ask for the same size again.
+func (a *Account) Take(size int) []byte {
+	b, want := a.budget, int64(roundUp(size))
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if a.granted == 0 && a.wants == 0 {
+		if (want <= modestSize || len(b.queue) == 0) && b.fits(want) {
+			a.grant(want)
+		} else {
+			a.wants, b.queue = want, append(b.queue, a)
+			b.serve()
+		}
+	}
+	if a.granted == 0 {
+		return nil
+	}
+	a.granted = 0
+	return b.spares.take(int(want))
+}
+
+// Give returns a buffer that Take gave out.
+func (a *Account) Give(buffer []byte) {
+	b := a.budget
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	a.large -= int64(cap(buffer))
+	b.used -= int64(cap(buffer))
+	b.spares.give(buffer)
+	b.serve()
+}
+
+// Park records that the connection waits with small bytes of small buffers, and
+// since when its client has stalled; zero if it waits for something else.
+// Parking with nothing ends the wait.
+func (a *Account) Park(small int64, stalled time.Time) {
+	b := a.budget
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.used += small - a.small
+	if a.small, a.stalled = small, stalled; stalled.IsZero() {
+		delete(b.parked, a)
+	} else {
+		b.parked[a] = struct{}{}
+	}
+	b.serve()
+}
+
+// Close ends an account that has given back its buffers.
+func (a *Account) Close() {
+	b := a.budget
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if a.wants != 0 {
+		b.queue = slices.DeleteFunc(b.queue, func(queued *Account) bool { return queued == a })
+	}
+	delete(b.parked, a)
+	b.used -= a.small + a.large
+	b.serve()
+}
+
+// Tick evicts the clients whose grace has run out, if their memory is needed,
+// and frees spare buffers that nobody has used since the last Tick.
+func (b *Budget) Tick() {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.spares.trim()
+	b.searched = time.Time{}
+	b.serve()
+}
+
+// Usage returns the bytes in use and the number of connections that queue.
+func (b *Budget) Usage() (used int64, queued int) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.used, len(b.queue)
+}
+
+func (b *Budget) ceiling(want int64) int64 {
+	if want <= modestSize {
+		return b.limit
+	}
+	return b.limit / 4 * 3
+}
+
+func (b *Budget) fits(want int64) bool { return b.used+want <= b.ceiling(want) }
+
+func (a *Account) grant(want int64) {
+	a.wants, a.granted = 0, want
+	a.large += want
+	a.budget.used += want
+}
+
+// serve grants what the queue asks for, in order, and evicts for the rest.
+func (b *Budget) serve() {
+	for len(b.queue) > 0 && (b.fits(b.queue[0].wants) || b.deadlocked()) {
+		a := b.queue[0]
+		b.queue = b.queue[1:]
+		a.grant(a.wants)
+		a.owner.Granted()
+	}
+	if (len(b.queue) > 0 || b.used > b.limit) && time.Since(b.searched) >= searchEvery {
+		b.searched = time.Now()
+		b.evict()
+	}
+}
+
+// deadlocked reports whether only the queue holds memory, so that waiting cannot
+// help. Its first account may then overdraw.
+func (b *Budget) deadlocked() bool {
+	held := b.used
+	for _, a := range b.queue {
+		held -= a.small + a.large
+	}
+	return held == 0
+}
+
+func (b *Budget) evict() {
+	short := b.used - b.limit
+	if len(b.queue) > 0 {
+		short = b.used - b.ceiling(b.queue[0].wants)
+	}
+	for _, a := range b.queue {
+		short += a.wants
+	}
+	var stalled []*Account
+	for a := range b.parked {
+		if a.evicted {
+			short -= a.small + a.large
+		} else if b.searched.Sub(a.stalled) >= Grace {
+			stalled = append(stalled, a)
+		}
+	}
+	// Those that hold large buffers go first, and among them the longest stalled.
+	slices.SortFunc(stalled, func(x, y *Account) int {
+		if (x.large == 0) != (y.large == 0) {
+			return int(min(y.large, 1) - min(x.large, 1))
+		}
+		return x.stalled.Compare(y.stalled)
+	})
+	for _, a := range stalled {
+		if short <= 0 {
+			return
+		}
+		short -= a.small + a.large
+		a.evicted = true
+		a.owner.Evict()
+	}
+}

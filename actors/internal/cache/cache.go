@@ -1,0 +1,184 @@
+// Package cache is the state of one partition and the meaning of every request:
+// items, holds, the pending flush and the counters. It does no I/O and reads no
+// clock. One goroutine at a time may use a Cache.
+package cache
+
+import (
+	"tmcache/actors/internal/store"
+	"tmcache/policies/advisor"
+	"tmcache/wire"
+)
+
+// Options configure a Cache.
+type Options struct {
+	store.Options
+	MaxValue int
+	MaxHolds int
+	NoCAS    bool
+	// CASStep is the number of partitions. Each counts in steps of it from a
+	// start of its own, so that no two give out the same cas value.
+	CASStep uint64
+}
+
+// Ledger is what outlives a cache that is lost to a panic.
+type Ledger struct {
+	Counters
+	LastCAS uint64
+	FlushAt int64 // when the pending flush falls due, or zero
+}
+
+// Cache is one partition's state.
+type Cache struct {
+	*store.Store
+	*Ledger
+	// Sample selects the keys whose accesses go to Observe.
+	Sample  advisor.Sample
+	Observe func(Access)
+	// Flushed is called after each flush.
+	Flushed func()
+
+	options Options
+	holds   *holds
+	now     Time
+	item    store.Item // the one that the current request found
+	draft   store.Draft
+	digits  []byte
+}
+
+// New returns an empty cache.
+func New(options Options, ledger *Ledger) (*Cache, error) {
+	s, err := store.New(options.Options, &ledger.Counters.Counters)
+	if err != nil {
+		return nil, err
+	}
+	return &Cache{Store: s, Ledger: ledger, options: options, holds: newHolds(options.MaxHolds), Flushed: func() {}}, nil
+}
+
+// Advance sets the time for the calls that follow. Time never goes back.
+func (c *Cache) Advance(now Time) {
+	c.now = Time{Now: max(now.Now, c.now.Now), Epoch: now.Epoch}
+	if c.FlushAt != 0 && c.FlushAt <= c.now.Now {
+		c.FlushAt = 0
+		c.Clear()
+		c.holds = newHolds(c.options.MaxHolds)
+		c.SetExternal(0)
+		c.Flushed()
+	}
+}
+
+// Flush removes, at the given time, everything written until then. It replaces
+// any pending flush; a time of zero only does that.
+func (c *Cache) Flush(at int64) {
+	c.FlushAt = at
+	c.Advance(c.now)
+}
+
+// Work does a bounded slice of background work, and reports whether there is more.
+func (c *Cache) Work() bool {
+	more := c.holds.expire(c.now.Now)
+	c.SetExternal(c.holds.bytes())
+	c.Store.Work(c.now.Now)
+	return more || c.Busy()
+}
+
+// Holds returns the length of the delete queue.
+func (c *Cache) Holds() int { return c.holds.queue.Len() }
+
+// Execute carries out a request on a key with the given hash. A value that it
+// returns is copied to the start of room. If room is too short, Execute changes
+// nothing, sets res.Size and reports false.
+func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, room []byte) bool {
+	*res = wire.Result{}
+	found := c.find(hash, r.Key, r.Op == wire.Get)
+	switch r.Op {
+	case wire.Get:
+		if found && r.Has(wire.WantValue) && c.item.Size > len(room) {
+			res.Size = uint32(c.item.Size)
+			return false
+		}
+		res.Status = c.get(r, hash, found, res, room)
+	case wire.Delete:
+		res.Status = c.delete(r, hash, found)
+	case wire.Incr, wire.Decr:
+		res.Status = c.count(r, hash, found, res)
+	default:
+		res.Status = c.write(r, hash, found, res)
+	}
+	if c.Sample.Has(hash) {
+		c.observe(r, hash, found, res.Status)
+	}
+	return true
+}
+
+// find loads c.item if the key has one that is not past its deadline.
+func (c *Cache) find(hash uint64, key []byte, isGet bool) bool {
+	if c.item.ID = c.Find(hash, key); c.item.ID == 0 {
+		return false
+	}
+	if c.Read(c.item.ID, &c.item); !c.now.passed(c.item.Deadline) {
+		return true
+	}
+	c.Expire(c.item.ID, hash)
+	if c.item.ID = 0; isGet {
+		c.GetExpired++
+	}
+	return false
+}
+
+// begin starts the draft of the item that a request changes.
+func (c *Cache) begin(r *wire.Request, hash uint64, meta store.Meta) *store.Draft {
+	d := &c.draft
+	d.Meta, d.Key, d.Value, d.Hash, d.Used, d.Mode = meta, r.Key, nil, hash, c.now.Now, store.Overwrite
+	return d
+}
+
+// put stores a draft in place of c.item, if any.
+func (c *Cache) put(d *store.Draft) wire.Status {
+	if c.now.passed(d.Deadline) {
+		c.drop(d.Hash)
+	} else if c.item.ID = c.Put(c.item.ID, d); c.item.ID == 0 {
+		c.StoreNoMemory++
+		return wire.NoMemory
+	}
+	return wire.OK
+}
+
+// amend gives c.item the Meta of a draft.
+func (c *Cache) amend(d *store.Draft) wire.Status {
+	if c.now.passed(d.Deadline) {
+		c.drop(d.Hash)
+	} else if c.item.ID = c.Amend(&c.item, d); c.item.ID == 0 {
+		return wire.NoMemory
+	}
+	return wire.OK
+}
+
+func (c *Cache) drop(hash uint64) {
+	if c.item.ID != 0 {
+		c.Remove(c.item.ID, hash)
+		c.item.ID = 0
+	}
+}
+
+func (c *Cache) newCAS(r *wire.Request) uint64 {
+	switch {
+	case c.options.NoCAS:
+		return 0
+	case r.NewCAS != 0:
+		return r.NewCAS
+	}
+	c.LastCAS += c.options.CASStep
+	return c.LastCAS
+}
+
+// matches reports whether c.item meets the request's condition on its cas value.
+func (c *Cache) matches(r *wire.Request) bool {
+	return !r.Has(wire.CompareCAS) || r.CAS == c.item.CAS && r.CAS != 0
+}
+
+func keyMarks(r *wire.Request) store.Marks {
+	if r.Has(wire.BinaryKey) {
+		return store.BinaryKey
+	}
+	return 0
+}

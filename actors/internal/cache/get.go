@@ -1,0 +1,91 @@
+package cache
+
+import (
+	"tmcache/actors/internal/store"
+	"tmcache/wire"
+)
+
+// get serves get, gat, touch, mg and me.
+func (c *Cache) get(r *wire.Request, hash uint64, found bool, res *wire.Result, room []byte) wire.Status {
+	c.countGet(r, found)
+	if !found {
+		if r.Has(wire.Vivify) && !c.holds.has(hash, r.Key, c.now.Now) {
+			return c.vivify(r, hash, res)
+		}
+		return wire.NotFound
+	}
+	it := &c.item
+	res.CAS, res.Flags, res.Size = it.CAS, it.Flags, uint32(it.Size)
+	if r.Has(wire.CompareCAS) && c.matches(r) {
+		res.Marks = wire.Unchanged
+	} else if r.Has(wire.WantValue) {
+		res.Value = room[:it.Size]
+		c.Value(it, res.Value)
+	}
+
+	meta := it.Meta
+	if r.Has(wire.Touch) {
+		meta.Deadline = c.now.Deadline(r.Expiry)
+	}
+	if r.IsMeta() {
+		c.describe(res, meta.Deadline)
+		if c.wins(r, res) {
+			res.Marks |= wire.Won
+			meta.Marks |= store.Claimed
+		}
+	}
+	if !r.Has(wire.Peek) {
+		meta.Marks |= store.Fetched
+		c.Use(it.ID, hash, c.now.Now, meta.Marks)
+		it.Marks = meta.Marks
+	}
+	if meta.Deadline != it.Deadline || meta.Marks != it.Marks {
+		return c.amend(c.begin(r, hash, meta))
+	}
+	return wire.OK
+}
+
+func (c *Cache) countGet(r *wire.Request, found bool) {
+	switch {
+	case r.Has(wire.Uncounted):
+	case r.Has(wire.Touch):
+		c.Touches.note(found)
+	default:
+		c.Gets.note(found)
+	}
+}
+
+// describe reports what only the meta commands ask about c.item.
+func (c *Cache) describe(res *wire.Result, newDeadline int64) {
+	it := &c.item
+	res.OldTTL, res.TTL = c.now.ttl(it.Deadline), c.now.ttl(newDeadline)
+	res.Idle, res.Weight = c.Idle(it.ID, c.now.Now), uint32(c.Weight(it.ID))
+	res.Marks |= wire.Marks(it.Marks) // the two agree bit for bit
+}
+
+// wins reports whether this client is the one to refresh c.item.
+func (c *Cache) wins(r *wire.Request, res *wire.Result) bool {
+	if !r.Has(wire.Claim) || c.item.Marks&store.Claimed != 0 {
+		return false
+	}
+	ttl := res.OldTTL
+	if r.Has(wire.TouchFirst) {
+		ttl = res.TTL
+	}
+	return c.item.Marks&store.Stale != 0 || r.Has(wire.Recache) && ttl >= 0 && ttl < c.now.ttl(c.now.Deadline(r.RecacheExpiry))
+}
+
+// vivify answers a miss with a new, empty item that this client is to fill.
+func (c *Cache) vivify(r *wire.Request, hash uint64, res *wire.Result) wire.Status {
+	meta := store.Meta{CAS: c.newCAS(r), Deadline: c.now.Deadline(r.VivifyExpiry), Marks: store.Claimed | keyMarks(r)}
+	if !r.Has(wire.Peek) {
+		meta.Marks |= store.Fetched
+	}
+	if c.put(c.begin(r, hash, meta)) != wire.OK {
+		return wire.NotFound
+	}
+	c.TotalItems++
+	res.CAS, res.OldTTL, res.TTL = meta.CAS, -1, c.now.ttl(meta.Deadline)
+	res.Marks = wire.Won | wire.Created | wire.Marks(keyMarks(r))
+	return wire.OK
+}

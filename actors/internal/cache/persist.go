@@ -1,0 +1,64 @@
+package cache
+
+import (
+	"tmcache/actors/internal/snapshot"
+	"tmcache/actors/internal/store"
+)
+
+// Drain moves items to a block, least valuable first, until it is full or keep
+// items are left. It reports whether that is so.
+func (c *Cache) Drain(keep int, block *snapshot.Block) bool {
+	take := func(id store.ID) {
+		it := &c.item
+		if c.Read(id, it); c.now.passed(it.Deadline) {
+			return
+		}
+		c.Value(it, block.Add(snapshot.Record{
+			Kind: snapshot.Item, Key: c.Key(id), CAS: it.CAS, Deadline: c.now.Unix(it.Deadline),
+			Flags: it.Flags, Idle: c.Idle(id, c.now.Now), Marks: uint8(it.Marks),
+		}, it.Size))
+	}
+	for c.Len() > keep && !block.Full() {
+		c.Pop(take)
+	}
+	return c.Len() <= keep
+}
+
+// DrainHolds moves holds to a block, oldest first, until it is full. It reports
+// whether none are left.
+func (c *Cache) DrainHolds(block *snapshot.Block) bool {
+	for !block.Full() && c.Holds() > 0 {
+		_, held, _ := c.holds.queue.RemoveOldest()
+		block.Add(snapshot.Record{Kind: snapshot.Hold, Key: []byte(held.key), Deadline: c.now.Unix(held.deadline)}, 0)
+	}
+	return c.Holds() == 0
+}
+
+// ContinueCAS makes every cas value from now on greater than last.
+func (c *Cache) ContinueCAS(last uint64) {
+	if step := c.options.CASStep; last > c.LastCAS {
+		c.LastCAS += (last - c.LastCAS + step - 1) / step * step
+	}
+}
+
+// Restore takes in an item or a hold from a snapshot, unless its time has passed
+// or it no longer fits. An item's Idle must include the time spent in the file.
+func (c *Cache) Restore(hash uint64, r snapshot.Record) {
+	deadline := c.now.FromUnix(r.Deadline)
+	switch {
+	case c.now.passed(deadline) || len(r.Value) > c.options.MaxValue:
+	case r.Kind == snapshot.Hold:
+		c.Hold(hash, r.Key, deadline)
+	default:
+		if c.options.NoCAS {
+			r.CAS = 0
+		} else if r.CAS == 0 {
+			c.LastCAS += c.options.CASStep
+			r.CAS = c.LastCAS
+		}
+		c.Put(c.Find(hash, r.Key), &store.Draft{
+			Meta: store.Meta{CAS: r.CAS, Deadline: deadline, Flags: r.Flags, Marks: store.Marks(r.Marks)},
+			Key:  r.Key, Value: r.Value, Hash: hash, Used: (c.now.Now/1000 - int64(r.Idle)) * 1000, Mode: store.Adopt,
+		})
+	}
+}

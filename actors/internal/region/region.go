@@ -1,0 +1,104 @@
+// Package region hands out memory from outside the Go heap, which the collector
+// neither scans nor counts towards its goal.
+//
+// Invariant: no slice of a region is used after its part of the region has been
+// released. Such a use is a fault that ends the process.
+package region
+
+import (
+	"fmt"
+	"os"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// HugePage is the size and alignment at which the kernel can use a huge page.
+const HugePage = 2 << 20
+
+// Region is reserved address space, of which a prefix is usable.
+type Region struct {
+	mapping []byte
+	space   []byte // mapping from its first huge-page boundary
+	size    int
+	huge    bool
+}
+
+// Reserve claims address space for up to limit bytes. None of it is usable yet.
+func Reserve(limit int, huge bool) (*Region, error) {
+	mapping, err := mmap(nil, roundUp(limit)+HugePage, unix.PROT_NONE, 0)
+	if err != nil {
+		return nil, fmt.Errorf("reserve %d bytes of address space: %w", limit, err)
+	}
+	skip := int(-uintptr(unsafe.Pointer(&mapping[0])) % HugePage)
+	return &Region{mapping: mapping, space: mapping[skip : skip+roundUp(limit)], huge: huge}, nil
+}
+
+// Limit returns the largest size.
+func (r *Region) Limit() int { return len(r.space) }
+
+// Resize makes the first size bytes usable, gives the rest back, and returns them.
+func (r *Region) Resize(size int) []byte {
+	switch end := roundUp(size); {
+	case end > r.size:
+		must(unix.Mprotect(r.space[r.size:end], unix.PROT_READ|unix.PROT_WRITE))
+		if r.huge {
+			adviseHuge(r.space[r.size:end])
+		}
+	case end < r.size:
+		Discard(r.space[end:r.size])
+	}
+	r.size = roundUp(size)
+	return r.space[:size:size]
+}
+
+// Free gives back the whole region.
+func (r *Region) Free() { Unmap(r.mapping) }
+
+// Map returns zeroed memory, which takes none until it is touched. It panics if
+// the system refuses.
+func Map(size int, huge bool) []byte {
+	memory, err := mmap(nil, size, unix.PROT_READ|unix.PROT_WRITE, 0)
+	must(err)
+	if huge {
+		adviseHuge(memory)
+	}
+	return memory
+}
+
+// Unmap gives back what Map returned.
+func Unmap(memory []byte) {
+	if cap(memory) > 0 {
+		must(unix.MunmapPtr(unsafe.Pointer(unsafe.SliceData(memory)), uintptr(cap(memory))))
+	}
+}
+
+// Discard gives back whole pages from the middle of a mapping. They stay
+// reserved, and unusable.
+func Discard(memory []byte) {
+	_, err := mmap(unsafe.Pointer(&memory[0]), len(memory), unix.PROT_NONE, unix.MAP_FIXED)
+	must(err)
+}
+
+// View reads a slice as one of another type. Neither type may hold pointers.
+func View[To, From any](from []From) []To {
+	var t To
+	var f From
+	return unsafe.Slice((*To)(unsafe.Pointer(unsafe.SliceData(from))), uintptr(len(from))*unsafe.Sizeof(f)/unsafe.Sizeof(t))
+}
+
+func mmap(at unsafe.Pointer, size, protection, flags int) ([]byte, error) {
+	start, err := unix.MmapPtr(-1, 0, at, uintptr(size), protection, unix.MAP_PRIVATE|unix.MAP_ANON|unix.MAP_NORESERVE|flags)
+	if err != nil {
+		return nil, err
+	}
+	return unsafe.Slice((*byte)(start), size), nil
+}
+
+func roundUp(size int) int { return (size + os.Getpagesize() - 1) &^ (os.Getpagesize() - 1) }
+
+func must(err error) {
+	if err != nil {
+		panic(fmt.Errorf("the system refused memory: %w", err))
+	}
+}

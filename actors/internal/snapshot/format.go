@@ -1,0 +1,102 @@
+// Package snapshot is the file in which a cache survives a restart.
+// docs/operations.md describes the format; a change to it needs a new version,
+// and every older version must stay readable.
+package snapshot
+
+import (
+	"encoding/binary"
+	"errors"
+	"hash/crc32"
+	"slices"
+)
+
+const (
+	magic   = "tmcache-snapshot"
+	version = 1
+
+	// headerSize is the magic, the version, the time of saving and their checksum.
+	headerSize = len(magic) + 4 + 8 + 4
+	frameSize  = 4 + 4 // a block's length and checksum
+	recordSize = 31    // without key and value
+	// blockTarget is where a block is closed: large enough to make system calls
+	// cheap, small enough to stay in a processor's cache.
+	blockTarget = 256 << 10
+	maxKey      = 250
+	maxMarks    = 15
+)
+
+// The ways in which a file can be unfit to load.
+var (
+	ErrForeign = errors.New("not a tmcache snapshot")
+	ErrNewer   = errors.New("written by a newer tmcache")
+	ErrDamaged = errors.New("damaged")
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// Kind is what a record holds.
+type Kind uint8
+
+// The kinds.
+const (
+	// Item uses every field.
+	Item Kind = iota + 1
+	// Hold uses Key and Deadline.
+	Hold
+	// State has the last cas value given out in CAS, and any pending flush in Deadline.
+	State
+)
+
+// Record is one entry of a snapshot.
+type Record struct {
+	Key, Value []byte
+	CAS        uint64
+	Deadline   int64 // Unix milliseconds, or zero for never
+	Flags      uint32
+	Idle       uint32 // seconds since the last use
+	Kind       Kind
+	Marks      uint8
+}
+
+// Block is a run of encoded records.
+type Block []byte
+
+// Add appends a record with a value of the given size, which it returns for the
+// caller to fill.
+func (b *Block) Add(r Record, size int) []byte {
+	out := append(*b, byte(r.Kind), r.Marks, byte(len(r.Key)))
+	out = binary.LittleEndian.AppendUint32(out, uint32(size))
+	out = binary.LittleEndian.AppendUint32(out, r.Flags)
+	out = binary.LittleEndian.AppendUint32(out, r.Idle)
+	out = binary.LittleEndian.AppendUint64(out, r.CAS)
+	out = binary.LittleEndian.AppendUint64(out, uint64(r.Deadline))
+	out = slices.Grow(append(out, r.Key...), size)
+	*b = out[:len(out)+size]
+	return (*b)[len(out):]
+}
+
+// Full reports whether the block is long enough to be written.
+func (b *Block) Full() bool { return len(*b) >= blockTarget }
+
+// decode appends the block's records, which point into it.
+func (b *Block) decode(records []Record) ([]Record, bool) {
+	for in := []byte(*b); len(in) > 0; {
+		if len(in) < recordSize {
+			return nil, false
+		}
+		r := Record{
+			Kind: Kind(in[0]), Marks: in[1],
+			Flags: binary.LittleEndian.Uint32(in[7:]), Idle: binary.LittleEndian.Uint32(in[11:]),
+			CAS: binary.LittleEndian.Uint64(in[15:]), Deadline: int64(binary.LittleEndian.Uint64(in[23:])),
+		}
+		keyLength := int(in[2])
+		end := recordSize + keyLength + int(binary.LittleEndian.Uint32(in[3:]))
+		if end > len(in) || r.Kind < Item || r.Kind > State || r.Marks > maxMarks || r.Deadline < 0 ||
+			keyLength > maxKey || (keyLength == 0) != (r.Kind == State) {
+			return nil, false
+		}
+		r.Key, r.Value = in[recordSize:recordSize+keyLength], in[recordSize+keyLength:end]
+		records, in = append(records, r), in[end:]
+	}
+	return records, true
+}

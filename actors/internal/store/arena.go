@@ -1,0 +1,197 @@
+package store
+
+import (
+	"math/bits"
+
+	"tmcache/actors/internal/region"
+	"tmcache/policies"
+)
+
+const (
+	// maxArena is the most that one store can hold: ids count 32-bit words.
+	maxArena = 1<<34 - region.HugePage
+
+	// Each size class in use wastes half a page on average, and each page the
+	// bytes after its last slot. About 4,096 pages keep both under 3%.
+	pagesWanted = 4096
+	minPageBits = 13
+	maxPageBits = 16
+	// chunksPerPage also bounds the largest slot, and so the gap between classes.
+	chunksPerPage = 16
+
+	// vacant is the first word of a free slot. The second links to the page's next.
+	vacant = 1<<32 - 1
+
+	freeClass  = 0 // its list holds the pages of no class
+	chunkClass = 1
+)
+
+// class is the pages that are cut into slots of one size.
+type class struct {
+	words, perPage uint32
+	open           uint32 // list of its pages that have a free slot
+	vacancies      uint32 // free slots in those
+	loose          bool   // it is in arena.loose
+}
+
+type page struct {
+	prev, next uint32 // in its class's list
+	free       ID     // list of vacant slots
+	live, cut  uint16 // slots in use, and ever used
+	class      uint8
+}
+
+const pageEntryBytes = 20
+
+// arena is the memory that items lie in: one region, cut into pages. Pages that
+// empty return to a common pool, so no size is ever starved.
+type arena struct {
+	region *region.Region
+	bytes  []byte
+	nodes  policies.Nodes // the same memory as words
+
+	pageBits     uint // of a page's size in words
+	chunkPayload int
+	pages        []page // page 0 is never used, so that 0 means none
+	freePages    int
+	classes      []class
+	classOf      []uint8 // by words
+	loose        []uint8 // classes that may have a page's worth of vacancies
+}
+
+func (a *arena) reserve(limit int64, huge bool) (err error) {
+	// Address space is free, and lets the limit be raised later.
+	for size := int64(maxArena); ; size = max(size/4, limit) {
+		if a.region, err = region.Reserve(int(size), huge); err == nil {
+			break
+		} else if size == limit {
+			return err
+		}
+	}
+	a.pageBits = uint(min(max(bits.Len64(uint64(limit*3/2/pagesWanted))-1, minPageBits), maxPageBits)) - 2
+	pageWords := uint32(1) << a.pageBits
+	a.chunkPayload = a.pageBytes()/chunksPerPage - chunkLinks
+	a.classes = []class{freeClass: {}, chunkClass: {words: pageWords / chunksPerPage, perPage: chunksPerPage}}
+	// Each class is the largest slot of which so many fit in a page.
+	const smallest = (keyAt + 1 + 3) / 4
+	for len(a.classOf)*4 <= maxHeader+a.chunkPayload+4 {
+		perPage := pageWords / uint32(max(len(a.classOf), smallest))
+		a.classes = append(a.classes, class{words: pageWords / perPage, perPage: perPage})
+		for len(a.classOf) <= int(pageWords/perPage) {
+			a.classOf = append(a.classOf, uint8(len(a.classes)-1))
+		}
+	}
+	return nil
+}
+
+func (a *arena) reset() {
+	a.pages, a.freePages, a.loose = make([]page, 1), 0, nil
+	for i := range a.classes {
+		c := &a.classes[i]
+		c.open, c.vacancies, c.loose = 0, 0, false
+	}
+}
+
+// commit sets how much of the region is backed by memory.
+func (a *arena) commit(size int) {
+	a.bytes = a.region.Resize(size)
+	a.nodes.Words = region.View[uint32](a.bytes)
+}
+
+func (a *arena) pageBytes() int          { return 4 << a.pageBits }
+func (a *arena) classFor(size int) uint8 { return a.classOf[(size+3)/4] }
+func (a *arena) classAt(id ID) uint8     { return a.pages[id>>a.pageBits].class }
+func (a *arena) slot(n, index uint32) ID {
+	return ID(n<<a.pageBits + index*a.classes[a.pages[n].class].words)
+}
+func (a *arena) isVacant(id ID) bool { return a.nodes.Words[id] == vacant }
+
+func (a *arena) weigh(class uint8, chunks int) int64 {
+	return int64(a.classes[class].words)*4 + int64(chunks)*int64(a.chunkPayload+chunkLinks)
+}
+
+// pagesNeeded returns the pages that a slot of a class and some chunks would add.
+func (a *arena) pagesNeeded(class uint8, chunks int) int {
+	pages := (max(chunks-int(a.classes[chunkClass].vacancies), 0) + chunksPerPage - 1) / chunksPerPage
+	if a.classes[class].vacancies == 0 {
+		pages++
+	}
+	return pages
+}
+
+// take returns a slot from a class that has a vacancy.
+func (a *arena) take(class uint8) ID {
+	c := &a.classes[class]
+	n := c.open
+	p := &a.pages[n]
+	id := p.free
+	if id != 0 {
+		p.free = ID(a.nodes.Words[id+1])
+	} else {
+		id = a.slot(n, uint32(p.cut))
+		p.cut++
+	}
+	a.nodes.Words[id] = 0
+	c.vacancies--
+	if p.live++; uint32(p.live) == c.perPage {
+		a.unlist(n)
+	}
+	return id
+}
+
+func (a *arena) free(id ID) {
+	n := uint32(id >> a.pageBits)
+	p := &a.pages[n]
+	c := &a.classes[p.class]
+	if uint32(p.live) == c.perPage {
+		a.list(n)
+	}
+	a.nodes.Words[id], a.nodes.Words[id+1], p.free = vacant, uint32(p.free), id
+	c.vacancies++
+	if p.live--; p.live == 0 {
+		a.retire(n)
+		a.assign(n, freeClass)
+	} else if c.vacancies >= c.perPage && !c.loose {
+		c.loose, a.loose = true, append(a.loose, p.class)
+	}
+}
+
+// assign gives a class a page that is on no list.
+func (a *arena) assign(n uint32, class uint8) {
+	a.pages[n] = page{class: class}
+	a.list(n)
+	a.classes[class].vacancies += a.classes[class].perPage
+	if class == freeClass {
+		a.freePages++
+	}
+}
+
+// retire takes a page away from its class, which then allocates nothing in it.
+func (a *arena) retire(n uint32) {
+	p := &a.pages[n]
+	c := &a.classes[p.class]
+	if p.class == freeClass {
+		a.freePages--
+	} else if uint32(p.live) == c.perPage {
+		return
+	}
+	a.unlist(n)
+	c.vacancies -= c.perPage - uint32(p.live)
+}
+
+// Page 0 absorbs the writes to the missing neighbour at a list's end.
+func (a *arena) list(n uint32) {
+	p := &a.pages[n]
+	head := &a.classes[p.class].open
+	p.prev, p.next, a.pages[*head].prev, *head = 0, *head, n, n
+}
+
+func (a *arena) unlist(n uint32) {
+	p := &a.pages[n]
+	a.pages[p.next].prev = p.prev
+	if p.prev != 0 {
+		a.pages[p.prev].next = p.next
+	} else {
+		a.classes[p.class].open = p.next
+	}
+}

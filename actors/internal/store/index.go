@@ -1,0 +1,158 @@
+package store
+
+import "tmcache/actors/internal/region"
+
+const (
+	// Items for each bucket of 12 slots. Past crowdedLoad, a miss reads more than
+	// two cache lines on average.
+	fullLoad    = 9
+	crowdedLoad = 10
+	sparseLoad  = 3
+	minHomes    = 64 - padBuckets
+	// bucketsPerInsert finishes a resize before the old table has gained 5% more items.
+	bucketsPerInsert = 2
+	// discardStep is how much of the old table is given back at a time.
+	discardStep = 256 << 10
+
+	// OverheadPerItem is the typical bytes of index and policy tables for an item.
+	OverheadPerItem = 12
+
+	allHashes = 1 << 32
+)
+
+// index finds items by hash. It is resized a few buckets at a time: hashes below
+// split are in the new table and the rest still in the old one. Tables are in
+// hash order, so the new one takes memory as fast as the old one gives it back.
+type index struct {
+	table     table
+	old       table
+	split     uint64
+	discarded int // bytes at the start of old
+	count     int
+	huge      bool
+}
+
+func newIndex(huge bool) index {
+	return index{table: newTable(minHomes, huge), split: allHashes, huge: huge}
+}
+
+func (x *index) tableOf(hash uint64) *table {
+	if uint64(uint32(hash)) < x.split {
+		return &x.table
+	}
+	return &x.old
+}
+
+func (x *index) insert(hash uint64, id ID) {
+	x.tableOf(hash).insert(hash, id)
+	x.count++
+}
+
+func (x *index) remove(hash uint64, id ID) {
+	x.tableOf(hash).remove(hash, id)
+	x.count--
+}
+
+func (x *index) replace(hash uint64, from, to ID) {
+	t := x.tableOf(hash)
+	at, slot := t.locate(hash, from)
+	t.buckets[at].ids[slot] = to
+}
+
+func (x *index) resizing() bool { return x.split < allHashes }
+func (x *index) crowded() bool  { return x.count > int(x.table.homes)*crowdedLoad }
+func (x *index) sparse() bool {
+	return x.table.homes > minHomes && x.count < int(x.table.homes)*sparseLoad
+}
+
+func (x *index) bytes() int64 {
+	return int64(uint64(len(x.table.buckets))*x.split>>32+uint64(len(x.old.buckets)))*bucketBytes - int64(x.discarded)
+}
+
+func (x *index) close() {
+	go region.Unmap(x.table.memory())
+	go region.Unmap(x.old.memory())
+}
+
+// IndexBytes returns the size of the index, and whether it is being resized.
+func (s *Store) IndexBytes() (int64, bool) { return s.index.bytes(), s.index.resizing() }
+
+// tendIndex starts a resize if one is due, moves up to n buckets, and reports
+// whether there are more.
+func (s *Store) tendIndex(n int) bool {
+	x := &s.index
+	if !x.resizing() {
+		if !x.crowded() && !x.sparse() {
+			return false
+		}
+		// Double, but not past what a full store needs.
+		whenFull := float64(s.options.Limit) / (float64(s.weight)/float64(max(x.count, 1)) + OverheadPerItem)
+		items := max(min(2*x.count, int(whenFull)), x.count*9/8)
+		x.old, x.table, x.split = x.table, newTable(max(items/fullLoad, minHomes), x.huge), 0
+	}
+	for ; n > 0 && x.resizing(); n-- {
+		home := x.old.home(x.split)
+		s.eachAtHome(&x.old, home, func(id ID, hash uint64) {
+			x.old.remove(hash, id)
+			x.table.insert(hash, id)
+		})
+		x.split = x.old.firstHash(home + 1)
+		if int(home)*bucketBytes >= x.discarded+discardStep {
+			region.Discard(x.old.memory()[x.discarded:][:discardStep])
+			x.discarded += discardStep
+		}
+	}
+	if !x.resizing() {
+		region.Unmap(x.old.memory())
+		x.old, x.discarded = table{}, 0
+	}
+	return x.resizing()
+}
+
+// eachAtHome visits the items whose home is the bucket. The visit may remove its item.
+func (s *Store) eachAtHome(t *table, home uint64, visit func(id ID, hash uint64)) {
+	for slot, tag := range t.buckets[home+1].tags {
+		if tag != 0 {
+			region.Prefetch(&s.nodes.Words[t.buckets[home+1].ids[slot]+keyAt/4])
+		}
+	}
+	for at, more := home, true; more; at++ {
+		b := &t.buckets[at]
+		more = b.overflow != 0
+		for slot, tag := range b.tags {
+			if tag == 0 {
+				continue
+			}
+			if hash := s.Hash(b.ids[slot]); t.home(hash) == home {
+				visit(b.ids[slot], hash)
+			}
+		}
+	}
+}
+
+// Cursor is a position in a scan. The zero value is the start.
+type Cursor uint64
+
+// Done reports whether the scan has ended.
+func (c Cursor) Done() bool { return c >= allHashes }
+
+// Scan visits a bounded slice of the items, and returns where to go on. The visit
+// may remove its item. Scans go in hash order, so one that runs to its end sees
+// each item that was there throughout exactly once, whatever moved in between.
+func (s *Store) Scan(from Cursor, visit func(id ID, hash uint64)) Cursor {
+	at := uint64(from)
+	for n := 0; n < sliceItems/crowdedLoad/2 && at < allHashes; n++ {
+		t := s.index.tableOf(at)
+		end := t.firstHash(t.home(at) + 1)
+		if at < s.index.split {
+			end = min(end, s.index.split)
+		}
+		s.eachAtHome(t, t.home(at), func(id ID, hash uint64) {
+			if uint64(uint32(hash)) >= at {
+				visit(id, hash)
+			}
+		})
+		at = end
+	}
+	return Cursor(at)
+}

@@ -1,0 +1,134 @@
+package transport
+
+import (
+	"net"
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	eventsPerWait = 256
+	// holdMillis bounds a wait that the Go scheduler is not told about.
+	holdMillis = 20
+)
+
+// Loops is a set of epoll loops, each on one goroutine.
+type Loops struct {
+	loops   []*loop
+	stop    int // an eventfd that every loop watches
+	running sync.WaitGroup
+}
+
+type loop struct {
+	epoll   int
+	load    atomic.Int32
+	mu      sync.Mutex                               // for writers of sockets
+	sockets atomic.Pointer[[]atomic.Pointer[socket]] // by descriptor
+}
+
+// NewLoops starts n loops.
+func NewLoops(n int) (*Loops, error) {
+	stop, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	all := &Loops{stop: stop}
+	for range n {
+		l := &loop{}
+		l.sockets.Store(new([]atomic.Pointer[socket]))
+		if l.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err == nil {
+			err = unix.EpollCtl(l.epoll, unix.EPOLL_CTL_ADD, stop, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: -1})
+		}
+		if err != nil {
+			all.Close()
+			return nil, err
+		}
+		all.loops = append(all.loops, l)
+		all.running.Go(func() { l.run(runtime.GOMAXPROCS(0) > n) })
+	}
+	return all, nil
+}
+
+// Adopt takes conn over. The least loaded loop serves it if it is a plain socket.
+// Otherwise, or with no loops or no descriptor to spare, it gets a goroutine.
+func (all *Loops) Adopt(conn net.Conn) Transport {
+	plain, ok := conn.(syscall.Conn)
+	if all == nil || !ok {
+		return newStream(conn)
+	}
+	// Only a duplicate of the descriptor escapes Go's own poller.
+	s := &socket{fd: -1, loop: all.loops[0]}
+	if raw, err := plain.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { s.fd, _ = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
+	}
+	if s.fd < 0 {
+		return newStream(conn)
+	}
+	_ = conn.Close()
+	for _, l := range all.loops {
+		if l.load.Load() < s.loop.load.Load() {
+			s.loop = l
+		}
+	}
+	s.loop.load.Add(1)
+	return s
+}
+
+// Close stops the loops, whose sockets must all be closed.
+func (all *Loops) Close() {
+	if all == nil {
+		return
+	}
+	_, _ = unix.Write(all.stop, []byte{1, 0, 0, 0, 0, 0, 0, 1})
+	all.running.Wait()
+	for _, l := range all.loops {
+		_ = unix.Close(l.epoll)
+	}
+	_ = unix.Close(all.stop)
+}
+
+// run waits for events. If hold is set there is a processor to spare for other
+// goroutines, so a busy loop keeps its own while it waits: handing it over and
+// back would cost more than a request does.
+func (l *loop) run(hold bool) {
+	events := make([]unix.EpollEvent, eventsPerWait)
+	for n := 0; ; {
+		if n > 0 && hold {
+			ready, _, _ := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(l.epoll), uintptr(unsafe.Pointer(&events[0])), eventsPerWait, holdMillis, 0, 0)
+			n = int(ready)
+		} else {
+			n, _ = unix.EpollWait(l.epoll, events, -1) // it fails only when interrupted
+		}
+		sockets := *l.sockets.Load()
+		for _, event := range events[:max(n, 0)] {
+			if event.Fd < 0 {
+				return
+			}
+			// An event for a descriptor that has since been reused is a harmless false alarm.
+			if s := sockets[event.Fd].Load(); s != nil {
+				s.events.Or(event.Events)
+				s.ready()
+			}
+		}
+	}
+}
+
+func (l *loop) set(fd int, s *socket) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	sockets := *l.sockets.Load()
+	if fd >= len(sockets) {
+		grown := make([]atomic.Pointer[socket], 2*fd+1)
+		for i := range sockets {
+			grown[i].Store(sockets[i].Load())
+		}
+		sockets = grown
+		l.sockets.Store(&grown)
+	}
+	sockets[fd].Store(s)
+}

@@ -1,0 +1,137 @@
+package transport
+
+import (
+	"crypto/tls"
+	"net"
+	"runtime"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	streamBuffer     = 8 << 10
+	handshakeTimeout = 10 * time.Second
+)
+
+type job uint8
+
+const (
+	readJob job = iota
+	writeJob
+	yieldJob
+	closeJob
+)
+
+// stream does a net.Conn's blocking calls on a goroutine of its own.
+type stream struct {
+	conn net.Conn
+	jobs chan job
+	done func()
+
+	// While busy, the fields below belong to the goroutine.
+	busy     atomic.Bool
+	buffer   []byte
+	unread   []byte
+	pieces   [3][]byte
+	unsent   net.Buffers
+	written  int
+	readErr  error
+	writeErr error
+}
+
+func newStream(conn net.Conn) Transport {
+	// A read or a write, a yield and the close can be waiting at once.
+	return &stream{conn: conn, jobs: make(chan job, 3)}
+}
+
+func (s *stream) Start(ready func()) error {
+	go func() {
+		for ready(); ; ready() {
+			switch <-s.jobs {
+			case readJob:
+				s.read()
+			case writeJob:
+				s.write()
+			case yieldJob:
+				runtime.Gosched()
+			case closeJob:
+				s.done()
+				_ = s.conn.Close()
+				return
+			}
+		}
+	}()
+	return nil
+}
+
+func (s *stream) read() {
+	defer s.busy.Store(false)
+	if s.buffer == nil {
+		s.buffer = make([]byte, streamBuffer)
+		if secure, ok := s.conn.(*tls.Conn); ok {
+			timeout := time.AfterFunc(handshakeTimeout, s.interrupt)
+			_ = secure.Handshake() // Read repeats its error
+			timeout.Stop()
+		}
+	}
+	n, err := s.conn.Read(s.buffer)
+	s.unread, s.readErr = s.buffer[:n], err
+}
+
+func (s *stream) write() {
+	s.unsent = s.pieces[:]
+	n, err := s.unsent.WriteTo(s.conn)
+	s.written, s.writeErr = int(n), err
+	s.busy.Store(false)
+}
+
+func (s *stream) start(j job) error {
+	s.busy.Store(true)
+	s.jobs <- j
+	return ErrWouldBlock
+}
+
+func (s *stream) Read(p []byte) (int, error) {
+	switch {
+	case s.busy.Load():
+		return 0, ErrWouldBlock
+	case len(s.unread) > 0:
+		n := copy(p, s.unread)
+		s.unread = s.unread[n:]
+		return n, nil
+	case s.readErr != nil:
+		return 0, s.readErr
+	}
+	return 0, s.start(readJob)
+}
+
+func (s *stream) Write(pieces [3][]byte) (n int, err error) {
+	switch {
+	case s.busy.Load():
+		return 0, ErrWouldBlock
+	case s.written > 0 || s.writeErr != nil:
+		n, s.written = s.written, 0
+		return n, s.writeErr
+	}
+	// Writing in parts lets the caller see that a slow client makes progress.
+	room := 256 << 10
+	for i, piece := range pieces {
+		s.pieces[i] = piece[:min(len(piece), room)]
+		room -= len(s.pieces[i])
+	}
+	return 0, s.start(writeJob)
+}
+
+func (s *stream) Yield() {
+	if len(s.jobs) == 0 {
+		s.jobs <- yieldJob
+	}
+}
+
+func (s *stream) Close(done func()) {
+	s.done = done
+	s.interrupt()
+	s.jobs <- closeJob
+}
+
+func (s *stream) interrupt() { _ = s.conn.SetDeadline(time.Unix(1, 0)) }

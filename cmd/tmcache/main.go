@@ -1,0 +1,49 @@
+// Command tmcache is a memcached-compatible cache server with selectable eviction policies.
+package main
+
+import (
+	"fmt"
+	"log/slog"
+	"os"
+
+	"tmcache/cmd/internal/version"
+	"tmcache/config"
+)
+
+// Exit codes.
+const (
+	exitFailure = 1
+	exitUsage   = 2
+)
+
+func main() {
+	loaded, err := config.Load(os.Args[1:], os.Environ())
+	if err != nil {
+		fail(exitUsage, err)
+	}
+	log := slog.New(slog.NewTextHandler(os.Stderr, nil))
+	switch loaded.Action {
+	case config.PrintHelp:
+		fmt.Print(config.Usage())
+	case config.PrintVersion:
+		fmt.Println("tmcache", version.String())
+	case config.PrintConfig:
+		err = loaded.Config.Write(os.Stdout)
+	case config.Serve:
+		if loaded.Config.Daemon && !isDetached() {
+			os.Exit(detach())
+		}
+		for _, notice := range loaded.Notices {
+			log.Warn(notice)
+		}
+		err = serve(loaded.Config, log)
+	}
+	if err != nil {
+		fail(exitFailure, err)
+	}
+}
+
+func fail(code int, err error) {
+	fmt.Fprintln(os.Stderr, "tmcache:", err)
+	os.Exit(code)
+}
