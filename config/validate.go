@@ -12,8 +12,6 @@ const (
 	// maxPartitionMemory keeps a partition well within what its 32-bit ids address.
 	maxPartitionMemory = 15 << 30
 	maxMemory          = maxPartitions * maxPartitionMemory
-	// minAdvisedMemory is the least memory of which the advisor's megabyte is a fair share.
-	minAdvisedMemory = 8 * mebibyte
 	// holdsPerMebibyte keeps a full delete queue of typical keys under a sixth of the memory.
 	holdsPerMebibyte = 512
 )
@@ -21,7 +19,7 @@ const (
 // AdvisorMemory returns the part of a memory limit that goes to the advisor,
 // which is zero if it is off.
 func (c *Config) AdvisorMemory(limit int64) int64 {
-	if !c.Advisor || limit < minAdvisedMemory {
+	if !c.Advisor {
 		return 0
 	}
 	return advisor.Budget(limit)
@@ -79,7 +77,7 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 	}
 	if c.Policy == policies.Auto && c.AdvisorMemory(c.Memory) == 0 {
 		if c.Policy = policies.Initial; source("policy") != fromDefault {
-			notices = append(notices, fmt.Sprintf("policy auto needs %s of memory; running %s", formatSize(minAdvisedMemory), c.Policy))
+			notices = append(notices, fmt.Sprintf("policy auto needs %s of memory; running %s", formatSize(advisor.MinLimit), c.Policy))
 		}
 	}
 	if c.UnixSocket != "" && (source("port") != fromDefault || source("listen") != fromDefault || c.UDPPort != 0) {

@@ -31,9 +31,18 @@ const (
 // scales are the multiples of the memory at which the active policy is also run.
 var scales = []float64{0.5, 2, 4}
 
+// MinLimit is the least memory of which an advisor's megabyte is a fair share.
+const MinLimit = 8 << 20
+
 // Budget returns the memory that an advisor takes out of a cache's limit: 1% of
-// it, at least 1 MiB, and no more than the largest miniatures need.
-func Budget(limit int64) int64 { return min(max(limit/100, 1<<20), maxItems*bytesPerItem) }
+// it, at least 1 MiB, and no more than the largest miniatures need. It is zero
+// below MinLimit, where a cache goes without.
+func Budget(limit int64) int64 {
+	if limit < MinLimit {
+		return 0
+	}
+	return min(max(limit/100, 1<<20), maxItems*bytesPerItem)
+}
 
 // Sample selects a share of all keys by their hash.
 type Sample uint32

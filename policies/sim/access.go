@@ -34,3 +34,11 @@ type Access struct {
 	Weight   uint32
 	Op       Op
 }
+
+// Inserts reports whether the access stores an item if its key is absent.
+func (a Access) Inserts() bool {
+	return a.Weight != 0 && (a.Op == Get || a.Op == Set || a.Op == Add || a.Op == Fill)
+}
+
+// Overwrites reports whether the access stores an item if its key is present.
+func (a Access) Overwrites() bool { return a.Op == Set || a.Op == Replace || a.Op == Fill }

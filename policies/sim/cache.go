@@ -29,7 +29,7 @@ func (c *Cache) Apply(a Access) bool {
 	}
 	id := c.entries.find(a.Hash)
 	if id == 0 {
-		if a.Op == Get || a.Op == Set || a.Op == Add || a.Op == Fill {
+		if a.Inserts() {
 			c.insert(a)
 		}
 		return false
@@ -37,21 +37,20 @@ func (c *Cache) Apply(a Access) bool {
 	if a.Op != Fill && a.Op != Delete {
 		c.policy.Hit(id, a.Hash)
 	}
-	switch a.Op {
-	case Set, Replace, Fill:
+	switch {
+	case a.Overwrites():
 		c.overwrite(id, a)
-	case Touch:
+	case a.Op == Touch:
 		c.timers.set(id, a.Deadline)
-	case Delete:
+	case a.Op == Delete:
 		c.remove(id)
-	case Get, Add, Modify:
 	}
 	return true
 }
 
 func (c *Cache) insert(a Access) {
 	weight := int64(a.Weight)
-	if weight == 0 || weight > c.capacity {
+	if weight > c.capacity {
 		return
 	}
 	c.policy.Prepare(a.Hash, weight)

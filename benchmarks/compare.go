@@ -1,0 +1,157 @@
+package benchmarks
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"tmcache/benchmarks/internal/compare"
+	"tmcache/benchmarks/internal/report"
+	"tmcache/benchmarks/internal/simulate"
+	"tmcache/benchmarks/internal/trace"
+)
+
+type compareFlags struct {
+	load       loadFlags
+	traces     traceFlags
+	comparison compare.Comparison
+	servers    []string
+	suite      string
+	only       []string
+	memory     string
+}
+
+func compareCommand(out *output) *cobra.Command {
+	var f compareFlags
+	cmd := &cobra.Command{
+		Use: "compare", Short: "Start servers on loopback, measure them in turns, and report ratios to the first", Args: cobra.NoArgs,
+		Example: `  tmbench compare --suite speed \
+    --server 'memcached -l 127.0.0.1 -p {port} -m {memory} -t {threads}' \
+    --server 'tmcache -p {port} -m {memory} -t {threads}'
+  tmbench compare --workload scan --memory 16 \
+    --server 'lru=tmcache -p {port} -m {memory} --policy lru' \
+    --server 'arc=tmcache -p {port} -m {memory} --policy arc'`,
+		RunE: func(cmd *cobra.Command, _ []string) error { return f.run(cmd, out) },
+	}
+	flags := cmd.Flags()
+	flags.StringArrayVar(&f.servers, "server", nil, "a server's `[NAME=]COMMAND`, with {port} and optionally {memory} and {threads}; repeat it")
+	flags.StringVar(&f.suite, "suite", "", "`name` of a fixed set of scenarios, instead of one load: "+compare.Suites)
+	flags.StringSliceVar(&f.only, "only", nil, "run only the suite's scenarios whose names hold one of these `words`")
+	flags.IntVar(&f.comparison.Rounds, "rounds", 5, "runs of each server")
+	flags.StringVar(&f.memory, "memory", "256", "`size` for {memory}, which is in megabytes")
+	flags.IntVar(&f.comparison.Threads, "threads", 1, "number for {threads}")
+	flags.BoolVar(&f.comparison.Pin, "pin", false, "pin the servers to one processor and the load to another")
+	f.load.add(cmd, 2*time.Second)
+	f.traces.add(cmd)
+	out.pageFlag(cmd)
+	for _, other := range []string{"trace", "workload", "memory", "connections", "pipeline", "multiget", "get-ratio", "keys", "value-size", "rate"} {
+		cmd.MarkFlagsMutuallyExclusive("suite", other)
+	}
+	return cmd
+}
+
+func (f *compareFlags) run(cmd *cobra.Command, out *output) error {
+	c := &f.comparison
+	for i, text := range f.servers {
+		server, err := compare.ParseServer(text)
+		if err != nil {
+			return err
+		}
+		if slices.ContainsFunc(c.Servers, func(s compare.Server) bool { return s.Name == server.Name }) {
+			server.Name += fmt.Sprintf("#%d", i+1)
+		}
+		c.Servers = append(c.Servers, server)
+	}
+	if len(c.Servers) == 0 || c.Rounds < 1 || c.Threads < 1 {
+		return errors.New("give --server 'COMMAND -p {port}' for each server, and at least 1 for --rounds and --threads")
+	}
+	var sections []report.Section
+	if err := f.eachScenario(cmd, func(s compare.Scenario) error {
+		advance, done := out.progress(s.Name, int64(c.Rounds*len(c.Servers)))
+		defer done()
+		c.Progress = func() { advance(1) }
+		figures, err := c.Run(cmd.Context(), s)
+		if err != nil {
+			return err
+		}
+		section, err := compareSection(c, s, figures, out)
+		sections = append(sections, section)
+		return err
+	}); err != nil {
+		return err
+	}
+	if len(sections) == 0 {
+		return errors.New("--only matches no scenario of the suite")
+	}
+	return out.write("Servers compared", sections...)
+}
+
+func (f *compareFlags) eachScenario(cmd *cobra.Command, visit func(compare.Scenario) error) error {
+	load, err := f.load.parse()
+	if err != nil {
+		return err
+	}
+	memory, err := parseMemory(f.memory)
+	if err != nil {
+		return err
+	}
+	custom := compare.Scenario{Name: "load", Megabytes: max(memory>>20, 1), Load: load, Prefill: f.load.prefill}
+	if f.traces.given() {
+		return f.traces.each(cmd, func(source *trace.Source) error {
+			custom.Name = source.Name
+			if custom.Trace, err = simulate.NewSurvey(cmd.Context(), source, simulate.Sizing{ValueSize: uint32(load.MaxValue)}, false); err != nil {
+				return err
+			}
+			return visit(custom)
+		})
+	}
+	if f.suite == "" {
+		return visit(custom)
+	}
+	scenarios, err := compare.Suite(f.suite, load)
+	for _, s := range scenarios {
+		if err == nil && (f.only == nil || slices.ContainsFunc(f.only, func(word string) bool { return strings.Contains(s.Name, word) })) {
+			err = visit(s)
+		}
+	}
+	return err
+}
+
+// compareSection shows people a scenario's headline metrics; CSV and JSON get all.
+func compareSection(c *compare.Comparison, s compare.Scenario, figures []compare.Figure, out *output) (report.Section, error) {
+	section := report.Section{
+		Title: fmt.Sprintf("%s: medians of %d rounds, and ratios to %s", s.Name, c.Rounds, c.Servers[0].Name),
+		Table: report.Table{Columns: []report.Column{
+			{Key: "scenario"}, {Key: "metric", Title: "metric"}, {Key: "server", Title: "server"},
+			{Key: "median", Title: "median", Show: report.Number}, {Key: "min"}, {Key: "max"},
+			{Key: "ratio", Title: "ratio", Show: report.Ratio},
+			{Key: "ratio_min", Title: "lowest", Show: report.Ratio}, {Key: "ratio_max", Title: "highest", Show: report.Ratio},
+		}},
+	}
+	for group := range slices.Chunk(figures, len(c.Servers)) {
+		metric := group[0].Metric
+		headline := s.Headline == nil || slices.Contains(s.Headline, metric)
+		var bars []report.Bar
+		for _, f := range group {
+			if headline || out.format != "table" {
+				section.Table.Add(s.Name, metric, f.Server, f.Median, f.Min, f.Max, f.Ratio, f.MinRatio, f.MaxRatio)
+			}
+			if !math.IsNaN(f.Min) && !math.IsInf(f.Max, 0) {
+				bars = append(bars, report.Bar{Name: f.Server, Value: f.Median, Low: f.Min, High: f.Max})
+			}
+		}
+		if headline && out.page != "" && len(bars) > 0 {
+			chart, err := report.Bars(s.Name+": "+metric, "median, with a line from the lowest round to the highest", report.Number, bars)
+			if err != nil {
+				return section, err
+			}
+			section.Charts = append(section.Charts, chart)
+		}
+	}
+	return section, nil
+}

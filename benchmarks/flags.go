@@ -1,0 +1,125 @@
+package benchmarks
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"tmcache/benchmarks/internal/trace"
+	"tmcache/benchmarks/internal/workload"
+)
+
+const maxValue = 1 << 30
+
+var quantity = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?([kmgt]?)(i?b)?$`)
+
+// parseQuantity reads a number with an optional k, m, g or t, each base times the
+// one before. A number with no unit at all is multiplied by bare.
+func parseQuantity(flag, text string, base, bare float64, low, high int64) (int64, error) {
+	if match := quantity.FindStringSubmatch(strings.ToLower(strings.TrimSpace(text))); match != nil {
+		n, _ := strconv.ParseFloat(match[1], 64) // the pattern admits only numbers
+		if match[2] != "" {
+			n *= math.Pow(base, float64(strings.Index("kmgt", match[2])+1))
+		} else if match[3] == "" {
+			n *= bare
+		}
+		if n >= float64(low) && n <= float64(high) {
+			return int64(n), nil
+		}
+	}
+	return 0, fmt.Errorf("--%s %q: want a number from %d to %d, which may end in k, m or g", flag, text, low, high)
+}
+
+func parseBytes(flag, text string) (int64, error) {
+	return parseQuantity(flag, text, 1024, 1, 0, maxValue)
+}
+
+// parseMemory reads a bare number as megabytes, as the daemon's -m does.
+func parseMemory(text string) (int64, error) {
+	return parseQuantity("memory", text, 1024, 1<<20, 1, 1<<50)
+}
+
+// traceFlags choose traces and say how to read them.
+type traceFlags struct {
+	files, workloads []string
+	columns          []string
+	format           string
+	requests, seed   uint64
+	valueSize        string
+	warmup           string
+}
+
+func (f *traceFlags) add(cmd *cobra.Command) {
+	flags := cmd.Flags()
+	flags.StringArrayVar(&f.files, "trace", nil, "trace `file`, plain, gzip or zstd; - is stdin")
+	flags.StringSliceVar(&f.workloads, "workload", nil, "built-in workload `names`: "+strings.Join(workload.Names(), ", ")+", or all")
+	flags.StringVar(&f.format, "format", "", "`format` of the trace, if it is not detected: "+trace.Formats)
+	flags.StringSliceVar(&f.columns, "columns", nil, "a CSV file's `columns`, as in key=lbn,size=size")
+	flags.Uint64Var(&f.requests, "requests", 1_000_000, "length of a workload")
+	flags.Uint64Var(&f.seed, "seed", 1, "seed of a workload")
+}
+
+// addSizes adds the flags that compare has in other forms.
+func (f *traceFlags) addSizes(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&f.valueSize, "value-size", "1000", "`bytes` of each value, for a trace without sizes")
+	cmd.Flags().StringVar(&f.warmup, "warmup", "0", "`gets` at the start that are not counted, or a share such as 10%")
+}
+
+func (f *traceFlags) given() bool { return len(f.files)+len(f.workloads) > 0 }
+
+// each opens the chosen traces one after another.
+func (f *traceFlags) each(cmd *cobra.Command, visit func(*trace.Source) error) error {
+	if !f.given() {
+		return fmt.Errorf("give --trace FILE or --workload NAME (%s)", strings.Join(workload.Names(), ", "))
+	}
+	options := trace.Options{Format: f.format, Columns: map[string]string{}}
+	for _, pair := range f.columns {
+		field, name, found := strings.Cut(pair, "=")
+		if options.Columns[field] = name; !found {
+			return fmt.Errorf("--columns %q: want FIELD=NAME, as in key=lbn", pair)
+		}
+	}
+	names := f.workloads
+	if len(names) == 1 && names[0] == "all" {
+		names = workload.Names()
+	}
+	var sources []*trace.Source
+	for i, name := range append(f.files[:len(f.files):len(f.files)], names...) {
+		source, err := workload.New(name, f.requests, f.seed)
+		if i < len(f.files) {
+			source, err = trace.Open(name, cmd.InOrStdin(), options)
+		}
+		if err != nil {
+			return err
+		}
+		defer source.Close()
+		sources = append(sources, source)
+	}
+	for _, source := range sources {
+		if err := visit(source); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// warmupGets returns how many of a trace's gets are not counted.
+func (f *traceFlags) warmupGets(gets int64) (n int64, err error) {
+	digits, percent := strings.CutSuffix(f.warmup, "%")
+	share, notShare := strconv.ParseFloat(digits, 64)
+	if percent {
+		share /= 100
+	}
+	if notShare == nil && share >= 0 && share < 1 {
+		return int64(share * float64(gets)), nil
+	}
+	if n, err = parseQuantity("warmup", f.warmup, 1000, 1, 0, math.MaxInt64); err != nil || n >= gets {
+		return 0, errors.New("--warmup: want fewer gets than the trace's " + strconv.FormatInt(gets, 10) + ", or a share below 100%")
+	}
+	return n, nil
+}

@@ -1,0 +1,120 @@
+// Package client drives a memcached-compatible server over the text protocol.
+package client
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"net"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// patience is how long a server may stay silent.
+const patience = 10 * time.Second
+
+// CheckAddress fails unless the address is spelled out: HOST:PORT, or the path of a Unix socket.
+func CheckAddress(address string) error {
+	if host, port, err := net.SplitHostPort(address); strings.Contains(address, "/") || err == nil && host != "" && port != "" {
+		return nil
+	}
+	return errors.New("this writes to a server, so give its address in full: --server HOST:PORT, or the path of a Unix socket")
+}
+
+func dial(address string) (net.Conn, error) {
+	if strings.Contains(address, "/") {
+		return net.DialTimeout("unix", address, patience)
+	}
+	return net.DialTimeout("tcp", address, patience)
+}
+
+// Conn is a blocking connection, for work that is not timed.
+type Conn struct {
+	socket net.Conn
+	in     *bufio.Reader
+	out    []byte
+}
+
+// Dial connects to a server.
+func Dial(address string) (*Conn, error) {
+	socket, err := dial(address)
+	if err != nil {
+		return nil, err
+	}
+	return &Conn{socket: socket, in: bufio.NewReaderSize(socket, 64<<10)}, nil
+}
+
+// Close ends the connection.
+func (c *Conn) Close() { _ = c.socket.Close() }
+
+func (c *Conn) send() error {
+	_ = c.socket.SetDeadline(time.Now().Add(patience))
+	_, err := c.socket.Write(c.out)
+	c.out = c.out[:0]
+	return err
+}
+
+// line returns the next line without its end, valid until the next read.
+func (c *Conn) line() ([]byte, error) {
+	line, err := c.in.ReadSlice('\n')
+	if err != nil {
+		return nil, fmt.Errorf("reading from %s: %w", c.socket.RemoteAddr(), err)
+	}
+	return bytes.TrimRight(line, "\r\n"), nil
+}
+
+func (c *Conn) command(text string) ([]byte, error) {
+	c.out = append(append(c.out, text...), "\r\n"...)
+	if err := c.send(); err != nil {
+		return nil, err
+	}
+	return c.line()
+}
+
+// Flush empties the server.
+func (c *Conn) Flush() error {
+	line, err := c.command("flush_all")
+	if err == nil && string(line) != "OK" {
+		err = unexpected(line, "flush_all")
+	}
+	return err
+}
+
+// Stat returns one of the general stats.
+func (c *Conn) Stat(name string) (value float64, err error) {
+	missing := fmt.Errorf("the server has no stat %s", name)
+	line, err := c.command("stats")
+	for ; err == nil && bytes.HasPrefix(line, []byte("STAT ")); line, err = c.line() {
+		if text, found := strings.CutPrefix(string(line), "STAT "+name+" "); found {
+			value, missing = strconv.ParseFloat(text, 64)
+		}
+	}
+	if err != nil {
+		return 0, err
+	}
+	return value, missing
+}
+
+func unexpected(line []byte, request string) error {
+	return fmt.Errorf("the server answered %s with %.100q", request, line)
+}
+
+// appendStore appends a storage command, up to its value.
+func appendStore(out []byte, verb string, key []byte, ttl int64, size int) []byte {
+	out = append(append(append(out, verb...), ' '), key...)
+	out = strconv.AppendInt(append(out, " 0 "...), ttl, 10)
+	return append(strconv.AppendInt(append(out, ' '), int64(size), 10), '\r', '\n')
+}
+
+// parseValueLine reads "VALUE key flags size".
+func parseValueLine(line []byte) (key []byte, size int, ok bool) {
+	rest, ok := bytes.CutPrefix(line, []byte("VALUE "))
+	key, rest, _ = bytes.Cut(rest, []byte(" "))
+	_, digits, _ := bytes.Cut(rest, []byte(" "))
+	for _, c := range digits {
+		size, ok = size*10+int(c-'0'), ok && c-'0' <= 9
+	}
+	return key, size, ok && len(digits) > 0 && len(digits) <= 10
+}

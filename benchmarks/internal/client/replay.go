@@ -1,0 +1,141 @@
+package client
+
+import (
+	"bytes"
+	"context"
+	"encoding/binary"
+	"encoding/hex"
+	"slices"
+	"strconv"
+
+	"tmcache/benchmarks/internal/simulate"
+	"tmcache/benchmarks/internal/trace"
+	"tmcache/policies/sim"
+)
+
+const (
+	maxKey = 250
+	maxTTL = 30 * 24 * 60 * 60 // a longer one would be read as a date
+	// maxUnanswered keeps the replies to writes within any socket's buffer.
+	maxUnanswered = 256
+)
+
+// Replayed is the outcome of a replay.
+type Replayed struct {
+	Requests, Hits  int64
+	Bytes, HitBytes int64
+	Refused         int64 // stores that the server had no room for
+}
+
+type replayer struct {
+	*Conn
+	Replayed
+	survey     *simulate.Survey
+	key        []byte
+	unanswered int
+}
+
+// Replay plays a trace over one connection, in order: a get, then a set after a
+// miss. Writes travel with the next get, which changes no outcome.
+func (c *Conn) Replay(ctx context.Context, survey *simulate.Survey, warmup int64, progress func(int)) (Replayed, error) {
+	r := &replayer{Conn: c, survey: survey}
+	_, err := survey.Source.Each(ctx, func(block []trace.Record) error {
+		for part := range slices.Chunk(block, 1024) {
+			for i := range part {
+				if err := r.play(&part[i]); err != nil {
+					return err
+				}
+				if warmup > 0 && r.Requests == warmup {
+					warmup, r.Replayed = 0, Replayed{}
+				}
+			}
+			if progress(len(part)); ctx.Err() != nil {
+				return ctx.Err()
+			}
+		}
+		return nil
+	})
+	if err == nil {
+		err = r.settle()
+	}
+	return r.Replayed, err
+}
+
+var storeVerbs = map[sim.Op]string{sim.Set: "set", sim.Add: "add", sim.Fill: "add", sim.Replace: "replace"}
+
+func (r *replayer) play(record *trace.Record) error {
+	var hash [8]byte
+	binary.BigEndian.PutUint64(hash[:], record.Hash)
+	r.key = hex.AppendEncode(r.key[:0], hash[:])
+	ttl := min((record.TTL+999)/1000, maxTTL)
+	switch record.Op {
+	case sim.Get:
+		return r.get(record, ttl)
+	case sim.Delete:
+		r.out = append(append(append(r.out, "delete "...), r.key...), "\r\n"...)
+	case sim.Touch:
+		r.out = append(append(append(r.out, "touch "...), r.key...), ' ')
+		r.out = append(strconv.AppendInt(r.out, ttl, 10), "\r\n"...)
+	case sim.Modify:
+		r.out = append(appendStore(r.out, "append", r.key, 0, 0), "\r\n"...)
+	default:
+		r.store(storeVerbs[record.Op], record, ttl)
+	}
+	if r.unanswered++; r.unanswered >= maxUnanswered || len(r.out) > 1<<20 {
+		return r.settle()
+	}
+	return nil
+}
+
+// store adds the rest of a longer key to the value, since not every row gives the key's size.
+func (r *replayer) store(verb string, record *trace.Record, ttl int64) {
+	size := int(r.survey.Size(record)) + max(min(int(record.KeySize), maxKey)-simulate.DefaultKeySize, 0)
+	r.out = appendStore(r.out, verb, r.key, ttl, size)
+	r.out = append(append(r.out, make([]byte, size)...), "\r\n"...)
+}
+
+func (r *replayer) get(record *trace.Record, ttl int64) error {
+	r.out = append(append(append(r.out, "get "...), r.key...), "\r\n"...)
+	if err := r.settle(); err != nil {
+		return err
+	}
+	line, err := r.line()
+	key, size, hit := parseValueLine(line)
+	if hit = hit && bytes.Equal(key, r.key); hit {
+		if _, err = r.in.Discard(size + 2); err == nil {
+			line, err = r.line()
+		}
+	}
+	if err != nil {
+		return err
+	} else if string(line) != "END" {
+		return unexpected(line, "a get")
+	}
+	r.Requests++
+	if r.Bytes += int64(r.survey.Size(record)); hit {
+		r.Hits++
+		r.HitBytes += int64(r.survey.Size(record))
+	} else if !record.Absent {
+		r.store("set", record, ttl)
+		r.unanswered++
+	}
+	return nil
+}
+
+// settle sends what is waiting, and reads the replies to the writes.
+func (r *replayer) settle() error {
+	err := r.send()
+	for ; r.unanswered > 0 && err == nil; r.unanswered-- {
+		var line []byte
+		switch line, err = r.line(); string(line) {
+		case "STORED", "NOT_STORED", "DELETED", "TOUCHED", "NOT_FOUND":
+		default:
+			if bytes.HasPrefix(line, []byte("SERVER_ERROR")) {
+				r.Refused++
+			} else if err == nil {
+				err = unexpected(line, "a write")
+			}
+		}
+	}
+	return err
+}

@@ -1,0 +1,67 @@
+package compare
+
+import (
+	"fmt"
+
+	"tmcache/benchmarks/internal/client"
+	"tmcache/benchmarks/internal/simulate"
+)
+
+// Scenario is one thing to measure.
+type Scenario struct {
+	Name      string
+	Megabytes int64 // for {memory}
+	Load      client.Load
+	Prefill   bool
+	// Trace is replayed instead of the load, if it is set.
+	Trace *simulate.Survey
+	// Headline is the metrics that the scenario is about, or empty for all.
+	Headline []string
+
+	setsMemory bool
+	fillOnly   bool
+	halfRate   bool // run open-loop at half of the baseline's top rate
+}
+
+func (s *Scenario) startsCold() bool { return s.Trace != nil || s.fillOnly }
+
+// Suites lists the names for Suite.
+const Suites = "speed, latency, memory"
+
+// Suite returns a fixed set of scenarios. Of base it keeps only the duration.
+func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
+	add := func(name string, megabytes int64, keys uint64, value int, adjust func(*Scenario)) {
+		s := Scenario{Name: name, Megabytes: megabytes, Prefill: true, setsMemory: true, Headline: []string{KeysPerCPUSecond}, Load: client.Load{
+			Items:       client.Items{Keys: keys, KeySize: 20, MinValue: value, MaxValue: value},
+			Connections: 50, Pipeline: 1, MultiGet: 1, GetRatio: 0.9, Threads: 1, Duration: base.Duration,
+		}}
+		adjust(&s)
+		scenarios = append(scenarios, s)
+	}
+	switch name {
+	case "speed":
+		for _, set := range []struct {
+			label             string
+			keys              uint64
+			roomy, overfilled int64 // megabytes that hold all the keys, and about half
+		}{{"100k", 100_000, 1536, 8}, {"5m", 5_000_000, 1536, 384}} {
+			add("roundtrip-"+set.label, set.roomy, set.keys, 100, func(*Scenario) {})
+			add("pipeline-"+set.label, set.roomy, set.keys, 100, func(s *Scenario) { s.Load.Pipeline = 32 })
+			add("multiget-"+set.label, set.roomy, set.keys, 100, func(s *Scenario) { s.Load.MultiGet = 32 })
+			add("evicting-"+set.label, set.overfilled, set.keys, 100, func(s *Scenario) { s.Load.Pipeline, s.Load.GetRatio = 32, 0 })
+		}
+		add("large-values", 1536, 10_000, 100_000, func(*Scenario) {})
+	case "latency":
+		add("half-rate", 1536, 100_000, 100, func(s *Scenario) { s.halfRate, s.Headline = true, []string{"p50_us", P99, "p999_us"} })
+	case "memory":
+		const megabytes = 256
+		for _, value := range []int{100, 1000} {
+			add(fmt.Sprintf("fill-%db", value), megabytes, uint64(2*megabytes<<20/(20+value)), value, func(s *Scenario) {
+				s.fillOnly, s.Load.TTL, s.Headline = true, 3600, nil
+			})
+		}
+	default:
+		return nil, fmt.Errorf("unknown suite %q; choose one of %s", name, Suites)
+	}
+	return scenarios, nil
+}

@@ -1,0 +1,151 @@
+package compare
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"net"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strconv"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/google/shlex"
+	"github.com/prometheus/procfs"
+
+	"tmcache/benchmarks/internal/client"
+)
+
+const (
+	startTimeout = 20 * time.Second
+	stopTimeout  = 5 * time.Second
+	maxLog       = 4 << 10
+)
+
+var serverName = regexp.MustCompile(`^([^=\s]+)=`)
+
+// Server is a command line that starts one.
+type Server struct {
+	Name  string
+	words []string
+}
+
+// ParseServer reads NAME=COMMAND or COMMAND. The command is split as a shell
+// would split it, but no shell runs it.
+func ParseServer(text string) (Server, error) {
+	var s Server
+	if match := serverName.FindStringSubmatch(text); match != nil {
+		s.Name, text = match[1], text[len(match[0]):]
+	}
+	var err error
+	if s.words, err = shlex.Split(text); err != nil {
+		return s, fmt.Errorf("server %q: %w", text, err)
+	}
+	if len(s.words) == 0 || !s.takes("{port}") {
+		return s, fmt.Errorf("server %q: put {port} where the command takes its port, as in 'tmcache -p {port}'", text)
+	}
+	if s.Name == "" {
+		s.Name = filepath.Base(s.words[0])
+	}
+	return s, nil
+}
+
+func (s Server) takes(placeholder string) bool {
+	return strings.Contains(strings.Join(s.words, " "), placeholder)
+}
+
+// process is a running server.
+type process struct {
+	address string
+	pid     int
+	stop    func()
+}
+
+// firstLines keeps the start of a server's output, which says why it failed.
+type firstLines struct{ text []byte }
+
+func (f *firstLines) Write(p []byte) (int, error) {
+	f.text = append(f.text, p[:min(len(p), maxLog-len(f.text))]...)
+	return len(p), nil
+}
+
+func (s Server) start(ctx context.Context, megabytes int64, threads, cpu int) (*process, error) {
+	probe, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return nil, err
+	}
+	address := probe.Addr().(*net.TCPAddr)
+	_ = probe.Close()
+	fill := strings.NewReplacer("{port}", strconv.Itoa(address.Port), "{memory}", strconv.FormatInt(megabytes, 10), "{threads}", strconv.Itoa(threads))
+	words := make([]string, len(s.words))
+	for i, word := range s.words {
+		words[i] = fill.Replace(word)
+	}
+
+	var log firstLines
+	cmd := exec.Command(words[0], words[1:]...)
+	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = &log, &log, time.Second
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // so that a wrapper's children count, and stop, with it
+	if err = client.OnCPU(cpu, cmd.Start); err != nil {
+		return nil, err
+	}
+	exited := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // ProcessState tells
+		close(exited)
+	}()
+	p := &process{address: address.String(), pid: cmd.Process.Pid}
+	p.stop = func() {
+		_ = syscall.Kill(-p.pid, syscall.SIGTERM)
+		select {
+		case <-exited:
+		case <-time.After(stopTimeout):
+			_ = syscall.Kill(-p.pid, syscall.SIGKILL)
+			<-exited
+		}
+	}
+
+	for deadline := time.Now().Add(startTimeout); time.Now().Before(deadline) && ctx.Err() == nil; {
+		select {
+		case <-exited:
+			return nil, fmt.Errorf("it ended with %v before it accepted (it must stay in the foreground): %s", cmd.ProcessState, bytes.TrimSpace(log.text))
+		case <-time.After(20 * time.Millisecond):
+		}
+		if conn, err := client.Dial(p.address); err == nil {
+			conn.Close()
+			return p, nil
+		}
+	}
+	p.stop()
+	return nil, errors.Join(fmt.Errorf("it did not accept on %s", p.address), ctx.Err())
+}
+
+// usage returns the CPU seconds and the peak resident bytes of the server's
+// processes. Both are NaN on a system without /proc.
+func (p *process) usage() (cpu, resident float64) {
+	all, err := procfs.AllProcs()
+	if err != nil {
+		return math.NaN(), math.NaN()
+	}
+	for _, proc := range all {
+		if stat, err := proc.Stat(); err == nil && stat.PGRP == p.pid {
+			status, _ := proc.NewStatus()
+			cpu, resident = cpu+stat.CPUTime(), resident+float64(status.VmHWM)
+		}
+	}
+	return cpu, resident
+}
+
+func (p *process) with(work func(*client.Conn) error) error {
+	conn, err := client.Dial(p.address)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	return work(conn)
+}

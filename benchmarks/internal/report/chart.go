@@ -1,0 +1,127 @@
+package report
+
+import (
+	"bytes"
+	"image/color"
+	"math"
+	"slices"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/plotutil"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgsvg"
+)
+
+const (
+	chartWidth  = 640
+	legendWidth = 90
+)
+
+// palette is Okabe and Ito's, which people with colour blindness can tell apart, and greys.
+var palette = []uint32{0x0072b2, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0x8c6d1f, 0x6a3d9a, 0x000000, 0x999999, 0x666666}
+
+func colour(i int) color.Color {
+	c := palette[i%len(palette)]
+	return color.RGBA{R: uint8(c >> 16), G: uint8(c >> 8), B: uint8(c), A: 0xff}
+}
+
+// Curve is one named line.
+type Curve struct {
+	Name   string
+	Points plotter.XYs
+	Dashed bool
+}
+
+// Bar is one named value, with the range that it varied over.
+type Bar struct {
+	Name             string
+	Value, Low, High float64
+}
+
+func newPlot(title, x, y string) *plot.Plot {
+	plot.DefaultFont = font.Font{Typeface: "Liberation", Variant: "Sans"}
+	plotter.DefaultFont = plot.DefaultFont
+	p := plot.New()
+	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = Printable(title), x, y
+	p.Title.Padding = 8
+	return p
+}
+
+// Curves draws lines over a logarithmic axis whose ticks show shows, as SVG.
+func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]byte, error) {
+	p := newPlot(title, x, y)
+	grid := plotter.NewGrid()
+	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 0xe4}, color.Gray{Y: 0xe4}
+	p.Add(grid)
+	legend := plot.NewLegend()
+	legend.Top, legend.Left, legend.XOffs, legend.YOffs, legend.Padding = true, true, 8, -24, 3
+	legend.TextStyle.Font.Size = 10
+	var ticks plot.ConstantTicks
+	for i, curve := range curves {
+		line, points, err := plotter.NewLinePoints(curve.Points)
+		if err != nil {
+			return nil, err
+		}
+		line.Color, line.Width, points.Color, points.Shape = colour(i), 1.5, colour(i), plotutil.Shape(i)
+		if curve.Dashed {
+			line.Dashes = []vg.Length{4, 3}
+		}
+		p.Add(line, points)
+		legend.Add(curve.Name, line, points)
+		for _, point := range curve.Points {
+			if tick := (plot.Tick{Value: point.X, Label: show(point.X)}); !slices.Contains(ticks, tick) {
+				ticks = append(ticks, tick)
+			}
+		}
+	}
+	p.X.Scale, p.X.Tick.Marker = plot.LogScale{}, ticks
+	p.Y.Min, p.Y.Max = 10*math.Floor(p.Y.Min/10), min(10*math.Floor(p.Y.Max/10)+10, 100)
+	return render(340, func(c draw.Canvas) {
+		p.Draw(draw.Crop(c, 0, -legendWidth, 0, 0))
+		legend.Draw(draw.Crop(c, chartWidth-legendWidth, 0, 0, 0))
+	})
+}
+
+// Bars draws horizontal bars, each with its value as show shows it, as SVG.
+func Bars(title, x string, show func(float64) string, bars []Bar) ([]byte, error) {
+	p := newPlot(title, x, "")
+	var names []string
+	var labels plotter.XYLabels
+	for i, bar := range slices.Backward(bars) {
+		y := float64(len(names))
+		drawn, err := plotter.NewBarChart(plotter.Values{bar.Value}, 14)
+		if err != nil {
+			return nil, err
+		}
+		drawn.Horizontal, drawn.XMin, drawn.Color, drawn.LineStyle.Width = true, y, colour(i), 0
+		p.Add(drawn, &plotter.Line{XYs: plotter.XYs{{X: bar.Low, Y: y}, {X: bar.High, Y: y}}, LineStyle: plotter.DefaultLineStyle})
+		names = append(names, Printable(bar.Name))
+		labels.XYs, labels.Labels = append(labels.XYs, plotter.XY{X: bar.High, Y: y}), append(labels.Labels, show(bar.Value))
+	}
+	values, err := plotter.NewLabels(labels)
+	if err != nil {
+		return nil, err
+	}
+	values.Offset = vg.Point{X: 4, Y: -3}
+	p.Add(values)
+	p.NominalY(names...)
+	p.X.Min, p.X.Max = 0, max(p.X.Max*1.1, math.SmallestNonzeroFloat32)
+	return render(vg.Length(70+22*len(bars)), p.Draw)
+}
+
+func render(height vg.Length, paint func(draw.Canvas)) ([]byte, error) {
+	const margin = 8
+	canvas := vgsvg.New(chartWidth+2*margin, height+2*margin)
+	area := draw.New(canvas)
+	area.SetColor(color.White)
+	area.Fill(area.Rectangle.Path())
+	paint(draw.Crop(area, margin, -margin, margin, -margin))
+	var out bytes.Buffer
+	_, err := canvas.WriteTo(&out)
+	// The page must also read well where the font that was measured is missing.
+	svg := bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Sans"), []byte("font-family:Liberation Sans,Arial,sans-serif"))
+	return svg[max(bytes.Index(svg, []byte("<svg")), 0):], err
+}

@@ -1,0 +1,49 @@
+package simulate
+
+import (
+	"tmcache/policies"
+	"tmcache/policies/advisor"
+	"tmcache/policies/sim"
+)
+
+const (
+	// fitEvery is how often the advisor hears what the cache holds.
+	fitEvery = 64
+	// assumedItemBytes sets the advisor's budget for a cache that is measured in items.
+	assumedItemBytes = 1 << 10
+)
+
+// auto is a cache that follows the advisor, as the daemon does.
+type auto struct {
+	*sim.Cache
+	advisor  *advisor.Advisor
+	capacity int64
+	accesses int64
+	switches int64
+}
+
+func newAuto(s *Survey, size int64, tuning policies.Tuning) *auto {
+	capacity := s.capacity(size)
+	if s.Items {
+		size *= assumedItemBytes
+	}
+	return &auto{
+		Cache: sim.New(policies.Initial, capacity, tuning), capacity: capacity,
+		advisor: advisor.New(policies.Initial, advisor.Budget(max(size, advisor.MinLimit)), tuning),
+	}
+}
+
+func (a *auto) Apply(access sim.Access) bool {
+	hit := a.Cache.Apply(access)
+	if a.accesses%fitEvery == 0 {
+		a.advisor.Fit(a.capacity, a.Len(), a.Weight())
+	}
+	if a.accesses++; a.advisor.Observe(access) {
+		if better, found := a.advisor.Better(); found {
+			a.Switch(better.Policy)
+			a.advisor.Follow(better.Policy)
+			a.switches++
+		}
+	}
+	return hit
+}

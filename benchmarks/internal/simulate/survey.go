@@ -1,0 +1,140 @@
+// Package simulate runs policies side by side over a trace.
+package simulate
+
+import (
+	"context"
+	"fmt"
+	"math"
+
+	"tmcache/benchmarks/internal/trace"
+	"tmcache/policies/advisor"
+	"tmcache/policies/sim"
+)
+
+// What the daemon spends beyond keys and values.
+const (
+	// daemonOverhead is an item's header with a deadline, its share of the index
+	// and the policy's tables, and the rounding of its slot.
+	daemonOverhead = 42
+	// daemonLoss is the share of a value's size that chunk links and the ends of pages add.
+	daemonLoss = 1.0 / 50
+	// DefaultKeySize stands in where a trace has no key sizes. Replay sends keys of that length.
+	DefaultKeySize = 16
+)
+
+// Sizing says what items weigh.
+type Sizing struct {
+	Items     bool   // each weighs one
+	ValueSize uint32 // where the trace has no sizes
+	// Overhead is added to each item's key and value. If it is negative, items and
+	// the memory limit are counted as the daemon counts them.
+	Overhead int64
+}
+
+// Survey is a trace, and what a first pass over it has found.
+type Survey struct {
+	trace.Facts
+	Sizing
+	Source        *trace.Source
+	Records, Gets int64
+	Expires       bool
+	// Keys and Bytes are the footprint. They are counted only on request.
+	Keys, Bytes       int64
+	smallest, largest uint32 // of key and value together
+	typical           trace.Record
+}
+
+// NewSurvey reads a trace once, which also finds any bad record.
+func NewSurvey(ctx context.Context, source *trace.Source, sizing Sizing, footprint bool) (*Survey, error) {
+	s := &Survey{Source: source, Sizing: sizing, smallest: math.MaxUint32}
+	seen := map[uint64]trace.Record{}
+	var err error
+	s.Facts, err = source.Each(ctx, func(block []trace.Record) error {
+		s.Records += int64(len(block))
+		for _, r := range block {
+			if r.Op == sim.Get {
+				s.Gets++
+			}
+			if r.Absent || r.Op == sim.Delete || r.Op == sim.Touch || r.Op == sim.Modify {
+				continue
+			}
+			size := r.ValueSize + uint32(r.KeySize)
+			s.smallest, s.largest, s.typical, s.Expires = min(s.smallest, size), max(s.largest, size), r, s.Expires || r.TTL != 0
+			if footprint {
+				seen[r.Hash] = r
+			}
+		}
+		return nil
+	})
+	if err == nil && s.Gets == 0 {
+		err = fmt.Errorf("%s has no get requests", source.Name)
+	}
+	for _, r := range seen {
+		s.Keys++
+		s.Bytes += int64(s.bytes(&r))
+	}
+	return s, err
+}
+
+// Size returns the length of a record's value.
+func (s *Survey) Size(r *trace.Record) uint32 {
+	if s.Sized {
+		return r.ValueSize
+	}
+	return s.ValueSize
+}
+
+func (s *Survey) bytes(r *trace.Record) uint32 {
+	value, key := int64(s.Size(r)), int64(r.KeySize)
+	total := key + value + s.Overhead
+	if s.Overhead < 0 {
+		if key == 0 {
+			key = DefaultKeySize
+		}
+		total = key + value + daemonOverhead + int64(float64(value)*daemonLoss)
+	}
+	return uint32(min(max(total, 1), math.MaxUint32))
+}
+
+// uniform reports whether all items weigh the same.
+func (s *Survey) uniform() bool { return s.Items || s.smallest >= s.largest }
+
+func (s *Survey) access(r *trace.Record) sim.Access {
+	a := sim.Access{Hash: r.Hash, Now: r.Time, Op: r.Op, Weight: 1}
+	if r.TTL != 0 {
+		a.Deadline = r.Time + r.TTL
+	}
+	if r.Absent {
+		a.Weight = 0
+	} else if !s.Items {
+		a.Weight = s.bytes(r)
+	}
+	return a
+}
+
+// capacity returns the weight that a cache of the given size holds of the trace's sample.
+func (s *Survey) capacity(size int64) int64 {
+	if !s.Items && s.Overhead < 0 {
+		size -= advisor.Budget(size)
+	}
+	return max(int64(math.Round(float64(size)*s.Sample)), 1)
+}
+
+// Sweep returns sizes from 1% to half of the footprint, to two digits.
+func (s *Survey) Sweep() (sizes []int64) {
+	footprint := float64(s.Bytes) / s.Sample
+	if s.Items {
+		footprint = float64(s.Keys) / s.Sample
+	}
+	for _, share := range []float64{0.01, 0.02, 0.05, 0.1, 0.2, 0.5} {
+		size, unit := max(footprint*share, 1), 1.0
+		for !s.Items && size/unit >= 1024 {
+			unit *= 1024
+		}
+		unit *= math.Pow(10, max(math.Floor(math.Log10(size/unit))-1, 0))
+		if rounded := int64(math.Round(size/unit) * unit); len(sizes) == 0 || rounded > sizes[len(sizes)-1] {
+			sizes = append(sizes, rounded)
+		}
+	}
+	return sizes
+}

@@ -1,0 +1,151 @@
+package trace
+
+import (
+	"bufio"
+	"bytes"
+	"cmp"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/klauspost/compress/zstd"
+)
+
+// Formats lists the values of Options.Format.
+const Formats = "keys, lis, cache2k, oracleGeneral, twitter, csv"
+
+// peekBytes is how much of a file detection looks at. It is also the longest line.
+const peekBytes = 64 << 10
+
+type format string
+
+const (
+	unknown format = ""
+	keys    format = "keys"
+	lis     format = "lis"
+	cache2k format = "cache2k"
+	oracle  format = "oraclegeneral"
+	twitter format = "twitter"
+	csvFile format = "csv"
+)
+
+var formatNames = map[string]format{
+	"": unknown, "auto": unknown, "keys": keys, "lirs": keys, "txt": keys, "lis": lis, "arc": lis, "cache2k": cache2k,
+	"oraclegeneral": oracle, "oracle": oracle, "twitter": twitter, "csv": csvFile, "tsv": csvFile, "meta": csvFile,
+}
+
+// Options say how to read a file.
+type Options struct {
+	Format string // detected if empty
+	// Columns maps fields, such as key, to the names of a CSV file's columns.
+	Columns map[string]string
+}
+
+// Open returns the trace in a file. A path of "-" means stdin. That and any other
+// pipe is copied to a temporary file, since a trace is read more than once.
+func Open(path string, stdin io.Reader, options Options) (*Source, error) {
+	chosen, known := formatNames[strings.ToLower(options.Format)]
+	if !known {
+		return nil, fmt.Errorf("unknown format %q; choose one of %s", options.Format, Formats)
+	}
+	if err := checkColumns(options.Columns); err != nil {
+		return nil, err
+	}
+	if len(options.Columns) > 0 {
+		if chosen = cmp.Or(chosen, csvFile); chosen != csvFile {
+			return nil, errors.New("--columns is for CSV and TSV files with a header")
+		}
+	}
+	file, label, err := openSeekable(path, stdin)
+	if err != nil {
+		return nil, err
+	}
+	return &Source{
+		Name:    filepath.Base(label),
+		cleanup: func() { _ = file.Close() },
+		Produce: func(emit func(Record) bool) (Facts, error) {
+			facts, err := read(io.NewSectionReader(file, 0, 1<<62), label, chosen, options.Columns, emit)
+			if err != nil {
+				err = fmt.Errorf("%s: %w", label, err)
+			}
+			return facts, err
+		},
+	}, nil
+}
+
+func openSeekable(path string, stdin io.Reader) (file *os.File, label string, err error) {
+	pipe, label := stdin, "stdin"
+	if path != "-" {
+		if file, err = os.Open(path); err != nil {
+			return nil, "", err
+		}
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			return file, path, nil
+		}
+		defer func(f *os.File) { _ = f.Close() }(file)
+		pipe, label = file, path
+	}
+	if file, err = os.CreateTemp("", "tmbench"); err != nil {
+		return nil, "", err
+	}
+	_ = os.Remove(file.Name()) // it lasts as long as it is open
+	if _, err = io.Copy(file, pipe); err != nil {
+		_ = file.Close()
+		return nil, "", fmt.Errorf("%s: %w", label, err)
+	}
+	return file, label, nil
+}
+
+func read(raw io.Reader, name string, chosen format, columns map[string]string, emit func(Record) bool) (Facts, error) {
+	in := bufio.NewReaderSize(raw, peekBytes)
+	switch head, _ := in.Peek(4); {
+	case bytes.HasPrefix(head, []byte{0x1f, 0x8b}):
+		plain, err := gzip.NewReader(in)
+		if err != nil {
+			return Facts{}, describe(err)
+		}
+		in = bufio.NewReaderSize(&stickyReader{Reader: plain}, peekBytes)
+	case bytes.Equal(head, []byte{0x28, 0xb5, 0x2f, 0xfd}) || len(head) == 4 && head[0]&0xf0 == 0x50 && string(head[1:]) == "\x2a\x4d\x18":
+		plain, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(1<<31))
+		if err != nil {
+			return Facts{}, err
+		}
+		defer plain.Close()
+		in = bufio.NewReaderSize(&stickyReader{Reader: plain}, peekBytes)
+	}
+	head, _ := in.Peek(peekBytes) // the reader meets any error again, and knows where
+	var err error
+	if chosen == unknown {
+		if chosen, err = detectBinary(name, head); err != nil {
+			return Facts{}, err
+		}
+	}
+	if chosen == cache2k || chosen == oracle {
+		return Facts{Sized: chosen == oracle, Sample: 1}, readBinary(in, chosen, emit)
+	}
+	return readText(decodeText(in, head), name, chosen, columns, emit)
+}
+
+// stickyReader repeats an error, which bufio.Reader's Peek would otherwise use up.
+type stickyReader struct {
+	io.Reader
+	err error
+}
+
+func (r *stickyReader) Read(p []byte) (n int, _ error) {
+	if r.err == nil {
+		n, r.err = r.Reader.Read(p)
+	}
+	return n, r.err
+}
+
+func describe(err error) error {
+	if errors.Is(err, io.ErrUnexpectedEOF) {
+		return errors.New("the file is truncated")
+	}
+	return err
+}

@@ -1,0 +1,123 @@
+package trace
+
+import (
+	"bytes"
+	"fmt"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"tmcache/policies/sim"
+)
+
+var ops = map[string]sim.Op{
+	"get": sim.Get, "gets": sim.Get, "get_lease": sim.Get, "read": sim.Get, "r": sim.Get,
+	"set": sim.Set, "set_lease": sim.Set, "put": sim.Set, "write": sim.Set, "w": sim.Set,
+	"add": sim.Add, "replace": sim.Replace, "cas": sim.Replace, "fill": sim.Fill, "touch": sim.Touch,
+	"append": sim.Modify, "prepend": sim.Modify, "incr": sim.Modify, "decr": sim.Modify,
+	"delete": sim.Delete, "del": sim.Delete,
+	// SCSI's reads and writes: in a block trace both are uses of the block.
+	"8": sim.Get, "08": sim.Get, "28": sim.Get, "88": sim.Get, "a8": sim.Get,
+	"a": sim.Get, "0a": sim.Get, "2a": sim.Get, "8a": sim.Get, "aa": sim.Get,
+}
+
+func parseOp(text []byte) (sim.Op, bool) {
+	op, known := ops[string(text)]
+	if !known {
+		op, known = ops[strings.ToLower(string(text))]
+	}
+	return op, known
+}
+
+// row reads a line of a trace with columns.
+func (t *textReader) row() error {
+	for len(t.fields) > t.width && len(t.fields[len(t.fields)-1]) == 0 {
+		t.fields = t.fields[:len(t.fields)-1]
+	}
+	// Twitter's keys can hold commas, and are not quoted.
+	if extra := len(t.fields) - t.width; extra > 0 && t.format == twitter {
+		t.fields = slices.Replace(t.fields, 1, 2+extra, bytes.Join(t.fields[1:2+extra], []byte{t.delimiter}))
+	}
+	if len(t.fields) != t.width {
+		return fmt.Errorf("it has %d fields, not %d; is it a title or a total, or cut short?", len(t.fields), t.width)
+	}
+	if t.header != nil && len(t.field(keyField)) == len(t.header[t.columns[keyField]-1]) && t.width > 1 &&
+		slices.EqualFunc(t.fields, t.header, func(f []byte, name string) bool { return normalize(string(f)) == name }) {
+		return nil // files that were joined repeat the header
+	}
+
+	var r Record
+	var err error
+	if r.Hash, err = hashKey(t.field(keyField)); err != nil {
+		return err
+	}
+	if t.has(opField) {
+		var known bool
+		if r.Op, known = parseOp(t.field(opField)); !known {
+			return fmt.Errorf("unknown op %.60q; use get, set or delete, or count every row as a get with --columns op=", t.field(opField))
+		}
+	}
+	// Only the stores need a size, and only if the trace has sizes.
+	size := t.whole(sizeField, math.MaxInt32, t.has(opField) && (r.Op == sim.Get || r.Op >= sim.Touch), &err)
+	r.ValueSize, r.Absent = uint32(size), size == 0 && r.Op == sim.Get && t.has(opField) && t.has(sizeField)
+	r.KeySize = uint16(t.whole(keySizeField, math.MaxUint16, true, &err))
+	times := uint64(1)
+	if t.has(countField) {
+		times = t.whole(countField, maxRepeat, false, &err)
+	}
+	if t.has(ttlField) { // nothing else depends on time
+		r.Time = t.millis(timeField, &err)
+		if ttl := t.field(ttlField); len(ttl) > 0 {
+			r.TTL = t.millis(ttlField, &err)
+		}
+	}
+	if err == nil {
+		t.repeat(r, times)
+	}
+	return err
+}
+
+func (t *textReader) field(field int) []byte { return t.fields[t.columns[field]-1] }
+
+// whole reads a whole number, or zero for a field that the trace lacks.
+func (t *textReader) whole(field int, limit uint64, mayBeEmpty bool, err *error) uint64 {
+	if !t.has(field) || mayBeEmpty && len(t.field(field)) == 0 {
+		return 0
+	}
+	text := t.field(field)
+	n, ok := parseDigits(text)
+	// 512.0 and 512,00 are plain; 1.000 could be a thousand.
+	if point := bytes.IndexAny(text, ".,"); !ok && point > 0 && len(text)-point <= 3 && len(bytes.TrimRight(text, "0")) == point+1 {
+		n, ok = parseDigits(text[:point])
+	}
+	if !ok || n > limit {
+		*err = fmt.Errorf("%s %.60q is not a whole number from 0 to %d, in plain digits", fieldNames[field][0], text, limit)
+	}
+	return n
+}
+
+// millis reads seconds, or a date.
+func (t *textReader) millis(field int, err *error) int64 {
+	const maxSeconds = 1e11 // the year 5138; a Unix time above it is in smaller units
+	text := t.field(field)
+	if n, ok := parseDigits(text); ok && n < maxSeconds {
+		return int64(n) * 1000
+	}
+	// A comma before three digits could separate thousands.
+	spelled := string(text)
+	if comma := strings.IndexByte(spelled, ','); comma >= 0 && (len(spelled)-comma != 4 || comma > 3) {
+		spelled = spelled[:comma] + "." + spelled[comma+1:]
+	}
+	if seconds, bad := strconv.ParseFloat(spelled, 64); bad == nil && seconds >= 0 && seconds < maxSeconds {
+		return int64(math.Round(seconds * 1000))
+	}
+	for _, pattern := range []string{time.RFC3339, time.DateTime, "2006-01-02T15:04:05"} {
+		if date, bad := time.Parse(pattern, spelled); bad == nil && field == timeField && date.Unix() >= 0 {
+			return date.UnixMilli()
+		}
+	}
+	*err = fmt.Errorf("%s %.60q is not in seconds, such as 90 or 1.5, nor a date such as 2024-01-31T12:00:00Z", fieldNames[field][0], text)
+	return 0
+}

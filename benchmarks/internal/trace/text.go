@@ -1,0 +1,218 @@
+package trace
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// maxRepeat bounds the requests that one row can stand for.
+const maxRepeat = 1 << 24
+
+var (
+	traceComment = regexp.MustCompile(`^"?# tmcache trace (sample|lost)=([0-9.e-]+)`)
+	roundedKey   = regexp.MustCompile(`^\d[.,]\d+E\+\d+$`)
+)
+
+// textReader reads a trace of lines.
+type textReader struct {
+	layout
+	facts  Facts
+	emit   func(Record) bool
+	fields [][]byte
+	halted bool // emit wants no more
+	traced bool // the daemon wrote the trace, and its last line is still to come
+}
+
+func readText(in *bufio.Reader, name string, chosen format, columns map[string]string, emit func(Record) bool) (Facts, error) {
+	head, _ := in.Peek(peekBytes)
+	found, err := detectLayout(head, name, chosen, columns)
+	if err != nil {
+		return Facts{}, err
+	}
+	t := &textReader{layout: found, emit: emit, facts: Facts{Sized: found.has(sizeField), Sample: 1, Notes: found.notes}}
+	for number, last := 1, false; !last && !t.halted; number++ {
+		line, err := in.ReadSlice('\n')
+		if last = errors.Is(err, io.EOF); last || err == nil {
+			err = t.line(trim(line), number)
+		} else if errors.Is(err, bufio.ErrBufferFull) {
+			err = fmt.Errorf("it is longer than %d bytes", peekBytes)
+		}
+		if err != nil {
+			return t.facts, fmt.Errorf("line %d: %w", number, describe(err))
+		}
+	}
+	if t.traced && !t.halted {
+		t.facts.Notes = append(t.facts.Notes, "the trace has no closing line, so it was cut short and may have lost records")
+	}
+	return t.facts, nil
+}
+
+// trim drops the white space and the marks that editors leave around a line or a field.
+func trim(text []byte) []byte {
+	if n := len(text) - 1; n > 0 && text[n] == '\n' {
+		text = text[:n]
+	}
+	if n := len(text); n > 0 && isPlain(text[0]) && isPlain(text[n-1]) {
+		return text
+	}
+	return bytes.Trim(text, " \n\x1a\u00a0\u200b"+byteOrderMark)
+}
+
+func isPlain(c byte) bool { return c > ' ' && c < 0x7f }
+
+// isBlank reports whether a line has nothing but delimiters.
+func isBlank(line []byte) bool {
+	return len(line) == 0 || (line[0] < '0' || line[0] == ';' || line[0] == '|') && len(bytes.Trim(line, " \t,;|\"")) == 0
+}
+
+func isComment(line []byte) bool {
+	return bytes.HasPrefix(line, []byte("# ")) || bytes.HasPrefix(line, []byte(`"# `))
+}
+
+func (t *textReader) line(line []byte, number int) error {
+	switch {
+	case isComment(line):
+		return t.comment(line)
+	case number <= t.skip || isBlank(line):
+		return nil
+	case bytes.IndexByte(line, 0) >= 0:
+		return errors.New("it holds a zero byte, so the file is damaged or not text")
+	case t.format == keys:
+		return t.keyLine(line)
+	}
+	var err error
+	if t.fields, err = split(line, t.delimiter, t.fields[:0]); err != nil {
+		return err
+	}
+	if t.format == lis {
+		return t.lisLine()
+	}
+	return t.row()
+}
+
+func (t *textReader) comment(line []byte) error {
+	match := traceComment.FindSubmatch(line)
+	if match == nil {
+		return nil
+	}
+	n, err := strconv.ParseFloat(string(match[2]), 64)
+	if t.traced = string(match[1]) == "sample"; t.traced {
+		if t.facts.Sample = n; err != nil || n <= 0 || n > 1 {
+			return fmt.Errorf("sample %q is not a share of the keys", match[2])
+		}
+	} else if n > 0 {
+		t.facts.Notes = append(t.facts.Notes, fmt.Sprintf("%s records were lost while the trace was taken; a smaller sample avoids that", match[2]))
+	}
+	return nil
+}
+
+func (t *textReader) repeat(r Record, times uint64) {
+	for ; times > 0 && !t.halted; times-- {
+		t.halted = !t.emit(r)
+	}
+}
+
+func (t *textReader) keyLine(line []byte) error {
+	key := trim(bytes.TrimRight(line, ",;\t"))
+	if n := len(key); n >= 2 && key[0] == '"' && key[n-1] == '"' {
+		key = key[1 : n-1]
+	}
+	if string(key) == "*" { // the LIRS traces mark their phases so
+		return nil
+	}
+	if t.guessed && bytes.ContainsAny(key, " \t") {
+		return fmt.Errorf("%.60q is not one key; remove it if it is a title, or give --format keys if keys hold spaces", key)
+	}
+	hash, err := hashKey(key)
+	t.repeat(Record{Hash: hash}, 1)
+	return err
+}
+
+// hashKey gives a plain number the hash that it has in a binary trace.
+func hashKey(key []byte) (uint64, error) {
+	if n, ok := parseDigits(key); ok && (key[0] != '0' || len(key) == 1) {
+		return HashNumber(n), nil
+	}
+	if len(key) == 0 {
+		return 0, errors.New("the key is empty")
+	}
+	if len(key) > 4 && (key[1] == '.' || key[1] == ',') && roundedKey.Match(key) {
+		return 0, fmt.Errorf("the key %q has been rounded, as spreadsheets do; export keys as text", key)
+	}
+	return xxhash.Sum64(key), nil
+}
+
+func (t *textReader) lisLine() error {
+	if len(t.fields) != 4 {
+		return fmt.Errorf("it has %d fields, not the 4 of a .lis trace; is it a title, or cut short?", len(t.fields))
+	}
+	var numbers [4]uint64
+	for i, field := range t.fields {
+		var ok bool
+		if numbers[i], ok = parseDigits(field); !ok {
+			return fmt.Errorf("%.60q is not a whole number; is the line a title or a header?", field)
+		}
+	}
+	if numbers[1] == 0 || numbers[1] > maxRepeat {
+		return fmt.Errorf("the block count %d is not from 1 to %d", numbers[1], maxRepeat)
+	}
+	for block := range numbers[1] {
+		t.repeat(Record{Hash: HashNumber(numbers[0] + block)}, 1)
+	}
+	return nil
+}
+
+func parseDigits(text []byte) (n uint64, ok bool) {
+	for _, c := range text {
+		if c-'0' > 9 {
+			return 0, false
+		}
+		n = n*10 + uint64(c-'0')
+	}
+	return n, len(text) > 0 && len(text) < 20
+}
+
+// split appends the fields of a line, trimmed and without their quotes. A space
+// as the delimiter stands for any run of spaces. encoding/csv would
+// allocate for each row, and let a stray quote swallow the rows after it.
+func split(line []byte, delimiter byte, fields [][]byte) ([][]byte, error) {
+	for more := true; more; {
+		var field []byte
+		if line = bytes.TrimLeft(line, " "); len(line) > 0 && line[0] == '"' {
+			end := closingQuote(line)
+			if end < 0 {
+				return nil, errors.New("a quote is not closed; is the line cut short?")
+			}
+			field, line = line[1:end], line[end+1:]
+		}
+		end := bytes.IndexByte(line, delimiter)
+		if more = end >= 0; !more {
+			end = len(line)
+		}
+		if field == nil {
+			field = line[:end]
+		} else if len(trim(line[:end])) > 0 {
+			return nil, errors.New("text follows a closing quote")
+		}
+		fields, line = append(fields, trim(field)), line[min(end+1, len(line)):]
+	}
+	return fields, nil
+}
+
+func closingQuote(line []byte) int {
+	for i := 1; i < len(line); i++ {
+		if line[i] == '"' {
+			if i++; i == len(line) || line[i] != '"' {
+				return i - 1
+			}
+		}
+	}
+	return -1
+}

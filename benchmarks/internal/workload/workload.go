@@ -1,0 +1,92 @@
+// Package workload generates traces from a seed.
+package workload
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"strings"
+
+	"tmcache/benchmarks/internal/trace"
+)
+
+const (
+	keys = 100_000
+	skew = 0.9
+	// fresh is where the keys start that are no part of the Zipf population.
+	fresh = 1 << 32
+)
+
+// generator returns the request at position i of n.
+type generator func(random *rand.Rand, i, n uint64) trace.Record
+
+var popular = NewZipf(keys, skew)
+
+func get(key uint64) trace.Record { return trace.Record{Hash: trace.HashNumber(key)} }
+
+var workloads = []struct {
+	name     string
+	sized    bool
+	generate generator
+}{
+	{"zipf", false, func(random *rand.Rand, _, _ uint64) trace.Record { return get(popular.Draw(random)) }},
+	{"scan", false, func(random *rand.Rand, i, _ uint64) trace.Record {
+		if i%50_000 >= 40_000 {
+			return get(fresh + i)
+		}
+		return get(popular.Draw(random))
+	}},
+	{"loop", false, func(_ *rand.Rand, i, _ uint64) trace.Record { return get(i % 20_000) }},
+	{"shift", false, func(random *rand.Rand, i, _ uint64) trace.Record {
+		return get(popular.Draw(random) + i/100_000*keys/10)
+	}},
+	{"mixed", true, func(random *rand.Rand, _, _ uint64) trace.Record {
+		// A key keeps its size, from 32 bytes to 32 KiB, evenly on a log scale.
+		r := get(popular.Draw(random))
+		r.ValueSize = uint32(32 * math.Pow(1024, float64(r.Hash>>40)/(1<<24)))
+		return r
+	}},
+	{"ttl", false, func(random *rand.Rand, i, _ uint64) trace.Record {
+		// At 1,000 requests a second, half of the keys live for 1 to 30 seconds.
+		r := get(popular.Draw(random))
+		if r.Time = int64(i); r.Hash>>40&1 == 0 {
+			r.TTL = 1000 * (1 + int64(r.Hash>>41%30))
+		}
+		return r
+	}},
+	{"phases", false, phases},
+}
+
+// phases takes turns between a loop, which favours policies that resist scans,
+// and keys that are each read again soon and then never, which favours recency.
+func phases(random *rand.Rand, i, n uint64) trace.Record {
+	phase := 4 * i / n
+	if phase%2 == 0 {
+		return get(phase*fresh + i%6000)
+	}
+	return get(phase*fresh + i/4 + random.Uint64N(4000))
+}
+
+// Names lists the workloads.
+func Names() (names []string) {
+	for _, w := range workloads {
+		names = append(names, w.name)
+	}
+	return names
+}
+
+// New returns a workload of so many requests.
+func New(name string, requests, seed uint64) (*trace.Source, error) {
+	for _, w := range workloads {
+		if !strings.EqualFold(w.name, name) {
+			continue
+		}
+		return &trace.Source{Name: w.name, Produce: func(emit func(trace.Record) bool) (trace.Facts, error) {
+			random := rand.New(rand.NewPCG(seed, 0))
+			for i := uint64(0); i < requests && emit(w.generate(random, i, requests)); i++ {
+			}
+			return trace.Facts{Sized: w.sized, Sample: 1}, nil
+		}}, nil
+	}
+	return nil, fmt.Errorf("unknown workload %q; choose one of %s", name, strings.Join(Names(), ", "))
+}

@@ -1,0 +1,104 @@
+package benchmarks
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"tmcache/benchmarks/internal/client"
+	"tmcache/benchmarks/internal/report"
+	"tmcache/benchmarks/internal/simulate"
+	"tmcache/benchmarks/internal/trace"
+)
+
+// target is the server that a command writes to.
+type target struct {
+	address string
+	flush   bool
+}
+
+func (t *target) add(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&t.address, "server", "", "the server's `address`: HOST:PORT, or the path of a Unix socket")
+	cmd.Flags().BoolVar(&t.flush, "flush", false, "empty the server first")
+	cmd.PreRunE = func(*cobra.Command, []string) error { return client.CheckAddress(t.address) }
+}
+
+func (t *target) dial() (*client.Conn, error) {
+	conn, err := client.Dial(t.address)
+	if err == nil && t.flush {
+		if err = conn.Flush(); err != nil {
+			conn.Close()
+		}
+	}
+	return conn, err
+}
+
+type replayFlags struct {
+	traceFlags
+	target target
+}
+
+func replayCommand(out *output) *cobra.Command {
+	var f replayFlags
+	cmd := &cobra.Command{
+		Use: "replay", Short: "Play a trace against a server, and report its real hit ratio", Args: cobra.NoArgs,
+		Example: "  tmbench replay --server 127.0.0.1:11211 --trace requests.csv.gz",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			var sections []report.Section
+			if err := f.each(cmd, func(source *trace.Source) error {
+				section, err := f.replay(cmd, source, out)
+				sections = append(sections, section)
+				return err
+			}); err != nil {
+				return err
+			}
+			return out.write("", sections...)
+		},
+	}
+	f.target.add(cmd)
+	f.add(cmd)
+	f.addSizes(cmd)
+	return cmd
+}
+
+func (f *replayFlags) replay(cmd *cobra.Command, source *trace.Source, out *output) (section report.Section, err error) {
+	valueSize, err := parseBytes("value-size", f.valueSize)
+	if err != nil {
+		return section, err
+	}
+	// The survey finds a bad record before anything is written to the server.
+	survey, err := simulate.NewSurvey(cmd.Context(), source, simulate.Sizing{ValueSize: uint32(valueSize)}, false)
+	if err != nil {
+		return section, err
+	}
+	warmup, err := f.warmupGets(survey.Gets)
+	if err != nil {
+		return section, err
+	}
+	conn, err := f.target.dial()
+	if err != nil {
+		return section, err
+	}
+	defer conn.Close()
+	advance, done := out.progress(source.Name, survey.Records)
+	defer done()
+	start := time.Now()
+	r, err := conn.Replay(cmd.Context(), survey, warmup, advance)
+
+	section = report.Section{Title: source.Name + " on " + f.target.address, Table: report.Table{Columns: []report.Column{
+		{Key: "trace"}, {Key: "server"},
+		{Key: "requests", Title: "gets", Show: report.Count}, {Key: "hits", Title: "hits", Show: report.Count},
+		{Key: "hit_ratio", Title: "hit ratio", Show: report.Percent}, {Key: "byte_hit_ratio", Title: "by bytes", Show: report.Percent},
+		{Key: "refused_stores", Title: "refused stores", Show: report.Count}, {Key: "seconds", Title: "seconds", Show: report.Number},
+	}}}
+	section.Table.Add(source.Name, f.target.address, r.Requests, r.Hits, float64(r.Hits)/float64(r.Requests),
+		float64(r.HitBytes)/float64(r.Bytes), r.Refused, time.Since(start).Seconds())
+	if survey.Expires {
+		section.Notes = append(section.Notes, "Note: the replay does not keep the trace's pace, so TTLs run on the server's clock.")
+	}
+	if survey.Sample < 1 {
+		section.Notes = append(section.Notes, fmt.Sprintf("Note: the trace covers %g%% of the keys; give the server that share of the memory.", 100*survey.Sample))
+	}
+	return section, err
+}
