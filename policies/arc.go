@@ -6,6 +6,10 @@ const (
 	arcNeither
 )
 
+// arcRoom is the keys for each item that either history has room for. ARC steers
+// by their lengths, so it needs them more exact than other policies do.
+const arcRoom = 1.2
+
 // arc is the Adaptive Replacement Cache of Megiddo and Modha (FAST 2003). It
 // remembers the keys evicted from each of two LRU queues, and grows the queue
 // whose keys come back. Deviation: lengths are weights, so a returning key
@@ -18,7 +22,7 @@ type arc struct {
 }
 
 func newARC(s Setup) Policy {
-	return &arc{queues: newQueues(s), evicted: [2]history{newHistory(1), newHistory(1)}, returned: arcNeither}
+	return &arc{queues: newQueues(s), evicted: [2]history{newHistory(arcRoom), newHistory(arcRoom)}, returned: arcNeither}
 }
 
 func (p *arc) Prepare(hash uint64, weight int64) {

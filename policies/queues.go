@@ -16,10 +16,9 @@ const (
 	ownerBit  = 1 << 15
 )
 
-// maxSteps bounds the items that one call may pass over or requeue, and so the
-// time that a request waits. A sweep that is cut short evicts one item in
-// maxSteps undeservedly: 0.2% of the cache at worst.
-const maxSteps = 512
+// maxSteps bounds the items that one call moves between queues, and so the time
+// that a request waits. The next calls move the rest.
+const maxSteps = 128
 
 type queue struct {
 	newest, oldest ID

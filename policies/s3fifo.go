@@ -15,11 +15,12 @@ const (
 // s3fifo is S3-FIFO of Yang, Zhang, Qiu, Yue and Rashmi (SOSP 2023). A small
 // queue drops items that are used once; the main queue gives an item one more
 // round for each hit. A hit moves nothing. Deviations: lengths are weights, and
-// one eviction requeues at most maxSteps items.
+// an allowance bounds the items that one eviction requeues.
 type s3fifo struct {
 	queues
 	ghost    history
 	returned bool
+	steps    allowance
 }
 
 func newS3FIFO(s Setup) Policy { return &s3fifo{queues: newQueues(s), ghost: newHistory(s3MainShare)} }
@@ -47,10 +48,11 @@ func (p *s3fifo) Hit(id ID, _ uint64) {
 }
 
 func (p *s3fifo) Evict() ID {
-	steps, mainShare := 0, p.share(s3MainShare)
+	p.steps.earn()
+	mainShare := p.share(s3MainShare)
 	if p.q[s3Main].weight <= mainShare {
 		for id := p.q[s3Small].oldest; id != 0; id = p.q[s3Small].oldest {
-			if steps++; p.mark(id) < s3Promote || steps > maxSteps {
+			if p.mark(id) < s3Promote || !p.steps.spend() {
 				p.ghost.add(p.host.Hash(id), p.take(id), p.capacity)
 				p.ghost.trim(mainShare)
 				return id
@@ -58,10 +60,9 @@ func (p *s3fifo) Evict() ID {
 			p.transfer(id, s3Main)
 		}
 	}
-	for id := p.q[s3Main].oldest; id != 0 && p.mark(id) > 0 && steps < maxSteps; id = p.q[s3Main].oldest {
+	for id := p.q[s3Main].oldest; id != 0 && p.mark(id) > 0 && p.steps.spend(); id = p.q[s3Main].oldest {
 		p.setMark(id, p.mark(id)-1)
 		p.renew(id)
-		steps++
 	}
 	return p.pop(s3Main)
 }

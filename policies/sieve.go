@@ -6,21 +6,25 @@ import "cmp"
 // moves from old items to new ones, clears the mark of each that was hit, and
 // evicts the first that was not. Items never move.
 //
-// Deviations: one eviction passes at most maxSteps items. And a hand that has
-// evicted a whole capacity without passing a hit item starts over; otherwise it
+// Deviations: an allowance bounds the items that one eviction passes. And a hand
+// that has evicted a whole capacity with no hit anywhere starts over; otherwise it
 // would trail the newest items for ever, and a new working set could not
 // replace the old one behind it.
 type sieve struct {
 	queues
 	hand      ID
-	fruitless int64 // weight evicted since the hand last passed a hit item
+	steps     allowance
+	fruitless int64 // weight evicted since the last hit
 }
 
 func newSieve(s Setup) Policy { return &sieve{queues: newQueues(s)} }
 
 func (p *sieve) Add(id ID, _ uint64, weight int64) { p.push(0, id, weight) }
 func (p *sieve) Adopt(id ID, weight int64)         { p.push(0, id, weight) }
-func (p *sieve) Hit(id ID, _ uint64)               { p.setMark(id, 1) }
+func (p *sieve) Hit(id ID, _ uint64) {
+	p.setMark(id, 1)
+	p.fruitless = 0
+}
 
 func (p *sieve) Evict() ID {
 	if p.fruitless > p.capacity {
@@ -30,9 +34,9 @@ func (p *sieve) Evict() ID {
 	if id == 0 {
 		return 0
 	}
-	for steps := 0; p.mark(id) != 0 && steps < maxSteps; steps++ {
+	for p.steps.earn(); p.mark(id) != 0 && p.steps.spend(); {
 		p.setMark(id, 0)
-		id, p.fruitless = cmp.Or(p.newer(id), p.q[0].oldest), 0
+		id = cmp.Or(p.newer(id), p.q[0].oldest)
 	}
 	p.hand = p.newer(id)
 	p.fruitless += p.take(id)

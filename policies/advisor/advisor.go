@@ -80,13 +80,14 @@ type Advisor struct {
 
 	accesses    int
 	gets        float64 // decayed, as the trials' scores are
+	patience    float64 // factor on every span
 	sinceSwitch float64 // sampled gets since the active policy last changed
 }
 
 // New returns an advisor that keeps within budget bytes, for a cache that runs
 // the active policy. It samples nothing until Fit has told it of an item.
 func New(active string, budget int64, tuning policies.Tuning) *Advisor {
-	return &Advisor{tuning: tuning, budget: budget, active: active}
+	return &Advisor{patience: 1, tuning: tuning, budget: budget, active: active}
 }
 
 // Sample returns the keys that Observe wants. It changes in Fit and Observe.
@@ -116,7 +117,7 @@ func (a *Advisor) Flush() {
 }
 
 func (a *Advisor) start(sample Sample) {
-	a.sample, a.trials, a.gets, a.sinceSwitch = sample, nil, 0, 0
+	a.sample, a.trials, a.gets, a.sinceSwitch, a.patience = sample, nil, 0, 0, 1
 	add := func(policy string, scale float64) {
 		capacity := int64(math.Round(float64(a.capacity) * sample.Rate() * scale))
 		a.trials = append(a.trials, trial{policy: policy, scale: scale, cache: sim.New(policy, capacity, a.tuning)})
@@ -139,13 +140,17 @@ func (a *Advisor) Follow(active string) {
 	if active == a.active {
 		return
 	}
-	a.active, a.sinceSwitch = active, 0
+	a.active, a.sinceSwitch, a.patience = active, 0, min(2*a.patience, maxPatience)
 	if a.trials == nil {
 		return
 	}
 	was := a.trials[a.baseline].hits
 	a.baseline = candidate(active)
 	now := a.trials[a.baseline]
+	// A policy differs from the new baseline at most where either differed from the old.
+	for i := range a.trials {
+		a.trials[i].differs += now.differs
+	}
 	for i := len(a.trials) - len(scales); i < len(a.trials); i++ {
 		t := &a.trials[i]
 		t.policy, t.hits = now.policy, min(max(t.hits+now.hits-was, 0), a.gets)

@@ -4,21 +4,27 @@ import "math"
 
 // Spans are in sampled gets for each item that a miniature holds, because a
 // policy needs a few turnovers of the cache to show what it can do.
-var (
+const (
 	// memorySpan is the span after which a score has faded to a third.
-	memorySpan = 16.0
+	memorySpan = 8
 	// dwellSpan is the least span before a verdict and between two switches.
-	dwellSpan = 4.0
-	// minGain is the least gain in hit ratio that is worth a switch.
-	minGain = 0.005
+	dwellSpan = 2
+	// Each switch doubles every span, up to maxPatience times, so that traffic with
+	// short phases is judged over several of them. Patience fades over calmSpan.
+	maxPatience = 16
+	calmSpan    = 256
+
+	// minGain is the least gain in hit ratio that is worth a switch, after which
+	// the new policy has to learn the traffic again.
+	minGain = 0.01
 	// minSigmas is how far a lead must exceed what chance would give, were each
 	// get on which two policies differ the toss of a coin.
-	minSigmas = 3.0
+	minSigmas = 3
 )
 
 // span converts gets per item to gets.
 func (a *Advisor) span(perItem float64) float64 {
-	return perItem * max(a.items*a.sample.Rate(), minItems)
+	return perItem * a.patience * max(a.items*a.sample.Rate(), minItems)
 }
 
 // score counts a get. Bit i of hit tells whether it hit in trial i.
@@ -39,6 +45,7 @@ func (a *Advisor) score(hit uint64) {
 	}
 	a.gets = a.gets*keep + 1
 	a.sinceSwitch++
+	a.patience = max(a.patience*(1-1/a.span(calmSpan)), 1)
 }
 
 // Estimate is the recent score of one miniature.
@@ -65,7 +72,7 @@ type Report struct {
 
 // Report returns the current estimates.
 func (a *Advisor) Report() Report {
-	r := Report{Rate: a.sample.Rate(), Gets: int64(math.Round(a.gets)), Enough: a.gets >= a.span(dwellSpan)}
+	r := Report{Rate: a.sample.Rate(), Gets: int64(math.Round(a.gets)), Enough: a.gets >= a.span(dwellSpan)/a.patience}
 	for i := range a.trials {
 		r.Estimates = append(r.Estimates, a.estimate(i))
 	}

@@ -6,6 +6,9 @@ import "tmcache/actors/internal/region"
 // a few cache misses, so a slice takes about a tenth of a millisecond.
 const sliceItems = 512
 
+// switchItems is fewer, because the old policy may search for each.
+const switchItems = 64
+
 // Busy reports whether Work has something to do that cannot wait for its next regular call.
 func (s *Store) Busy() bool { return s.busy }
 
@@ -13,7 +16,7 @@ func (s *Store) Busy() bool { return s.busy }
 // the index or switching policy.
 func (s *Store) Work(now int64) {
 	expiring := s.expire(now)
-	s.busy = s.shrink() || expiring || s.tendIndex(sliceItems/bucketSlots) || s.policy.Step(sliceItems)
+	s.busy = s.shrink() || expiring || s.tendIndex(sliceItems/bucketSlots) || s.policy.Step(switchItems)
 }
 
 // shrink gives back the pages that the limit does not allow, and free pages at
