@@ -7,7 +7,7 @@ const (
 
 const (
 	lirsHighShare = 0.01 // the paper's
-	lirsHistory   = 1    // capacities of high-recency keys that are remembered
+	lirsHistory   = 1.5    // capacities of high-recency keys that are remembered
 )
 
 // lirs is LIRS of Jiang and Zhang (SIGMETRICS 2002). It keeps the items whose
@@ -79,7 +79,7 @@ func (p *lirs) stamp(id ID) { p.setMark(id, p.stack.newest&generationMask) }
 
 func (p *lirs) remember(hash uint64, weight int64) {
 	p.stack.add(hash, weight, p.capacity)
-	p.stack.trim(lirsHistory * p.capacity)
+	p.stack.trim(p.share(lirsHistory))
 }
 
 func (p *lirs) demote() {
