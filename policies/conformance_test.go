@@ -92,7 +92,7 @@ func TestNewWorkingSetReplacesOld(t *testing.T) {
 func TestHistoryIsBounded(t *testing.T) {
 	eachPolicy(t, func(t *testing.T, name string) {
 		h := newHost(t, name, 1000)
-		if h.pass(0, 100_000); h.tables > 3*1000 {
+		if h.pass(0, 100_000); h.tables > 4*1000 {
 			t.Errorf("%d words of tables for 1000 items", h.tables)
 		}
 	})

@@ -7,7 +7,7 @@ const (
 
 const (
 	lirsHighShare = 0.01 // the paper's
-	lirsHistory   = 1.5    // capacities of high-recency keys that are remembered
+	lirsHistory   = 1.5  // capacities of high-recency keys that are remembered
 )
 
 // lirs is LIRS of Jiang and Zhang (SIGMETRICS 2002). It keeps the items whose

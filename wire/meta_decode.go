@@ -106,12 +106,10 @@ func metaFlag(letter byte, token []byte, r *Request) Status {
 	case 'x':
 		r.Options |= EmptyValue
 	case 'T':
-		r.Options |= Touch
-		r.Expiry, valid = parseExpiry(token)
-		// Flags apply in order, so this overrides an earlier N. A store reads only one of them.
-		if r.Op != Set {
-			r.VivifyExpiry = r.Expiry
+		if r.Options |= Touch; r.Has(Vivify) {
+			r.Options |= TouchLast
 		}
+		r.Expiry, valid = parseExpiry(token)
 	case 'N':
 		r.Options |= Vivify
 		r.VivifyExpiry, valid = parseExpiry(token)

@@ -56,7 +56,10 @@ var metaCodes = [...]string{OK: "HD", NotFound: "NF", NotStored: "NS", Exists: "
 func (o *Output) returnFlags(r *Request, res *Result) {
 	hit, found := r.Op == Get && res.Status == OK, res.Status == OK && r.Op != Delete
 	// A t flag shows the effect of only the T and N flags that stand before it.
-	ttl := res.OldTTL
+	ttl, next := res.OldTTL, res.TTL
+	if res.Marks&Created != 0 {
+		ttl, next = -1, res.OldTTL
+	}
 	out := o.Bytes
 	for flag, rest := word(r.metaFlags); len(flag) > 0; flag, rest = word(rest) {
 		switch letter := flag[0]; {
@@ -71,7 +74,7 @@ func (o *Output) returnFlags(r *Request, res *Result) {
 				out = append(out, " b"...)
 			}
 		case letter == 'T' || letter == 'N' && res.Marks&Created != 0:
-			ttl = res.TTL
+			ttl, next = next, res.TTL
 		case letter == 't' && found && !r.Op.Stores():
 			out = strconv.AppendInt(append(out, " t"...), ttl, 10)
 		case letter == 'c' && (found || r.Op.Stores()):

@@ -88,6 +88,8 @@ const (
 	Recache
 	// TouchFirst makes Recache judge the deadline that Touch gives.
 	TouchFirst
+	// TouchLast makes Touch override VivifyExpiry.
+	TouchLast
 	// Claim lets a Get win the right to refresh a stale item.
 	Claim
 	// Invalidate makes a Delete, or a store with an outdated CAS, mark the item stale.

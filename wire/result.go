@@ -120,7 +120,8 @@ type Result struct {
 	// Number is the value after Incr or Decr.
 	Number uint64
 	// TTL and OldTTL are the seconds that the item has left after and had before
-	// the request, or -1 for ever. Only meta requests get them, and Idle and Weight.
+	// the request, or -1 for ever. For an item that it created, OldTTL is what the
+	// earlier of Vivify and Touch gave it. Only meta requests get these, Idle and Weight.
 	TTL, OldTTL int64
 	Idle        uint32 // seconds since the item was last used
 	Weight      uint32 // bytes that the item takes

@@ -77,7 +77,7 @@ func (c *Cache) wins(r *wire.Request, res *wire.Result) bool {
 
 // vivify answers a miss with a new, empty item that this client is to fill.
 func (c *Cache) vivify(r *wire.Request, hash uint64, res *wire.Result) wire.Status {
-	meta := store.Meta{CAS: c.newCAS(r), Deadline: c.now.Deadline(r.VivifyExpiry), Marks: store.Claimed | keyMarks(r)}
+	meta := store.Meta{CAS: c.newCAS(r), Deadline: c.createdUntil(r, res), Marks: store.Claimed | keyMarks(r)}
 	if !r.Has(wire.Peek) {
 		meta.Marks |= store.Fetched
 	}
@@ -85,7 +85,20 @@ func (c *Cache) vivify(r *wire.Request, hash uint64, res *wire.Result) wire.Stat
 		return wire.NotFound
 	}
 	c.TotalItems++
-	res.CAS, res.OldTTL, res.TTL = meta.CAS, -1, c.now.ttl(meta.Deadline)
-	res.Marks = wire.Won | wire.Created | wire.Marks(keyMarks(r))
+	res.CAS, res.Marks = meta.CAS, res.Marks|wire.Won|wire.Marks(keyMarks(r))
 	return wire.OK
+}
+
+// createdUntil returns the deadline of an item that a request vivifies. Its flags
+// apply in order, and the reply can show the TTL after each.
+func (c *Cache) createdUntil(r *wire.Request, res *wire.Result) int64 {
+	first, last := r.VivifyExpiry, r.VivifyExpiry
+	if r.Has(wire.TouchLast) {
+		last = r.Expiry
+	} else if r.Has(wire.Touch) {
+		first = r.Expiry
+	}
+	deadline := c.now.Deadline(last)
+	res.OldTTL, res.TTL, res.Marks = c.now.ttl(c.now.Deadline(first)), c.now.ttl(deadline), wire.Created
+	return deadline
 }

@@ -7,6 +7,9 @@ import (
 	"tmcache/wire"
 )
 
+// maxPadding bounds the buffer in which a counter is padded.
+const maxPadding = 64 << 10
+
 // write serves set, add, replace, append, prepend, cas and ms.
 func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result) wire.Status {
 	// A plain set that fails must not leave the value that it was meant to replace.
@@ -123,8 +126,8 @@ func (c *Cache) count(r *wire.Request, hash uint64, found bool, res *wire.Result
 		return wire.NotStored
 	default:
 		c.TotalItems++
-		meta = store.Meta{Deadline: c.now.Deadline(r.VivifyExpiry), Marks: keyMarks(r)}
-		res.Number, res.OldTTL, res.Marks = r.Initial, -1, wire.Created
+		meta = store.Meta{Deadline: c.createdUntil(r, res), Marks: keyMarks(r)}
+		res.Number = r.Initial
 	}
 
 	// As in memcached, a number that gets shorter is padded with spaces, and one
@@ -133,7 +136,7 @@ func (c *Cache) count(r *wire.Request, hash uint64, found bool, res *wire.Result
 	if len(c.digits) > width {
 		meta.Marks &= store.BinaryKey
 	}
-	for len(c.digits) < width {
+	for len(c.digits) < min(width, maxPadding) {
 		c.digits = append(c.digits, ' ')
 	}
 	meta.CAS = c.newCAS(r)
@@ -148,7 +151,7 @@ func (c *Cache) step(r *wire.Request, res *wire.Result) wire.Status {
 	if c.item.Size > 0 && !c.matches(r) {
 		return wire.Exists
 	}
-	n, valid := wire.ParseCounter(c.item.Short())
+	n, valid := wire.ParseCounter(c.Start(&c.item))
 	if !valid {
 		return wire.NotNumeric
 	}

@@ -74,10 +74,11 @@ func (s *Store) Value(it *Item, out []byte) {
 	copy(out, it.tail)
 }
 
-// Short returns an item's value where it lies, or nil if it is in several pieces.
-func (it *Item) Short() []byte {
+// Start returns the first piece of an item's value, where it lies: all of it, or
+// some hundred bytes at least.
+func (s *Store) Start(it *Item) []byte {
 	if it.first != 0 {
-		return nil
+		return s.payload(it.first)
 	}
 	return it.tail
 }

@@ -1,0 +1,95 @@
+package snapshot
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"reflect"
+	"syscall"
+	"testing"
+)
+
+var sample = []Record{
+	{Kind: Item, Key: []byte("a"), Value: []byte("value"), CAS: 1 << 60, Deadline: 1_800_000_000_000, Flags: 7, Idle: 3, Marks: 5},
+	{Kind: Hold, Key: []byte("held"), Value: []byte{}, Deadline: 9},
+	{Kind: State, Key: []byte{}, Value: []byte{}, CAS: 12},
+}
+
+func encode(blocks ...Block) []byte {
+	var out bytes.Buffer
+	w, _ := NewWriter(&out, 42)
+	for _, block := range blocks {
+		_ = w.Write(&block)
+	}
+	_ = w.End()
+	return out.Bytes()
+}
+
+func blockOf(records []Record) (block Block) {
+	for _, r := range records {
+		copy(block.Add(r, len(r.Value)), r.Value)
+	}
+	return block
+}
+
+func decode(file []byte) (all []Record, err error) {
+	err = Read(bytes.NewReader(file), func(_ int64, records []Record) error {
+		for _, r := range records {
+			r.Key, r.Value = bytes.Clone(r.Key), bytes.Clone(r.Value)
+			all = append(all, r)
+		}
+		return nil
+	})
+	return all, err
+}
+
+func TestAnyChangeToAFileIsNoticed(t *testing.T) {
+	good := encode(blockOf(sample[:1]), blockOf(sample[1:]))
+	if got, err := decode(good); err != nil || !reflect.DeepEqual(got, sample) {
+		t.Fatalf("got %+v, %v", got, err)
+	}
+	for i := range good {
+		if _, err := decode(good[:i]); !errors.Is(err, ErrDamaged) {
+			t.Errorf("cut at %d: %v", i, err)
+		}
+		flipped := bytes.Clone(good)
+		flipped[i] ^= 0x10
+		if _, err := decode(flipped); err == nil {
+			t.Errorf("a flip at %d went unnoticed", i)
+		}
+	}
+	if _, err := decode(append(good, 0)); !errors.Is(err, ErrDamaged) {
+		t.Errorf("a byte after the end: %v", err)
+	}
+}
+
+func TestAFailedSaveLeavesNothingBehind(t *testing.T) {
+	folder := t.TempDir()
+	f, err := Claim(filepath.Join(folder, "snapshot"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	err = f.Save(func(out io.Writer) error {
+		_, _ = NewWriter(out, 0)
+		return syscall.ENOSPC
+	})
+	if left, _ := os.ReadDir(folder); !errors.Is(err, syscall.ENOSPC) || len(left) > 0 {
+		t.Errorf("got %v, and %v is left", err, left)
+	}
+}
+
+// FuzzSnapshot reads its input as a file, and as a block with good checksums.
+func FuzzSnapshot(f *testing.F) {
+	f.Add(encode(blockOf(sample)))
+	f.Add([]byte(blockOf(sample)))
+	f.Fuzz(func(t *testing.T, input []byte) {
+		if _, err := decode(input); err != nil && !errors.Is(err, ErrDamaged) && !errors.Is(err, ErrForeign) && !errors.Is(err, ErrNewer) {
+			t.Errorf("an error of no known kind: %v", err)
+		}
+		if records, err := decode(encode(input)); err == nil && !bytes.Equal(blockOf(records), input) {
+			t.Errorf("%q was read as %+v", input, records)
+		}
+	})
+}

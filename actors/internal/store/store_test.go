@@ -1,0 +1,186 @@
+package store
+
+import (
+	"bytes"
+	"fmt"
+	"hash/maphash"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"tmcache/policies"
+)
+
+type modelItem struct {
+	Meta
+	value []byte
+}
+
+// model is a map that the store must agree with, but for what it has evicted.
+type model struct {
+	*Store
+	t     *testing.T
+	items map[string]modelItem
+	now   int64
+}
+
+func newModel(t *testing.T, policy string, limit int64) *model {
+	s, err := New(Options{Limit: limit, Policy: policy, Seed: maphash.MakeSeed()}, &Counters{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(s.Close)
+	return &model{Store: s, t: t, items: map[string]modelItem{}, now: 1}
+}
+
+func (m *model) hash(key string) uint64 { return maphash.String(m.options.Seed, key) }
+
+// find returns the key's item after checking it, or one with no ID.
+func (m *model) find(key string) (it Item) {
+	id := m.Find(m.hash(key), []byte(key))
+	if id == 0 {
+		delete(m.items, key)
+		return it
+	}
+	m.Read(id, &it)
+	value := make([]byte, it.Size)
+	m.Value(&it, value)
+	if want, known := m.items[key]; !known || it.Meta != want.Meta || !bytes.Equal(value, want.value) {
+		m.t.Fatalf("%s is %+v with %d bytes, want %+v with %d", key, it.Meta, len(value), want.Meta, len(want.value))
+	}
+	return it
+}
+
+func (m *model) put(key string, meta Meta, value []byte, mode Mode) {
+	old := m.find(key)
+	if old.ID == 0 {
+		mode = Overwrite
+	}
+	if m.Put(old.ID, &Draft{Meta: meta, Key: []byte(key), Value: value, Hash: m.hash(key), Mode: mode}) == 0 {
+		m.t.Fatalf("no room for %d bytes", len(value))
+	}
+	switch mode {
+	case Append:
+		value = slices.Concat(m.items[key].value, value)
+	case Prepend:
+		value = slices.Concat(value, m.items[key].value)
+	default:
+	}
+	m.items[key] = modelItem{meta, value}
+}
+
+// settle finishes background work, and recounts what the store keeps count of.
+func (m *model) settle() {
+	for m.Work(m.now); m.Busy(); m.Work(m.now) {
+	}
+	var count, chunks, live int
+	var weight int64
+	for at := Cursor(0); !at.Done(); {
+		at = m.Scan(at, func(id ID, _ uint64) {
+			it := m.find(string(m.Key(id)))
+			if it.Deadline != 0 && it.Deadline+256 <= m.now {
+				m.t.Fatalf("an item is still there %d ms after its deadline", m.now-it.Deadline)
+			}
+			_, n := m.chain(id)
+			count, chunks, weight = count+1, chunks+n, weight+m.Weight(id)
+		})
+	}
+	for _, p := range m.pages {
+		live += int(p.live)
+	}
+	if count != m.Len() || weight != m.ItemBytes() || live != count+chunks {
+		m.t.Fatalf("found %d items of %d bytes in %d chunks; the store counts %d of %d in %d slots", count, weight, chunks, m.Len(), m.ItemBytes(), live)
+	}
+	if used := int64(len(m.bytes)) + m.Overhead(); used > m.options.Limit {
+		m.t.Fatalf("%d bytes are in use, over the limit of %d", used, m.options.Limit)
+	}
+}
+
+func TestAgainstAModel(t *testing.T) {
+	noise := make([]byte, 1<<18)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
+	for seed, policy := range policies.Names() {
+		t.Run(policy, func(t *testing.T) {
+			m, random := newModel(t, policy, 3<<20), rand.New(rand.NewPCG(uint64(seed), 0))
+			for i := range 100_000 {
+				m.step(random, noise, i)
+			}
+			if m.counters.Evictions == 0 || m.counters.Reclaimed == 0 {
+				t.Errorf("the test did not reach eviction and expiry: %+v", *m.counters)
+			}
+		})
+	}
+}
+
+func (m *model) step(random *rand.Rand, noise []byte, i int) {
+	// Phases of small and of large values make pages change hands.
+	key, sizeBits := fmt.Sprintf("%0*d", 1+i%2*249*(i/7%2), random.IntN(15_000)), 1+random.IntN(5+i/10_000%2*11)
+	meta := Meta{CAS: random.Uint64() >> (32 * random.IntN(2)), Flags: uint32(random.IntN(2)), Marks: Marks(random.IntN(16))}
+	meta.Deadline = int64(random.IntN(2)) * (m.now + random.Int64N(20_000))
+	switch n := random.IntN(10_000); {
+	case n < 6000:
+		m.put(key, meta, noise[random.IntN(1000):][:random.IntN(1<<sizeBits)], []Mode{Overwrite, Overwrite, Append, Prepend}[n%4])
+		if m.Work(0); m.find(key).ID == 0 {
+			m.t.Fatalf("%s was evicted before the next store", key)
+		}
+	case n < 9980:
+		m.change(key, meta, n%3)
+	case n < 9990:
+		m.now += random.Int64N(2000)
+		m.settle()
+	case n < 9994:
+		m.SetLimit(2<<20 + random.Int64N(2<<20))
+	case n < 9999:
+		m.Switch(policies.Candidates()[n%len(policies.Candidates())])
+	case i%4 == 0:
+		m.Clear()
+		clear(m.items)
+	}
+}
+
+func (m *model) change(key string, meta Meta, how int) {
+	switch it := m.find(key); {
+	case it.ID == 0:
+	case how == 0:
+		m.Use(it.ID, m.hash(key), m.now, 0)
+	case how == 1:
+		m.Remove(it.ID, m.hash(key))
+		delete(m.items, key)
+	default:
+		m.Amend(&it, &Draft{Meta: meta, Key: []byte(key), Hash: m.hash(key)})
+		m.items[key] = modelItem{meta, m.items[key].value}
+	}
+}
+
+func TestNothingIsLostWhileThereIsRoom(t *testing.T) {
+	m := newModel(t, "lru", 64<<20)
+	const count = 300_000
+	for i := range count {
+		m.put(fmt.Sprint(i), Meta{Deadline: int64(i%100) * 1000}, nil, Overwrite)
+	}
+	m.now = 1
+	if m.settle(); m.Len() != count {
+		t.Fatalf("%d of %d items are there", m.Len(), count)
+	}
+	grown, _ := m.IndexBytes()
+	m.now = 98_500
+	m.settle()
+	if shrunk, _ := m.IndexBytes(); m.Len() != 2*count/100 || shrunk > grown/10 {
+		t.Errorf("%d items are left, and the index went from %d to %d bytes", m.Len(), grown, shrunk)
+	}
+}
+
+func TestAValueThatCannotFitEvictsNothing(t *testing.T) {
+	m := newModel(t, "lru", 1<<20)
+	m.put("kept", Meta{}, nil, Overwrite)
+	if m.Put(0, &Draft{Key: []byte("huge"), Value: make([]byte, 1<<20), Hash: m.hash("huge")}) != 0 || m.find("kept").ID == 0 {
+		t.Error("the store took a value as large as its limit, or evicted for it")
+	}
+}
+
+func TestAnItemWithADeadlineTakes28BytesMore(t *testing.T) {
+	m := newModel(t, "lru", 128<<20)
+	if m.put("twenty-bytes-of-key!", Meta{CAS: 1, Deadline: 1000}, make([]byte, 100), Overwrite); m.ItemBytes() != 148 {
+		t.Errorf("it takes %d bytes", m.ItemBytes())
+	}
+}

@@ -1,0 +1,173 @@
+package actors
+
+import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
+	"crypto/x509"
+	"crypto/x509/pkix"
+	"encoding/binary"
+	"encoding/pem"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+)
+
+// packet returns a binary request or, with the magic 0x81, a response.
+func packet(magic, opcode byte, status uint16, extras, key, value string, cas uint64) string {
+	b := binary.BigEndian.AppendUint16([]byte{magic, opcode}, uint16(len(key)))
+	b = binary.BigEndian.AppendUint16(append(b, byte(len(extras)), 0), status)
+	b = binary.BigEndian.AppendUint32(b, uint32(len(extras)+len(key)+len(value)))
+	return string(binary.BigEndian.AppendUint64(append(b, 0, 0, 0, 0), cas)) + extras + key + value
+}
+
+func writeFile(t testing.TB, name, text string) string {
+	path := filepath.Join(t.TempDir(), name)
+	check(t, os.WriteFile(path, []byte(text), 0o600))
+	return path
+}
+
+func TestNothingIsServedBeforeAuthentication(t *testing.T) {
+	s := start(t, "-Y", writeFile(t, "accounts", "\ufeffann:open sesame\r\n\r\nbob:a:b\r\n"))
+	text := s.dial()
+	text.expect("get a\r\nmn\r\nstats\r\n", strings.Repeat("CLIENT_ERROR unauthenticated\r\n", 3))
+	text.expect("set x 0 0 7\r\nann a:b\r\nset x 0 0 3\r\nann\r\n", "CLIENT_ERROR authentication failure\r\nCLIENT_ERROR bad authentication token format\r\n")
+	text.expect("set x 0 0 15\r\nann open sesame\r\nget x\r\n", "STORED\r\nEND\r\n")
+
+	sasl := s.dial()
+	sasl.expect(packet(0x80, 0x20, 0, "", "", "", 0), packet(0x81, 0x20, 0, "", "", "PLAIN", 0))
+	sasl.expect(packet(0x80, 0x21, 0, "", "PLAIN", "\x00bob\x00a", 0), packet(0x81, 0x21, 0x20, "", "", "Auth failure.", 0))
+	sasl.expect(packet(0x80, 0x21, 0, "", "PLAIN", "\x00bob\x00a:b", 0), packet(0x81, 0x21, 0, "", "", "Authenticated", 0))
+	sasl.expect(packet(0x80, 0, 0, "", "a", "", 0), packet(0x81, 0, 1, "", "", "Not found", 0))
+
+	stranger := s.dial()
+	stranger.expect(packet(0x80, 0, 0, "", "a", "", 0), packet(0x81, 0, 0x20, "", "", "Auth failure.", 0))
+	stranger.expectClosed()
+	talker := s.dial()
+	talker.expect("set x 0 0 1000000\r\n", "CLIENT_ERROR auth token too long\r\n")
+	talker.expectClosed()
+	s.wantStats(map[string]int64{"auth_cmds": 4, "auth_errors": 2, "cmd_set": 0})
+}
+
+func TestAHoldBindsInTheBinaryProtocol(t *testing.T) {
+	s := start(t)
+	s.dial().expect("set a 0 0 1\r\nx\r\ndelete a 100\r\n", "STORED\r\nDELETED\r\n")
+	c := s.dial()
+	c.expect(packet(0x80, 2, 0, strings.Repeat("\x00", 8), "a", "y", 0), packet(0x81, 2, 2, "", "", "Data exists for key.", 0))
+	c.expect(packet(0x80, 5, 0, strings.Repeat("\x00", 20), "a", "", 0), packet(0x81, 5, 5, "", "", "Not stored.", 0))
+}
+
+// selfSigned returns a PEM file's text with a certificate and its key.
+func selfSigned(t *testing.T, name string) string {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	check(t, err)
+	template := &x509.Certificate{
+		Subject: pkix.Name{CommonName: name}, NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{{127, 0, 0, 1}},
+		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
+	}
+	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
+	check(t, err)
+	private, err := x509.MarshalPKCS8PrivateKey(key)
+	check(t, err)
+	return string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})) +
+		string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}))
+}
+
+func TestTLSWithClientCertificatesAndReload(t *testing.T) {
+	first, second, member := selfSigned(t, "first"), selfSigned(t, "second"), selfSigned(t, "member")
+	chain := writeFile(t, "chain.pem", first)
+	s := start(t, "-Z", "-o", "ssl_chain_cert="+chain+",ssl_verify_mode=2,ssl_ca_cert="+writeFile(t, "ca.pem", member))
+	dial := func(trusted, identity string) *testClient {
+		settings := &tls.Config{RootCAs: x509.NewCertPool()}
+		settings.RootCAs.AppendCertsFromPEM([]byte(trusted))
+		pair, err := tls.X509KeyPair([]byte(identity), []byte(identity))
+		check(t, err)
+		settings.Certificates = []tls.Certificate{pair}
+		conn, err := tls.Dial("tcp", s.Addresses()[0], settings)
+		return wrap(t, conn, err)
+	}
+	before, value := dial(first, member), strings.Repeat("v", 500_000)
+	before.expect("ms a 500000\r\n"+value+"\r\nmg a v\r\n", "HD\r\nVA 500000\r\n"+value+"\r\n")
+	for _, refused := range []*testClient{dial(first, second), s.dial()} {
+		_, _ = refused.Write([]byte("mg a\r\n"))
+		refused.expectClosed()
+	}
+
+	check(t, os.WriteFile(chain, []byte("garbage"), 0o600))
+	if s.Reload("") == nil {
+		t.Error("a bad certificate was accepted")
+	}
+	dial(first, member).expect("mn\r\n", "MN\r\n")
+	check(t, os.WriteFile(chain, []byte(second), 0o600))
+	check(t, s.Reload(""))
+	dial(second, member).expect("mg a\r\n", "HD\r\n")
+	before.expect("mg a\r\n", "HD\r\n")
+}
+
+func TestUnixSocket(t *testing.T) {
+	eachTransport(t, func(t *testing.T, transport string) {
+		t.Chdir(t.TempDir()) // a socket's path must be short
+		s := start(t, transport, "-s", "socket", "-a", "0660")
+		conn, err := net.Dial("unix", "socket")
+		wrap(t, conn, err).expect("mn\r\n", "MN\r\n")
+		if info, err := os.Stat("socket"); err != nil || info.Mode().Perm() != 0o660 || len(s.Addresses()) != 1 {
+			t.Errorf("%v, %v, listening on %v", info, err, s.Addresses())
+		}
+		s.stop()
+		if _, err := os.Stat("socket"); err == nil {
+			t.Error("the socket is left behind")
+		}
+	})
+}
+
+func TestSeveralAddresses(t *testing.T) {
+	second := "::1"
+	if probe, err := net.Listen("tcp", "[::1]:0"); err != nil {
+		t.Log("this machine has no IPv6")
+		second = "127.0.0.2"
+	} else {
+		check(t, probe.Close())
+	}
+	addresses := start(t, "-l", "127.0.0.1", "-l", second).Addresses()
+	for i, want := range []string{"HD", "NS"} {
+		conn, err := net.Dial("tcp", addresses[i])
+		wrap(t, conn, err).expect("ms a 1 ME\r\nx\r\n", want+"\r\n")
+	}
+}
+
+func TestUDP(t *testing.T) {
+	s := start(t, "-l", "127.0.0.1:0", "-p", "1", "-U", "1") // the address's own port, 0, wins
+	c := s.dial()
+	c.fill("k", 1, 5000, "")
+	c.fill("huge", 1, 300_000, "")
+	conn, err := net.Dial("udp", strings.TrimPrefix(s.Addresses()[1], "udp:"))
+	udp := wrap(t, conn, err)
+	udp.send("short")
+	for id, test := range []struct{ count, request, want string }{
+		{"\x01", "set a 0 0 1\r\nx\r\nget a\r\n", "STORED\r\nVALUE a 0 1\r\nx\r\nEND\r\n"},
+		{"\x01", "get k0\r\n", "VALUE k0 0 5000\r\n" + strings.Repeat("v", 5000) + "\r\nEND\r\n"},
+		{"\x01", packet(0x80, 0x0a, 0, "", "", "", 0), packet(0x81, 0x0a, 0, "", "", "", 0)},
+		{"\x02", "get a\r\n", "SERVER_ERROR multi-packet request not supported\r\n"},
+		{"\x01", "get huge0\r\n", "SERVER_ERROR reply too large for UDP\r\n"},
+	} {
+		udp.send(fmt.Sprintf("\x00%c\x00\x00\x00%s\x00\x00%s", id, test.count, test.request))
+		got, count := "", (len(test.want)+1391)/1392
+		for sequence := range count {
+			frame := make([]byte, 2000)
+			n, err := udp.Read(frame)
+			if header := fmt.Sprintf("\x00%c\x00%c\x00%c\x00\x00", id, sequence, count); err != nil || n > 1400 || string(frame[:8]) != header {
+				t.Fatalf("request %d: a frame of %d bytes starts %q (%v)", id, n, frame[:8], err)
+			}
+			got += string(frame[8:n])
+		}
+		if got != test.want {
+			t.Errorf("request %d: got %.80q", id, got)
+		}
+	}
+	s.wantStats(map[string]int64{"curr_connections": 1})
+}

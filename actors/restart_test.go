@@ -1,0 +1,130 @@
+package actors
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"tmcache/policies"
+)
+
+// restart stops a server, and starts another after some time has passed.
+func (s *testServer) restart(downtime time.Duration, args ...string) *testServer {
+	s.stop()
+	next := bind(s.t, append(args, "--snapshot", s.config.Snapshot)...)
+	next.clock.epoch.Store(s.clock.epoch.Load() + s.clock.millis.Load() + downtime.Milliseconds())
+	return next.start()
+}
+
+func startSaving(t *testing.T, args ...string) *testServer {
+	return start(t, append(args, "--snapshot", filepath.Join(t.TempDir(), "snapshot"))...)
+}
+
+func (c *testClient) storeOneOfEach() {
+	c.expect("ms plain 1 F7 E99\r\nx\r\nms timed 1 T100\r\ny\r\nms brief 1 T5\r\nz\r\nms long 5000\r\n"+strings.Repeat("l", 5000)+"\r\n"+
+		"ms stale 1\r\ns\r\nmd stale I\r\nms held 1\r\nh\r\ndelete held 100\r\nflush_all 200\r\n", strings.Repeat("HD\r\n", 7)+"DELETED\r\nOK\r\n")
+}
+
+// findOneOfEach runs ten seconds after storeOneOfEach.
+func (s *testServer) findOneOfEach() {
+	c := s.dial()
+	c.expect("mg plain v f c l\r\nmg timed v t\r\nmg brief\r\nmg stale\r\nms held 1 ME\r\nx\r\nmg long v\r\n",
+		"VA 1 f7 c99 l10\r\nx\r\nVA 1 t90\r\ny\r\nEN\r\nHD X W\r\nNS\r\nVA 5000\r\n"+strings.Repeat("l", 5000)+"\r\n")
+	var old, fresh int
+	_, _ = fmt.Sscanf(c.ask("mg stale c"), "HD c%d", &old)
+	if _, _ = fmt.Sscanf(c.ask("ms stale 1 c\r\nx"), "HD c%d", &fresh); fresh <= old || old == 0 {
+		s.t.Errorf("cas %d follows %d", fresh, old)
+	}
+	s.advance(189 * time.Second)
+	c.expect("mg plain\r\nms held 1 ME\r\nx\r\n", "HD\r\nHD\r\n")
+	s.advance(time.Second)
+	c.expect("mg plain\r\n", "EN\r\n")
+}
+
+func TestASnapshotKeepsEverything(t *testing.T) {
+	s := startSaving(t, "--policy", "lru")
+	s.dial().storeOneOfEach()
+	s.stop()
+	if info, err := os.Stat(s.config.Snapshot); err != nil || info.Mode() != 0o600 {
+		t.Fatal(info, err)
+	}
+	s = s.restart(10*time.Second, "--policy", "arc", "--partitions", "2")
+	if _, err := os.Stat(s.config.Snapshot); err == nil {
+		t.Error("the snapshot could be served again after a crash")
+	}
+	s.findOneOfEach()
+}
+
+// The file was saved after storeOneOfEach. It must never be regenerated.
+func TestVersion1SnapshotsLoad(t *testing.T) {
+	saved, err := os.ReadFile("testdata/version1.snapshot")
+	check(t, err)
+	s := bind(t, "--snapshot", writeFile(t, "snapshot", string(saved)))
+	s.clock.epoch.Store(10_000)
+	s.start().findOneOfEach()
+}
+
+func TestAFlushThatFellDueWhileDownTakesEverything(t *testing.T) {
+	s := startSaving(t)
+	s.dial().storeOneOfEach()
+	s.restart(201 * time.Second).wantStats(map[string]int64{"curr_items": 0, "curr_holds": 0})
+}
+
+func TestASmallerCacheKeepsTheMostValuableItems(t *testing.T) {
+	for _, policy := range []string{"lru", "s3fifo", "arc"} {
+		for _, next := range policies.Candidates() {
+			s := startSaving(t, "--policy", policy, "-m", "16")
+			c := s.dial()
+			c.fill("hot", 500, 1000, "")
+			c.fill("cold", 8000, 1000, "")
+			for range 3 {
+				c.present("hot", 500)
+			}
+			s = s.restart(0, "--policy", next, "-m", "2", "--partitions", "1", "-I", "64k")
+			if hits := s.dial().present("hot", 500); hits != 500 {
+				t.Errorf("%s to %s: %d of 500 hot items are left", policy, next, hits)
+			}
+			s.stop()
+		}
+	}
+}
+
+func TestAnUnfitSnapshotIsSetAsideAndNotServed(t *testing.T) {
+	s := startSaving(t)
+	s.dial().fill("k", 2000, 1000, "")
+	s.stop()
+	good, err := os.ReadFile(s.config.Snapshot)
+	check(t, err)
+	flip := func(at int) string { return string(good[:at]) + string([]byte{good[at] ^ 2}) + string(good[at+1:]) }
+	for name, content := range map[string]string{
+		"newer": flip(16), "flipped late": flip(len(good) - 100), "cut short": string(good[:len(good)-8]), "empty": "",
+	} {
+		path := writeFile(t, "snapshot", content)
+		s := start(t, "--snapshot", path)
+		aside, _ := filepath.Glob(path + ".unusable-*")
+		if len(aside) != 1 || s.stat("curr_items") != 0 || s.errors.Load() != 1 {
+			t.Fatalf("%s: set aside as %v, with %d items served", name, aside, s.stat("curr_items"))
+		}
+		if kept, _ := os.ReadFile(aside[0]); string(kept) != content {
+			t.Errorf("%s: the file was changed", name)
+		}
+	}
+}
+
+func TestABadSnapshotPathStopsTheStart(t *testing.T) {
+	foreign, taken := writeFile(t, "notes", "my notes"), startSaving(t).config.Snapshot
+	for path, want := range map[string]string{
+		foreign: "not a tmcache snapshot", filepath.Dir(foreign): "not a tmcache snapshot",
+		foreign + "-missing/snapshot": "no such file", taken: "in use by another server",
+	} {
+		if err := bind(t, "--snapshot", path).Start(); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %q", path, err, want)
+		}
+	}
+	if kept, _ := os.ReadFile(foreign); string(kept) != "my notes" {
+		t.Errorf("the foreign file now holds %q", kept)
+	}
+}

@@ -1,0 +1,175 @@
+package actors
+
+import (
+	"bufio"
+	"cmp"
+	"flag"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"math/rand/v2"
+	"net"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/prometheus/procfs"
+
+	"tmcache/policies"
+)
+
+var soakFor = flag.Duration("soak", 0, "how long TestSoak runs")
+
+// soaker is a client with keys of its own, so it knows the only value that each
+// may have. A miss is always allowed.
+type soaker struct {
+	*rand.Rand
+	server *testServer
+	id     int
+	known  map[string]soakItem
+	hits   *atomic.Int64
+}
+
+type soakItem struct {
+	sum     uint32
+	expires int64 // by the clock, no later than this; zero for never
+}
+
+var soakBytes = func() []byte {
+	b := make([]byte, 2<<20)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(b)
+	return b
+}()
+
+// session runs some hundred requests on a new connection, and may end it rudely.
+func (c *soaker) session() error {
+	conn, err := net.Dial("tcp", c.server.Addresses()[0])
+	if err != nil {
+		return err
+	}
+	defer func() { _ = conn.Close() }()
+	_ = conn.SetDeadline(time.Now().Add(30 * time.Second)) // a hang is a failure
+	in := bufio.NewReader(conn)
+	for range 1 + c.IntN(400) {
+		if err := cmp.Or(c.write(conn, in), c.read(conn, in)); err != nil {
+			return err
+		}
+	}
+	_, _ = io.WriteString(conn, []string{"quit\r\n", "set rude 0 0 900000\r\n" + string(soakBytes[:40_000]), "lru_crawler metadump all\r\n"}[c.IntN(3)])
+	return nil
+}
+
+func (c *soaker) key() string { return fmt.Sprint("c", c.id, "-", c.IntN(1+c.IntN(20_000))) }
+
+func (c *soaker) write(conn net.Conn, in *bufio.Reader) error {
+	key, ttl := c.key(), c.Int64N(4)*c.Int64N(20)
+	size := c.IntN(1 << (4 + c.IntN(8)))
+	if c.IntN(200) == 0 {
+		size = c.IntN(1 << 20)
+	}
+	value := soakBytes[c.IntN(1<<20):][:size]
+	request, deletes := fmt.Sprintf("set %s 0 %d %d\r\n%s\r\n", key, ttl, size, value), c.IntN(10) == 0
+	if deletes {
+		request = fmt.Sprintf("delete %s %d\r\n", key, ttl)
+	}
+	_, _ = io.WriteString(conn, request) // the read fails too
+	line, err := in.ReadString('\n')
+	delete(c.known, key)
+	switch {
+	case line == "STORED\r\n":
+		c.known[key] = soakItem{crc32.ChecksumIEEE(value), min(ttl, 1) * (c.server.clock.now().Now + 1000*ttl)}
+	case line != "DELETED\r\n" && line != "NOT_FOUND\r\n" && !strings.HasPrefix(line, "SERVER_ERROR partition failed"):
+		return fmt.Errorf("a write got %q (%w)", line, err)
+	}
+	return nil
+}
+
+func (c *soaker) read(conn net.Conn, in *bufio.Reader) error {
+	request, asked := "get", c.server.clock.now().Now
+	for range 1 + c.IntN(20) {
+		request += " " + c.key()
+	}
+	_, _ = io.WriteString(conn, request+"\r\n")
+	for {
+		line, err := in.ReadString('\n')
+		if line == "END\r\n" || strings.HasPrefix(line, "SERVER_ERROR partition failed") {
+			return nil
+		}
+		var key string
+		var size int
+		if _, bad := fmt.Sscanf(line, "VALUE %s 0 %d", &key, &size); bad != nil {
+			return fmt.Errorf("a get got %q (%w)", line, err)
+		}
+		sum := crc32.NewIEEE()
+		_, _ = io.CopyN(sum, in, int64(size))
+		_, _ = in.Discard(2)
+		if item, known := c.known[key]; !known || item.sum != sum.Sum32() || item.expires != 0 && item.expires <= asked {
+			return fmt.Errorf("%s has a wrong value of %d bytes at time %d; want %+v", key, size, asked, item)
+		}
+		c.hits.Add(1)
+	}
+}
+
+// TestSoak mixes sizes, TTLs, connection churn, policy switches and panics. The
+// check for leaked goroutines is TestMain's.
+func TestSoak(t *testing.T) {
+	if *soakFor == 0 {
+		t.Skip("make soak runs this")
+	}
+	defer debug.SetGCPercent(debug.SetGCPercent(25))
+	eachTransport(t, func(t *testing.T, transport string) {
+		s, end := start(t, transport, "-m", "32"), time.Now().Add(*soakFor/2)
+		var hits atomic.Int64
+		var clients sync.WaitGroup
+		for id := range 8 {
+			c := &soaker{rand.New(rand.NewPCG(1, uint64(id))), s, id, map[string]soakItem{}, &hits}
+			clients.Go(func() {
+				for time.Now().Before(end) && !t.Failed() {
+					if err := c.session(); err != nil {
+						t.Error(err)
+					}
+				}
+			})
+		}
+
+		var resident []int
+		for i, random := 0, rand.New(rand.NewPCG(2, 2)); time.Now().Before(end) && !t.Failed(); i++ {
+			time.Sleep(50 * time.Millisecond)
+			s.advance(100 * time.Millisecond)
+			if i%7 == 0 {
+				s.policyCommand(append(policies.Names(), policies.Auto)[random.IntN(len(policies.Names())+1)])
+			}
+			if i%40 == 39 {
+				s.sabotage(random.IntN(len(s.partitions)))
+			}
+			if self, err := procfs.NewProc(os.Getpid()); err == nil {
+				// The clients' own maps grow, so the heap in use is left out.
+				var heap runtime.MemStats
+				runtime.ReadMemStats(&heap)
+				stat, _ := self.Stat()
+				resident = append(resident, (stat.ResidentMemory()-int(heap.HeapSys-heap.HeapReleased))>>20)
+			}
+		}
+		clients.Wait()
+		eventually(t, "every connection and buffer released", func() bool { return s.stat("curr_connections")+s.stat("buffer_bytes") == 0 })
+
+		restarts := s.stat("partition_restarts")
+		t.Logf("%d values checked, %d evictions, %d switches, %d restarts, %d connections",
+			hits.Load(), s.stat("evictions"), s.stat("policy_switches"), restarts, s.stat("total_connections"))
+		if hits.Load() == 0 || restarts == 0 || s.errors.Load() != restarts || restarts > int64(len(resident)/40) && len(resident) > 0 {
+			t.Errorf("%d errors were logged for %d restarts", s.errors.Load(), restarts)
+		}
+		if n := len(resident); n > 0 {
+			early, late := slices.Max(resident[:n/2]), slices.Max(resident[n/2:])
+			if t.Logf("peak memory outside the heap: %d MiB in the first half, %d MiB in the second", early, late); late > 32+24 {
+				t.Error("memory is over its bound")
+			}
+		}
+	})
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"encoding/json"
+	"io"
+	"net/http"
+	"os"
+	"regexp"
+	"strings"
+	"testing"
+
+	"tmcache/benchmarks"
+)
+
+func (d *daemon) fetch(method, path string) (int, string) {
+	request, err := http.NewRequestWithContext(d.t.Context(), method, d.admin+path, nil)
+	check(d.t, err)
+	response, err := http.DefaultClient.Do(request)
+	check(d.t, err)
+	defer func() { _ = response.Body.Close() }()
+	body, err := io.ReadAll(response.Body)
+	check(d.t, err)
+	return response.StatusCode, string(body)
+}
+
+func tmbench(t *testing.T, stdin io.Reader, args string) (rows []map[string]any) {
+	t.Helper()
+	var out bytes.Buffer
+	check(t, benchmarks.Run(t.Context(), "", strings.Fields(args+" --output json"), stdin, &out, io.Discard))
+	check(t, json.Unmarshal(out.Bytes(), &rows))
+	return rows
+}
+
+func TestAdminRoutes(t *testing.T) {
+	d := start(t, "--admin", "0", "--policy", "arc", "--partitions", "2")
+	d.expect("ms a 1 q\r\nx\r\nmg a\r\nmg b\r\n", "HD\r\nEN\r\n")
+	for request, want := range map[string]int{
+		"GET /": 200, "GET /healthz": 200, "POST /metrics": 405, "GET /debug/pprof/": 404,
+		"GET /trace?seconds=0": 400, "GET /trace?sample=NaN": 400, "GET /trace?seconds=1e9": 400,
+	} {
+		method, path, _ := strings.Cut(request, " ")
+		if status, _ := d.fetch(method, path); status != want {
+			t.Errorf("%s: status %d, want %d", request, status, want)
+		}
+	}
+	_, metrics := d.fetch("GET", "/metrics")
+	for _, want := range []string{
+		`memcached_up 1`, `memcached_current_items 1`, `memcached_commands_total{command="get",status="miss"} 1`,
+		`memcached_commands_total{command="set",status="hit"} 1`, `tmcache_policy_active{policy="arc"} 1`,
+		`tmcache_partition_restarts_total{partition="1"} 0`, `tmcache_advisor_ready 0`,
+	} {
+		if !strings.Contains(metrics, "\n"+want+"\n") {
+			t.Errorf("the metrics lack %s", want)
+		}
+	}
+	if status, _ := start(t, "--admin", "0", "--admin-pprof").fetch("GET", "/debug/pprof/"); status != 200 {
+		t.Errorf("pprof: status %d", status)
+	}
+}
+
+func TestALiveTraceCanBeSimulated(t *testing.T) {
+	d := start(t, "--admin", "0")
+	response, err := http.Get(d.admin + "/trace?seconds=2&sample=0.5")
+	check(t, err)
+	defer func() { _ = response.Body.Close() }()
+	if status, _ := d.fetch("GET", "/trace"); status != http.StatusConflict {
+		t.Errorf("a second trace: status %d", status)
+	}
+	talk(t, d.address, repeat(2000, "get secret%d\r\nset secret%[1]d 0 100 7\r\nprivate\r\n")+repeat(2000, "get secret%d\r\n"))
+	trace, err := io.ReadAll(bufio.NewReader(response.Body))
+	check(t, err)
+	if bytes.Contains(trace, []byte("secret")) || bytes.Contains(trace, []byte("private")) || !bytes.HasSuffix(trace, []byte("lost=0\n")) {
+		t.Fatalf("the trace is %.300q", trace)
+	}
+	// LRU needs room for all 2,000 keys, however few of them the sample has.
+	rows := tmbench(t, bytes.NewReader(trace), "sim --trace - --items 1600,2400 --policies lru")
+	if rows[0]["hit_ratio"] != 0.0 || rows[1]["hit_ratio"] != 0.5 {
+		t.Errorf("got %v", rows)
+	}
+}
+
+func TestThePageInABrowser(t *testing.T) {
+	browser, d := need(t, "chromium"), start(t, "--admin", "0", "--policy", "lru", "-m", "8")
+	tmbench(t, strings.NewReader(strings.Repeat(repeat(2200, "%d\n"), 12)), "replay --trace - --value-size 4000 --server "+d.address)
+	args := []string{
+		"--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync",
+		"--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+		"--user-data-dir=" + t.TempDir(), "--virtual-time-budget=3500", "--dump-dom", d.admin,
+	}
+	if os.Geteuid() == 0 {
+		args = append(args, "--no-sandbox")
+	}
+	page, _ := run(t, browser, args...)
+	for _, want := range []string{`Switch to (lirs|tinylfu) for about \d+\.\d points more hits; twice the memory`, `(?s)(<path class="series".*){4}`, `<td>32 MiB</td>`} {
+		if !regexp.MustCompile(want).MatchString(page) {
+			t.Errorf("the page does not match %s:\n%s", want, page)
+		}
+	}
+}
+
+func TestCompareStartsAndMeasuresServers(t *testing.T) {
+	server := "=" + program + " -p {port} -m {memory} --policy "
+	var out bytes.Buffer
+	check(t, benchmarks.Run(t.Context(), "", []string{
+		"compare", "--server", "lirs" + server + "lirs", "--server", "lru" + server + "lru", "--output", "csv",
+		"--trace", "-", "--value-size", "4000", "--memory", "8", "--rounds", "2",
+	}, strings.NewReader(strings.Repeat(repeat(2200, "%d\n"), 3)), &out, io.Discard))
+	if !regexp.MustCompile(`stdin,hit_ratio,lirs,0\.[45].*\nstdin,hit_ratio,lru,0,0,0,0,0,0\n`).Match(out.Bytes()) {
+		t.Errorf("got %s", &out)
+	}
+}
+
+func TestLoadOnTheDaemon(t *testing.T) {
+	load := "load --server " + start(t).address + " --keys 500 --value-size 10-20k --duration 200ms --connections 4 "
+	closed := tmbench(t, nil, load+"--pipeline 8 --multiget 3 --distribution zipf")[0]
+	open := tmbench(t, nil, load+"--rate 1000")[0]
+	if closed["hit_ratio"] != 1.0 || closed["errors"] != 0.0 || open["requests"] != 200.0 {
+		t.Errorf("got %v and %v", closed, open)
+	}
+}
