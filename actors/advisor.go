@@ -80,8 +80,7 @@ func (a *advisorActor) digest(f *feed) {
 			continue
 		}
 		if better, found := a.advisor.Better(); found {
-			a.apply(better.Policy, fmt.Sprintf("the advisor expects %.1f points more hits over the last %d sampled gets",
-				100*better.Gain, a.advisor.Report().Gets))
+			a.apply(better.Policy, fmt.Sprintf("in the advisor's simulation it has lately had %.1f points more hits", 100*better.Gain))
 		}
 	}
 	if sample := a.advisor.Sample(); sample != a.sample {

@@ -126,9 +126,9 @@ func (s *Server) policyStats(f *figures) {
 		f.add("", "status", pick(report.Enough, "ok", "too_little_data"), "sample_rate", fmt.Sprintf("%.6f", report.Rate),
 			"sample_gets", report.Gets, "sample_dropped", a.dropped, "advisor_bytes", a.advisor.Bytes())
 		if better, found := a.advisor.Better(); found {
-			f.add("", "recommended", better.Policy)
+			f.add("", "recommended", better.Policy, "recommended_by", fmt.Sprintf("%.4f", better.Gain))
 		} else if report.Enough {
-			f.add("", "recommended", a.policy)
+			f.add("", "recommended", a.policy, "recommended_by", "0.0000")
 		}
 		for _, e := range report.Estimates {
 			name := e.Policy

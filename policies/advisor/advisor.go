@@ -63,6 +63,7 @@ type trial struct {
 	scale   float64
 	cache   *sim.Cache
 	hits    float64
+	lately  float64 // hit ratio over the last lateSpan
 	differs float64 // gets that went otherwise in the active policy's miniature
 }
 
@@ -80,7 +81,7 @@ type Advisor struct {
 
 	accesses    int
 	gets        float64 // decayed, as the trials' scores are
-	patience    float64 // factor on every span
+	patience    float64 // see maxPatience
 	sinceSwitch float64 // sampled gets since the active policy last changed
 }
 
@@ -143,6 +144,13 @@ func (a *Advisor) Follow(active string) {
 	a.active, a.sinceSwitch, a.patience = active, 0, min(2*a.patience, maxPatience)
 	if a.trials == nil {
 		return
+	}
+	if _, upset := a.upset(); upset {
+		// The older scores are from other traffic, and would argue for going back.
+		a.gets = min(a.gets, a.span(lateSpan))
+		for i := range a.trials {
+			a.trials[i].hits = a.trials[i].lately * a.gets
+		}
 	}
 	was := a.trials[a.baseline].hits
 	a.baseline = candidate(active)

@@ -9,10 +9,15 @@ const (
 	memorySpan = 8
 	// dwellSpan is the least span before a verdict and between two switches.
 	dwellSpan = 2
-	// Each switch doubles every span, up to maxPatience times, so that traffic with
+	// Each switch doubles both, up to maxPatience times, so that traffic with
 	// short phases is judged over several of them. Patience fades over calmSpan.
 	maxPatience = 16
 	calmSpan    = 256
+
+	// A lead of upsetGain over the last lateSpan means that the traffic has changed.
+	// It overrides patience.
+	lateSpan  = 4
+	upsetGain = 0.2
 
 	// minGain is the least gain in hit ratio that is worth a switch, after which
 	// the new policy has to learn the traffic again.
@@ -24,28 +29,24 @@ const (
 
 // span converts gets per item to gets.
 func (a *Advisor) span(perItem float64) float64 {
-	return perItem * a.patience * max(a.items*a.sample.Rate(), minItems)
+	return perItem * max(a.items*a.sample.Rate(), minItems)
 }
 
 // score counts a get. Bit i of hit tells whether it hit in trial i.
 func (a *Advisor) score(hit uint64) {
-	keep := 1 - 1/a.span(memorySpan)
+	keep, step := 1-1/(a.patience*a.span(memorySpan)), 1/a.span(lateSpan)
+	// Scores that faded into subnormal numbers would slow every get.
+	const floor = 1e-30
 	differs := hit ^ -(hit >> a.baseline & 1)
 	for i := range a.trials {
 		t := &a.trials[i]
-		t.hits = t.hits*keep + float64(hit>>i&1)
-		t.differs = t.differs*keep + float64(differs>>i&1)
-		// Scores that fade into subnormal numbers would slow every get.
-		if t.hits < 1e-9 {
-			t.hits = 0
-		}
-		if t.differs < 1e-9 {
-			t.differs = 0
-		}
+		t.hits = t.hits*keep + float64(hit>>i&1) + floor
+		t.lately += (float64(hit>>i&1) + floor - t.lately) * step
+		t.differs = t.differs*keep + float64(differs>>i&1) + floor
 	}
 	a.gets = a.gets*keep + 1
 	a.sinceSwitch++
-	a.patience = max(a.patience*(1-1/a.span(calmSpan)), 1)
+	a.patience = max(a.patience*(1-1/(a.patience*a.span(calmSpan))), 1)
 }
 
 // Estimate is the recent score of one miniature.
@@ -72,7 +73,7 @@ type Report struct {
 
 // Report returns the current estimates.
 func (a *Advisor) Report() Report {
-	r := Report{Rate: a.sample.Rate(), Gets: int64(math.Round(a.gets)), Enough: a.gets >= a.span(dwellSpan)/a.patience}
+	r := Report{Rate: a.sample.Rate(), Gets: int64(math.Round(a.gets)), Enough: a.gets >= a.span(dwellSpan)}
 	for i := range a.trials {
 		r.Estimates = append(r.Estimates, a.estimate(i))
 	}
@@ -87,10 +88,24 @@ func (a *Advisor) estimate(i int) Estimate {
 	}
 }
 
+// upset returns the policy that has lately been best, and whether it was far ahead.
+func (a *Advisor) upset() (best Estimate, far bool) {
+	for i := range len(a.trials) - len(scales) {
+		if t := &a.trials[i]; t.lately > best.HitRatio {
+			best = a.estimate(i)
+			best.HitRatio, best.Gain = t.lately, t.lately-a.trials[a.baseline].lately
+		}
+	}
+	return best, best.Gain >= upsetGain
+}
+
 // Better returns the policy to switch to, if one is clearly ahead of the active
 // one and that has had its time.
 func (a *Advisor) Better() (Estimate, bool) {
-	if a.sinceSwitch < a.span(dwellSpan) {
+	if e, upset := a.upset(); upset && a.sinceSwitch >= a.span(dwellSpan) {
+		return e, true
+	}
+	if a.sinceSwitch < a.patience*a.span(dwellSpan) {
 		return Estimate{}, false
 	}
 	best := a.baseline

@@ -87,7 +87,7 @@ function advice(p) {
   const doubled = +p.memory_200pct_gain;
   const memory = doubled >= 0.005 ? `twice the memory would add about ${points(doubled)} points` : "twice the memory would add almost nothing";
   if (p.recommended === p.active) return `Keep ${p.active}: no other policy is clearly ahead, and ${memory}.`;
-  return `Switch to ${p.recommended} for about ${points(+p[`${p.recommended}_gain`])} points more hits; ${memory}.`;
+  return `Switch to ${p.recommended} for about ${points(+p.recommended_by)} points more hits; ${memory}.`;
 }
 
 /** @param {Stats} s @param {Stats} p */
