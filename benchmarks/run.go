@@ -28,7 +28,7 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 	root.Flags().BoolP("version", "V", false, "print the version")
 	root.SetVersionTemplate("tmbench {{.Version}}\n")
 	root.PersistentFlags().StringVar(&out.format, "output", "table", "`format` of the results: table, csv or json")
-	root.AddCommand(simCommand(out), replayCommand(out), loadCommand(out), compareCommand(out))
+	root.AddCommand(simCommand(out), replayCommand(out), loadCommand(out), compareCommand(out), floorCommand())
 	root.SetArgs(append([]string{}, args...))
 	root.SetIn(stdin)
 	root.SetOut(stdout)

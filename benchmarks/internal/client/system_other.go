@@ -3,6 +3,7 @@
 package client
 
 import (
+	"context"
 	"errors"
 	"time"
 
@@ -21,3 +22,6 @@ func OnCPU(n int, work func() error) error {
 }
 
 func preciseTimers() {}
+
+// ServeFloor needs epoll.
+func ServeFloor(context.Context, int, int) error { return errors.New("floor works on Linux only") }
