@@ -7,7 +7,8 @@ package region
 //go:noescape
 func Prefetch(p *uint32)
 
-// Prefetch3 is Prefetch for that line and the next two.
+// PrefetchLines is Prefetch for n lines from p on. n must be positive; the lines
+// need not exist.
 //
 //go:noescape
-func Prefetch3(p *uint32)
+func PrefetchLines(p *uint32, n int)

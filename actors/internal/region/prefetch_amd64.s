@@ -5,9 +5,13 @@ TEXT ·Prefetch(SB), NOSPLIT, $0-8
 	PREFETCHT0 (AX)
 	RET
 
-TEXT ·Prefetch3(SB), NOSPLIT, $0-8
-	MOVQ       p+0(FP), AX
+TEXT ·PrefetchLines(SB), NOSPLIT, $0-16
+	MOVQ p+0(FP), AX
+	MOVQ n+8(FP), CX
+
+next:
 	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
+	ADDQ       $64, AX
+	DECQ       CX
+	JNZ        next
 	RET

@@ -5,5 +5,5 @@ package region
 // Prefetch does nothing on this architecture.
 func Prefetch(*uint32) {}
 
-// Prefetch3 does nothing on this architecture.
-func Prefetch3(*uint32) {}
+// PrefetchLines does nothing on this architecture.
+func PrefetchLines(*uint32, int) {}

@@ -67,11 +67,19 @@ func (s *Store) freeChain(id ID) {
 func (s *Store) Value(it *Item, out []byte) {
 	for chunk := it.first; chunk != 0; {
 		next := s.nextChunk(chunk)
-		region.Prefetch3(&s.nodes.Words[next])
+		s.prefetchChunk(next)
 		out = out[copy(out, s.payload(chunk)):]
 		chunk = next
 	}
 	copy(out, it.tail)
+}
+
+// prefetchChunk loads a chunk while the one before it is being copied. The
+// processor cannot guess where a chain goes on.
+func (s *Store) prefetchChunk(chunk ID) {
+	if chunk != 0 {
+		region.PrefetchLines(&s.nodes.Words[chunk], (s.chunkPayload+chunkLinks)/64)
+	}
 }
 
 // Start returns the first piece of an item's value, where it lies: all of it, or
@@ -95,6 +103,7 @@ func (f *filler) add(piece []byte) {
 		if len(f.room) == 0 {
 			if f.room = f.tail; f.next != 0 {
 				f.room, f.next = f.s.payload(f.next), f.s.nextChunk(f.next)
+				f.s.prefetchChunk(f.next)
 			}
 		}
 		n := copy(f.room, piece)

@@ -15,6 +15,9 @@ import (
 // removes or does background work, since any of those may move items.
 type ID = policies.ID
 
+// typicalItemLines is the cache lines of an item with a value of about 100 bytes.
+const typicalItemLines = 3
+
 // Options configure a Store.
 type Options struct {
 	Limit     int64 // bytes
@@ -129,7 +132,7 @@ func (s *Store) PrefetchItem(hash uint64) {
 	at := t.home(hash)
 	b := &t.buckets[at]
 	if m := b.match(tagOf(hash)); m != 0 {
-		region.Prefetch3(&s.nodes.Words[b.id(m)])
+		region.PrefetchLines(&s.nodes.Words[b.id(m)], typicalItemLines)
 	} else if b.overflow != 0 {
 		region.Prefetch(&t.buckets[at+1].overflow)
 	}
