@@ -17,6 +17,8 @@ const (
 	readAhead = 1 << 10
 	// writeAt is how much output is collected before it is written.
 	writeAt = 32 << 10
+	// maxTransfer bounds one read or write, and so how long it keeps others waiting.
+	maxTransfer = 256 << 10
 	// maxPooledOutput keeps the buffer of an unusually long reply out of the pool.
 	maxPooledOutput = 128 << 10
 )
@@ -57,16 +59,16 @@ func (w *workspace) provideValues() {
 	}
 }
 
-// unsent returns the rest of the output, without empty pieces in front.
+// unsent returns the next part of the output, without empty pieces in front.
 func (w *workspace) unsent() (pieces [3][]byte) {
 	if w.out.Large == nil {
-		return [3][]byte{w.out.Bytes[w.sent:]}
+		return [3][]byte{w.out.Bytes[w.sent:min(w.sent+maxTransfer, len(w.out.Bytes))]}
 	}
-	skip, n := w.sent, 0
+	skip, room, n := w.sent, maxTransfer, 0
 	for _, piece := range [3][]byte{w.out.Bytes[:w.out.LargeAt], w.out.Large, w.out.Bytes[w.out.LargeAt:]} {
 		if skip < len(piece) {
-			pieces[n] = piece[skip:]
-			n++
+			pieces[n] = piece[skip:min(skip+room, len(piece))]
+			room, n = room-len(pieces[n]), n+1
 		}
 		skip = max(skip-len(piece), 0)
 	}
@@ -94,10 +96,10 @@ func (c *connection) write() bool {
 	if w.sent += n; w.sent == len(w.out.Bytes)+len(w.out.Large) {
 		w.out.Bytes, w.out.Large, w.sent = w.out.Bytes[:0], nil, 0
 		c.releaseSpill()
-		// A batch of long values is a turn's worth by itself.
-		if c.turn--; c.turn <= 0 && len(w.batch.slots) > 0 {
-			return c.yield()
-		}
+	}
+	// One batch of long values can be many turns' worth.
+	if c.turn -= n / turnBytes; c.turn <= 0 && err == nil && (len(w.batch.slots) > 0 || w.hasOutput()) {
+		return c.yield()
 	}
 	return true
 }
@@ -109,7 +111,7 @@ func (c *connection) read() bool {
 		return false
 	}
 	in := &c.in
-	end := cap(in.bytes)
+	end := min(cap(in.bytes), len(in.bytes)+maxTransfer)
 	if need := c.decoder.Need(); need > inputSize {
 		end = min(end, need+readAhead)
 	}
@@ -118,10 +120,7 @@ func (c *connection) read() bool {
 	c.traffic.BytesRead += uint64(n)
 	switch {
 	case err == nil:
-		// Input that yields no request, such as a value being skipped, uses up the turn too.
-		if len(in.bytes) == end {
-			c.turn--
-		}
+		c.turn -= n / turnBytes
 	case !errors.Is(err, transport.ErrWouldBlock):
 		c.closing = err.Error()
 	case c.draining && len(in.bytes) == 0 && !c.decoder.MidRequest():

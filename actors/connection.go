@@ -11,8 +11,12 @@ import (
 	"tmcache/wire"
 )
 
-// turnLength is the batches and writes after which a connection lets others go.
-const turnLength = 16
+// A connection lets others go after turnLength units of work. A unit is a batch,
+// or turnBytes read or written.
+const (
+	turnLength = 16
+	turnBytes  = inputSize
+)
 
 // The messages to a connection, besides its batch and a commandReply coming back.
 type (

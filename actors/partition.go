@@ -7,6 +7,7 @@ import (
 
 	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/transport"
 )
 
 // heapSlackLimit is how much unused heap a partition lets count against its
@@ -101,11 +102,16 @@ func (p *partition) Receive(ctx actor.Context) {
 func (p *partition) schedule(needed bool) {
 	if needed && !p.working {
 		p.working = true
-		go p.server.send(p.self, errand[*partition]{work: func(p *partition) {
-			p.working = false
-			p.schedule(p.cache.Work())
-		}})
+		go func() {
+			transport.GiveWay()
+			p.server.send(p.self, errand[*partition]{work: (*partition).work})
+		}()
 	}
+}
+
+func (p *partition) work() {
+	p.working = false
+	p.schedule(p.cache.Work())
 }
 
 func (p *partition) tick() {

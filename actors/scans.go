@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/transport"
 	"tmcache/wire"
 )
 
@@ -24,6 +25,7 @@ func (s *scan) step(slice func(p *partition, from store.Cursor) store.Cursor) bo
 	if s.failed || s.partition == len(s.server.partitions) {
 		return false
 	}
+	transport.GiveWay()
 	s.failed = !ask(s.server, s.server.partitions[s.partition], func(p *partition) { s.cursor = slice(p, s.cursor) })
 	if !s.failed && s.cursor.Done() {
 		s.partition, s.cursor = s.partition+1, 0

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
+	cmap "github.com/orcaman/concurrent-map"
 
 	"tmcache/actors/internal/mailbox"
 )
@@ -12,6 +13,10 @@ import (
 // tickEvery is how often timers are looked at. With the wheel's own resolution
 // it frees an expired item within about half a second.
 const tickEvery = 250 * time.Millisecond
+
+// protoactor's registry is 1,024 maps, each in 32 shards by default: 2.6 MB of
+// heap that would stand empty.
+func init() { cmap.SHARD_COUNT = 1 }
 
 // supervisor is the parent of the listener, the advisor and the partitions.
 type supervisor struct{ server *Server }

@@ -25,7 +25,7 @@ func (d *daemon) fetch(method, path string) (int, string) {
 	return response.StatusCode, string(body)
 }
 
-func tmbench(t *testing.T, stdin io.Reader, args string) (rows []map[string]any) {
+func tmbench(t testing.TB, stdin io.Reader, args string) (rows []map[string]any) {
 	t.Helper()
 	var out bytes.Buffer
 	check(t, benchmarks.Run(t.Context(), "", strings.Fields(args+" --output json"), stdin, &out, io.Discard))

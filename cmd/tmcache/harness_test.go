@@ -36,14 +36,14 @@ func TestMain(m *testing.M) {
 	os.Exit(code)
 }
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func eventually(t *testing.T, what string, holds func() bool) {
+func eventually(t testing.TB, what string, holds func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(30 * time.Second); !holds(); time.Sleep(5 * time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -53,7 +53,7 @@ func eventually(t *testing.T, what string, holds func() bool) {
 }
 
 // need returns the path of a program that CI installs. Elsewhere the test skips without it.
-func need(t *testing.T, name string) string {
+func need(t testing.TB, name string) string {
 	path, err := exec.LookPath(name)
 	if err != nil && os.Getenv("CI") == "" {
 		t.Skip(name + " is not installed")
@@ -63,7 +63,7 @@ func need(t *testing.T, name string) string {
 }
 
 // run returns a program's output and exit code.
-func run(t *testing.T, name string, args ...string) (string, int) {
+func run(t testing.TB, name string, args ...string) (string, int) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
@@ -76,7 +76,7 @@ func run(t *testing.T, name string, args ...string) (string, int) {
 }
 
 type daemon struct {
-	t              *testing.T
+	t              testing.TB
 	cmd            *exec.Cmd
 	address, admin string
 	mu             sync.Mutex
@@ -103,12 +103,12 @@ func (d *daemon) await(pattern string) (groups []string) {
 	return groups
 }
 
-func start(t *testing.T, args ...string) *daemon {
+func start(t testing.TB, args ...string) *daemon {
 	t.Helper()
 	return launch(t, exec.Command(program, append([]string{"-p", "0"}, args...)...))
 }
 
-func launch(t *testing.T, cmd *exec.Cmd) *daemon {
+func launch(t testing.TB, cmd *exec.Cmd) *daemon {
 	t.Helper()
 	d := &daemon{t: t, cmd: cmd}
 	cmd.Stderr = d
@@ -127,7 +127,7 @@ func (d *daemon) stop(signal syscall.Signal) int {
 }
 
 // talk sends commands on a new connection, and returns all replies.
-func talk(t *testing.T, address, commands string) string {
+func talk(t testing.TB, address, commands string) string {
 	t.Helper()
 	conn, err := net.Dial("tcp", address)
 	check(t, err)
@@ -146,7 +146,7 @@ func (d *daemon) expect(commands, want string) {
 	}
 }
 
-func freePort(t *testing.T) string {
+func freePort(t testing.TB) string {
 	probe, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
 	check(t, probe.Close())

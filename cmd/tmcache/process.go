@@ -25,8 +25,13 @@ func tuneRuntime(c *config.Config, log *slog.Logger) {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(gcPercent)
 	}
-	// Event loops keep their processors while they wait; the rest need one too.
-	runtime.GOMAXPROCS(c.Threads + 1)
+	// Event loops keep their processors while they wait, so a goroutine that one of
+	// them starts needs an idle processor, also while every partition and the
+	// advisor are at background work.
+	runtime.GOMAXPROCS(c.Threads + c.Partitions + 2)
+	if !c.AdminPprof {
+		runtime.MemProfileRate = 0
+	}
 
 	// Go has already raised the soft limit to the hard one. Only root can go further.
 	var files syscall.Rlimit

@@ -85,9 +85,10 @@ func (s *Store) tendIndex(n int) bool {
 		if !x.crowded() && !x.sparse() {
 			return false
 		}
-		// Double, but not past what a full store needs.
+		// Double, but not past what a full store needs. There must also be room for
+		// all that can be inserted before the old table is empty.
 		whenFull := float64(s.options.Limit) / (float64(s.weight)/float64(max(x.count, 1)) + OverheadPerItem)
-		items := max(min(2*x.count, int(whenFull)), x.count*9/8)
+		items := max(min(2*x.count, int(whenFull)), x.count*9/8, x.count+int(x.table.homes)/bucketsPerInsert)
 		x.old, x.table, x.split = x.table, newTable(max(items/fullLoad, minHomes), x.huge), 0
 	}
 	for ; n > 0 && x.resizing(); n-- {

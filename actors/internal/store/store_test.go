@@ -170,6 +170,22 @@ func TestNothingIsLostWhileThereIsRoom(t *testing.T) {
 	}
 }
 
+func TestTheIndexHasRoomForABurstWhileItShrinks(t *testing.T) {
+	m := newModel(t, "lru", 64<<20)
+	for round := range 2 {
+		for i := range 100_000 {
+			m.put(fmt.Sprint(i), Meta{}, nil, Overwrite)
+		}
+		for i := range 100_000 * (1 - round) {
+			m.change(fmt.Sprint(i), Meta{}, 1)
+		}
+		m.Work(m.now)
+	}
+	if m.settle(); m.Len() != 100_000 {
+		t.Errorf("%d items are there", m.Len())
+	}
+}
+
 func TestAValueThatCannotFitEvictsNothing(t *testing.T) {
 	m := newModel(t, "lru", 1<<20)
 	m.put("kept", Meta{}, nil, Overwrite)

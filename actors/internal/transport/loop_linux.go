@@ -92,6 +92,13 @@ func (all *Loops) Close() {
 	_ = unix.Close(all.stop)
 }
 
+// GiveWay lets other goroutines and other threads run. Background work calls it
+// between slices, or a loop on the same core would wait out the kernel's time slice.
+func GiveWay() {
+	runtime.Gosched()
+	_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
+}
+
 // run waits for events. If hold is set there is a processor to spare for other
 // goroutines, so a busy loop keeps its own while it waits: handing it over and
 // back would cost more than a request does.

@@ -2,7 +2,10 @@
 
 package transport
 
-import "net"
+import (
+	"net"
+	"runtime"
+)
 
 // Loops stands in for the event loops, which only Linux has.
 type Loops struct{}
@@ -12,6 +15,9 @@ func NewLoops(int) (*Loops, error) { return nil, nil }
 
 // Adopt serves conn on a goroutine.
 func (*Loops) Adopt(conn net.Conn) Transport { return newStream(conn) }
+
+// GiveWay lets other goroutines run.
+func GiveWay() { runtime.Gosched() }
 
 // Close does nothing.
 func (*Loops) Close() {}

@@ -113,12 +113,7 @@ func (s *stream) Write(pieces [3][]byte) (n int, err error) {
 		n, s.written = s.written, 0
 		return n, s.writeErr
 	}
-	// Writing in parts lets the caller see that a slow client makes progress.
-	room := 256 << 10
-	for i, piece := range pieces {
-		s.pieces[i] = piece[:min(len(piece), room)]
-		room -= len(s.pieces[i])
-	}
+	s.pieces = pieces
 	return 0, s.start(writeJob)
 }
 

@@ -1,0 +1,215 @@
+//go:build linux
+
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/prometheus/procfs"
+
+	"tmcache/policies"
+)
+
+// These benchmarks measure the built daemon against the bounds that
+// docs/benchmarks.md states. make bounds runs each once.
+
+const mib = 1 << 20
+
+var filler = strings.Repeat("v", mib)
+
+func (d *daemon) process() (procfs.ProcStat, procfs.ProcStatus) {
+	proc, err := procfs.NewProc(d.cmd.Process.Pid)
+	check(d.t, err)
+	stat, err := proc.Stat()
+	check(d.t, err)
+	status, err := proc.NewStatus()
+	check(d.t, err)
+	return stat, status
+}
+
+func (d *daemon) peakMiB() float64 {
+	_, status := d.process()
+	return float64(status.VmHWM) / mib
+}
+
+func (d *daemon) stat(name string) (n int) {
+	_, _ = fmt.Sscanf(talk(d.t, d.address, "stats "+name+"\r\n"), "STAT "+name+" %d", &n)
+	return n
+}
+
+func (d *daemon) dial() net.Conn {
+	conn, err := net.Dial("tcp", d.address)
+	check(d.t, err)
+	d.t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+// pour stores keys from first on, until it has sent the given bytes. It returns the next key.
+func (d *daemon) pour(first, bytes int, flags string, size func() int) int {
+	conn := d.dial()
+	out := bufio.NewWriterSize(conn, 64<<10)
+	for ; bytes > 0; first++ {
+		n := size()
+		_, _ = fmt.Fprintf(out, "ms key%017d %d q %s\r\n", first, n, flags)
+		_, _ = out.WriteString(filler[:n])
+		_, _ = out.WriteString("\r\n")
+		bytes -= n + 50
+	}
+	_, _ = out.WriteString("mn\r\n")
+	check(d.t, out.Flush())
+	if line, err := bufio.NewReader(conn).ReadString('\n'); line != "MN\r\n" {
+		d.t.Fatal(line, err)
+	}
+	return first
+}
+
+func always(size int) func() int { return func() int { return size } }
+
+// BenchmarkPeakMemory fills a cache with small values, then with large ones, then
+// with mixed ones, then with tiny ones, and last switches its policy.
+func BenchmarkPeakMemory(b *testing.B) {
+	for _, limit := range []int{16, 256, 4096} {
+		names := append(policies.Names(), policies.Auto)
+		if limit > 256 {
+			names = []string{"arc", policies.Auto}
+		}
+		for _, policy := range names {
+			b.Run(fmt.Sprintf("m=%d/%s", limit, policy), func(b *testing.B) {
+				d, random, key := start(b, "-m", strconv.Itoa(limit), "--policy", policy), rand.New(rand.NewPCG(1, 1)), 0
+				mixed := func() int { return random.IntN(1 << (1 + random.IntN(20))) }
+				for _, size := range []func() int{always(100), always(300_000), mixed, always(10)} {
+					key = d.pour(key, limit*mib*5/4, "T3600", size)
+				}
+				d.expect("policy tinylfu\r\n", "OK\r\n")
+				d.pour(key, limit*mib/4, "", always(10))
+				b.ReportMetric(d.peakMiB()-float64(limit), "MiB-over-limit")
+			})
+		}
+	}
+}
+
+// BenchmarkSmallToLarge fills a cache with 50-byte values, and then makes passes
+// over 4,000 new keys of 10 KB.
+func BenchmarkSmallToLarge(b *testing.B) {
+	d := start(b, "-m", "64")
+	d.pour(0, 128*mib, "", always(50))
+	var ratio any
+	for range 4 {
+		ratio = tmbench(b, strings.NewReader(repeat(4000, "%d\n")), "replay --trace - --value-size 10000 --server "+d.address)[0]["hit_ratio"]
+	}
+	b.ReportMetric(100*ratio.(float64), "%-hits-on-pass-4")
+}
+
+// longestWait returns the longest round trip that a second client sees during work.
+func (d *daemon) longestWait(work func()) float64 {
+	conn, reply := d.dial(), make([]byte, 64)
+	var done atomic.Bool
+	result := make(chan time.Duration)
+	go func() {
+		var longest time.Duration
+		for i := 0; !done.Load(); i++ {
+			start := time.Now()
+			_, _ = fmt.Fprintf(conn, "mg probe%d\r\n", i)
+			_, _ = conn.Read(reply)
+			longest = max(longest, time.Since(start))
+		}
+		result <- longest
+	}()
+	work()
+	done.Store(true)
+	return float64((<-result).Microseconds()) / 1000
+}
+
+func BenchmarkLongestWait(b *testing.B) {
+	const items = 1_000_000
+	for name, job := range map[string]func(d *daemon){
+		"nothing":     func(*daemon) { time.Sleep(time.Second) },
+		"growth":      func(d *daemon) { d.pour(items, 2*items*150, "", always(100)) },
+		"flush":       func(d *daemon) { d.expect("flush_all\r\n", "OK\r\n"); time.Sleep(time.Second) },
+		"switch":      func(d *daemon) { d.expect("policy arc\r\n", "OK\r\n"); time.Sleep(time.Second) },
+		"prefix":      func(d *daemon) { d.expect("delete_prefix key\r\n", "DELETED 1000000\r\n") },
+		"lower-limit": func(d *daemon) { d.expect("cache_memlimit 32\r\n", "OK\r\n"); time.Sleep(time.Second) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			d := start(b, "-m", "1024")
+			d.pour(0, items*150, "", always(100))
+			b.ReportMetric(d.longestWait(func() { job(d) }), "ms")
+		})
+	}
+	b.Run("expiry", func(b *testing.B) {
+		d, due := start(b, "-m", "1024"), time.Now().Add(4*time.Second).Truncate(time.Second)
+		d.pour(0, items*150, fmt.Sprint("T", due.Unix()), always(100))
+		time.Sleep(time.Until(due))
+		b.ReportMetric(d.longestWait(func() {
+			for d.stat("curr_items") > 0 {
+				time.Sleep(20 * time.Millisecond)
+			}
+		}), "ms")
+		b.ReportMetric(time.Since(due).Seconds(), "s-until-freed")
+	})
+}
+
+func BenchmarkIdleConnections(b *testing.B) {
+	const count, span = 10_000, 10 * time.Second
+	d, reply := start(b, "-c", "10010"), make([]byte, 4)
+	_, empty := d.process()
+	for range count {
+		conn := d.dial()
+		_, _ = io.WriteString(conn, "mg a\r\n")
+		_, err := io.ReadFull(conn, reply)
+		check(b, err)
+	}
+	before, _ := d.process()
+	time.Sleep(span)
+	after, full := d.process()
+	b.ReportMetric(float64(full.VmRSS-empty.VmRSS)/count, "B/connection")
+	b.ReportMetric(100*(after.CPUTime()-before.CPUTime())/span.Seconds(), "%-of-a-core")
+}
+
+// BenchmarkStalledClients has 200 clients ask for 2 GB each and never read, and
+// 200 stop in the middle of a 1 MB value.
+func BenchmarkStalledClients(b *testing.B) {
+	d := start(b, "-m", "64")
+	last := d.pour(0, 128*mib, "", always(1_000_000)) - 1
+	longest := d.longestWait(func() {
+		gets, half := []byte(strings.Repeat(fmt.Sprintf("get key%017d\r\n", last), 2000)), []byte("set half 0 0 1000000\r\n"+filler[:990_000])
+		for range 200 {
+			reader, writer := d.dial(), d.dial()
+			go func() { _, _ = reader.Write(gets) }()
+			go func() { _, _ = writer.Write(half) }()
+		}
+		time.Sleep(10 * time.Second)
+	})
+	b.ReportMetric(longest, "ms-longest-wait")
+	b.ReportMetric(d.peakMiB(), "MiB-peak")
+	b.ReportMetric(float64(d.stat("buffer_kicks")), "closed")
+}
+
+func BenchmarkSnapshot(b *testing.B) {
+	const limit = 1024
+	file := filepath.Join(b.TempDir(), "snapshot")
+	d := start(b, "-m", strconv.Itoa(limit), "--snapshot", file)
+	d.pour(0, limit*mib*5/4, "T3600", always(1000))
+	began := time.Now()
+	d.stop(syscall.SIGTERM)
+	saving, peak := time.Since(began), float64(d.cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)/1024
+	info, err := os.Stat(file)
+	check(b, err)
+	began = time.Now()
+	d = start(b, "-m", strconv.Itoa(limit), "--snapshot", file)
+	b.ReportMetric(float64(info.Size())/1e6/time.Since(began).Seconds(), "MB/s-loading")
+	b.ReportMetric(float64(info.Size())/1e6/saving.Seconds(), "MB/s-saving")
+	b.ReportMetric(max(peak, d.peakMiB())-limit, "MiB-over-limit")
+}
