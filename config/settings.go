@@ -40,7 +40,7 @@ func settings(c *Config) []setting {
 		{"threads", "t", "", integer(&c.Threads, 1, 1024), "threads that serve clients"},
 		{"partitions", "", "", integer(&c.Partitions, 0, maxPartitions), "partitions; 0 chooses from threads and memory"},
 		{"event_loop", "", "", boolean(&c.EventLoop), "use epoll on Linux, not a goroutine for each client"},
-		{"huge_pages", "", "", boolean(&c.HugePages), "ask Linux for transparent huge pages"},
+		{"huge_pages", "", "", boolean(&c.HugePages), "ask Linux for huge pages for the index and for long values"},
 
 		{"auth_file", "Y", "", text(&c.AuthFile), "file of user:password lines; clients must authenticate"},
 		{"enable_ssl", "Z", "", boolean(&c.TLS), "serve TCP over TLS"},

@@ -21,28 +21,28 @@ type Region struct {
 	mapping []byte
 	space   []byte // mapping from its first huge-page boundary
 	size    int
-	huge    bool
 }
 
 // Reserve claims address space for up to limit bytes. None of it is usable yet.
-func Reserve(limit int, huge bool) (*Region, error) {
+func Reserve(limit int) (*Region, error) {
 	mapping, err := mmap(nil, roundUp(limit)+HugePage, unix.PROT_NONE, 0)
 	if err != nil {
 		return nil, fmt.Errorf("reserve %d bytes of address space: %w", limit, err)
 	}
 	skip := int(-uintptr(unsafe.Pointer(&mapping[0])) % HugePage)
-	return &Region{mapping: mapping, space: mapping[skip : skip+roundUp(limit)], huge: huge}, nil
+	return &Region{mapping: mapping, space: mapping[skip : skip+roundUp(limit)]}, nil
 }
 
 // Limit returns the largest size.
 func (r *Region) Limit() int { return len(r.space) }
 
 // Resize makes the first size bytes usable, gives the rest back, and returns them.
-func (r *Region) Resize(size int) []byte {
+// huge asks for huge pages in the part that is added.
+func (r *Region) Resize(size int, huge bool) []byte {
 	switch end := roundUp(size); {
 	case end > r.size:
 		must(unix.Mprotect(r.space[r.size:end], unix.PROT_READ|unix.PROT_WRITE))
-		if r.huge {
+		if huge {
 			adviseHuge(r.space[r.size:end])
 		}
 	case end < r.size:

@@ -59,10 +59,10 @@ type arena struct {
 	loose        []uint8 // classes that may have a page's worth of vacancies
 }
 
-func (a *arena) reserve(limit int64, huge bool) (err error) {
+func (a *arena) reserve(limit int64) (err error) {
 	// Address space is free, and lets the limit be raised later.
 	for size := int64(maxArena); ; size = max(size/4, limit) {
-		if a.region, err = region.Reserve(int(size), huge); err == nil {
+		if a.region, err = region.Reserve(int(size)); err == nil {
 			break
 		} else if size == limit {
 			return err
@@ -93,8 +93,8 @@ func (a *arena) reset() {
 }
 
 // commit sets how much of the region is backed by memory.
-func (a *arena) commit(size int) {
-	a.bytes = a.region.Resize(size)
+func (a *arena) commit(size int, huge bool) {
+	a.bytes = a.region.Resize(size, huge)
 	a.nodes.Words = region.View[uint32](a.bytes)
 }
 

@@ -74,7 +74,9 @@ func (s *Store) alloc(class uint8) ID {
 		} else {
 			n, s.pages = uint32(len(s.pages)), append(s.pages, page{})
 			if len(s.pages)*s.pageBytes() > len(s.bytes) {
-				s.commit(s.wantedCommit())
+				// The first touch of a huge page takes milliseconds in some virtual
+				// machines. Long values gain enough from one to be worth that.
+				s.commit(s.wantedCommit(), s.options.HugePages && class == chunkClass)
 			}
 		}
 		s.assign(n, class)

@@ -58,7 +58,7 @@ type Store struct {
 // New returns an empty store that counts in counters.
 func New(options Options, counters *Counters) (*Store, error) {
 	s := &Store{options: options, counters: counters}
-	if err := s.reserve(options.Limit, options.HugePages); err != nil {
+	if err := s.reserve(options.Limit); err != nil {
 		return nil, err
 	}
 	s.start(options.Policy)

@@ -47,7 +47,7 @@ func (s *Store) shrink() bool {
 		work += done
 	}
 	if wanted := s.wantedCommit(); len(s.bytes) > wanted {
-		s.commit(max(wanted, (len(s.bytes)-1)&^(region.HugePage-1)))
+		s.commit(max(wanted, (len(s.bytes)-1)&^(region.HugePage-1)), false)
 		return true
 	}
 	return work > 0

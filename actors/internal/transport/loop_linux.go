@@ -103,11 +103,11 @@ func GiveWay() {
 // goroutines, so a busy loop keeps its own while it waits: handing it over and
 // back would cost more than a request does.
 func (l *loop) run(hold bool) {
-	events := make([]unix.EpollEvent, eventsPerWait)
+	events, ready := make([]unix.EpollEvent, eventsPerWait), new(group)
 	for n := 0; ; {
 		if n > 0 && hold {
-			ready, _, _ := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(l.epoll), uintptr(unsafe.Pointer(&events[0])), eventsPerWait, holdMillis, 0, 0)
-			n = int(ready)
+			count, _, _ := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(l.epoll), uintptr(unsafe.Pointer(&events[0])), eventsPerWait, holdMillis, 0, 0)
+			n = int(count)
 		} else {
 			n, _ = unix.EpollWait(l.epoll, events, -1) // it fails only when interrupted
 		}
@@ -118,10 +118,10 @@ func (l *loop) run(hold bool) {
 			}
 			// An event for a descriptor that has since been reused is a harmless false alarm.
 			if s := sockets[event.Fd].Load(); s != nil {
-				s.events.Or(event.Events)
-				s.ready()
+				ready.add(s, event.Events)
 			}
 		}
+		ready.serve()
 	}
 }
 

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"io"
+	"sync"
 	"sync/atomic"
 	"unsafe"
 
@@ -21,6 +22,13 @@ type socket struct {
 	loop   *loop
 	ready  func()
 	events atomic.Uint32 // reported by epoll; EPOLLIN is cleared when input is drained
+
+	// The loop reads ahead and sends behind, while the connection may be on
+	// another goroutine. Outside a group, fetched and staged are leftovers on the heap.
+	mu      sync.Mutex
+	hungry  bool   // the connection is waiting for a new request
+	fetched []byte // read, but not yet handed over
+	staged  []byte // written, but not yet sent; it has room only within a group
 }
 
 func (s *socket) Start(ready func()) error {
@@ -37,9 +45,21 @@ func (s *socket) control(op int) error {
 	return unix.EpollCtl(s.loop.epoll, op, s.fd, &unix.EpollEvent{Events: interest, Fd: int32(s.fd)})
 }
 
-// Read takes a short read to mean that the input is drained, which saves the
+func (s *socket) Read(p []byte) (n int, err error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if n = copy(p, s.fetched); n > 0 {
+		s.fetched = s.fetched[n:]
+	} else {
+		n, err = s.receive(p)
+	}
+	s.hungry = n == 0 && len(p) <= fetchSize
+	return n, err
+}
+
+// receive takes a short read to mean that the input is drained, which saves the
 // call that would say so.
-func (s *socket) Read(p []byte) (int, error) {
+func (s *socket) receive(p []byte) (int, error) {
 	if s.events.Load()&(unix.EPOLLIN|hungUp) == 0 {
 		return 0, ErrWouldBlock
 	}
@@ -55,9 +75,17 @@ func (s *socket) Read(p []byte) (int, error) {
 }
 
 func (s *socket) Write(pieces [3][]byte) (int, error) {
-	if p := pieces[0]; len(pieces[1]) == 0 {
-		n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
-		return outcome(n, errno)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if p := pieces[0]; len(pieces[1]) == 0 && len(p) <= cap(s.staged)-len(s.staged) {
+		s.staged = append(s.staged, p...)
+		return len(p), nil
+	}
+	if err := s.sendStaged(); err != nil {
+		return 0, err
+	}
+	if len(pieces[1]) == 0 {
+		return s.send(pieces[0])
 	}
 	var vectors [len(pieces)]unix.Iovec
 	for i, piece := range pieces {
@@ -67,6 +95,11 @@ func (s *socket) Write(pieces [3][]byte) (int, error) {
 	message := unix.Msghdr{Iov: &vectors[0]}
 	message.SetIovlen(len(vectors))
 	n, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&message)), unix.MSG_NOSIGNAL)
+	return outcome(n, errno)
+}
+
+func (s *socket) send(p []byte) (int, error) {
+	n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(s.fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
 	return outcome(n, errno)
 }
 
@@ -82,6 +115,10 @@ func outcome(n uintptr, errno unix.Errno) (int, error) {
 }
 
 func (s *socket) Close(done func()) {
+	s.mu.Lock()
+	_ = s.sendStaged()
+	s.hungry, s.staged = false, nil
+	s.mu.Unlock()
 	s.loop.set(s.fd, nil)
 	s.loop.load.Add(-1)
 	done()
