@@ -140,7 +140,7 @@ func loadSection(address string, m *client.Measured) report.Section {
 		{Key: "max_us", Title: "max", Show: report.Number},
 	}}}
 	seconds := m.Elapsed.Seconds()
-	section.Table.Add(address, m.Requests, seconds, float64(m.Requests)/seconds, float64(m.Keys)/seconds, float64(m.Hits)/float64(m.Gets),
+	section.Table.Add(address, m.Requests, seconds, float64(m.Requests)/seconds, float64(m.Served)/seconds, float64(m.Hits)/float64(m.Gets),
 		m.Errors, m.Latency(50), m.Latency(90), m.Latency(99), m.Latency(99.9), m.Latency(100))
 	return section
 }

@@ -57,8 +57,8 @@ func simTable(s *simulate.Survey, results []simulate.Result) report.Table {
 }
 
 func describeVerdict(s *simulate.Survey, v simulate.Verdict) string {
-	text := fmt.Sprintf("Winner: %s, with a mean hit ratio of %s. At %s ", v.Winner, report.Percent(v.MeanHitRatio), showSize(s, v.Middle.Size))
-	if v.LRUSize <= v.Middle.Size {
+	text := fmt.Sprintf("Winner: %s, with a mean hit ratio of %s. At %s ", v.Winner, report.Percent(v.MeanHitRatio), showSize(s, v.Best.Size))
+	if v.LRUSize <= v.Best.Size {
 		return text + "it saves no memory over lru."
 	}
 	about := "about"
@@ -66,7 +66,7 @@ func describeVerdict(s *simulate.Survey, v simulate.Verdict) string {
 		about = "over"
 	}
 	return text + fmt.Sprintf("it hits %s; lru needs %s %s for that, so it saves %s %.0f%% of the memory.",
-		report.Percent(v.Middle.HitRatio()), about, showSize(s, v.LRUSize), about, 100*(1-float64(v.Middle.Size)/float64(v.LRUSize)))
+		report.Percent(v.Best.HitRatio()), about, showSize(s, v.LRUSize), about, 100*(1-float64(v.Best.Size)/float64(v.LRUSize)))
 }
 
 func simChart(s *simulate.Survey, plan simulate.Plan, results []simulate.Result) ([]byte, error) {

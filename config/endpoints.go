@@ -8,7 +8,7 @@ import (
 	"strings"
 )
 
-var errBadAddress = errors.New("want HOST, HOST:PORT or [IPV6]:PORT, each optionally after notls:")
+var errBadAddress = errors.New("want HOST, HOST:PORT or [IPV6]:PORT, with notls: in front to leave out TLS")
 
 // Endpoint is one network address to listen on.
 type Endpoint struct {

@@ -31,7 +31,8 @@ func (o *Output) retrieved(r *Request, res *Result, large bool) {
 		if r.Has(showCAS) {
 			out = appendUint(append(out, ' '), res.CAS)
 		}
-		o.Bytes = append(out, '\r', '\n')
+		o.Bytes = out
+		o.line("")
 		o.value(res.Value, large)
 		o.line("")
 	} else if res.Status.isError() {

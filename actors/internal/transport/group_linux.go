@@ -61,8 +61,10 @@ func (g *group) serve() {
 // sendStaged ends staging. What the socket does not take is kept for its next event.
 func (s *socket) sendStaged() (err error) {
 	rest := s.staged
-	for n := 0; len(rest) > 0 && err == nil; rest = rest[n:] {
+	for len(rest) > 0 && err == nil {
+		var n int
 		n, err = s.send(rest)
+		rest = rest[n:]
 	}
 	if s.staged = nil; errors.Is(err, ErrWouldBlock) {
 		s.staged = detach(rest)

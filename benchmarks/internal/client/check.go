@@ -71,7 +71,7 @@ func (w *worker) finish(l *line, r *request, now time.Duration) {
 		keys = int64(w.MultiGet)
 		w.Gets += keys
 	}
-	w.Requests, w.Measured.Keys = w.Requests+1, w.Measured.Keys+keys
+	w.Requests, w.Served = w.Requests+1, w.Served+keys
 	_ = w.latency.RecordValue(int64(now - r.due)) // no wait is longer than the histogram
 	l.first, l.firstKey = l.first+1, l.firstKey+r.gets
 	w.outstanding--

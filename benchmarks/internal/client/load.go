@@ -31,11 +31,12 @@ type Load struct {
 
 // Measured is the outcome of a load.
 type Measured struct {
-	Requests, Keys int64
-	Gets, Hits     int64 // of keys
-	Errors         int64 // requests that the server refused
-	Elapsed        time.Duration
-	latency        *hdrhistogram.Histogram // nanoseconds
+	Requests   int64
+	Served     int64 // keys, in gets and sets
+	Gets, Hits int64 // of keys
+	Errors     int64 // requests that the server refused
+	Elapsed    time.Duration
+	latency    *hdrhistogram.Histogram // nanoseconds
 }
 
 func newMeasured() Measured {
@@ -51,7 +52,7 @@ func (m *Measured) Latency(percentile float64) float64 {
 func (l Load) Run(ctx context.Context, address string) (Measured, error) {
 	workers := make([]*worker, min(l.Threads, l.Connections))
 	for i := range workers {
-		w := &worker{Load: l, Measured: newMeasured(), random: rand.New(rand.NewPCG(l.Seed, uint64(i))), zipf: workload.NewZipf(l.Items.Keys, l.Skew)}
+		w := &worker{Load: l, Measured: newMeasured(), random: rand.New(rand.NewPCG(l.Seed, uint64(i))), zipf: workload.NewZipf(l.Keys, l.Skew)}
 		w.Rate /= float64(len(workers))
 		w.prepare(l.MaxValue)
 		workers[i] = w
@@ -71,7 +72,7 @@ func (l Load) Run(ctx context.Context, address string) (Measured, error) {
 	total := newMeasured()
 	total.Elapsed = time.Since(start)
 	for _, w := range workers {
-		total.Requests, total.Keys = total.Requests+w.Requests, total.Keys+w.Measured.Keys
+		total.Requests, total.Served = total.Requests+w.Requests, total.Served+w.Served
 		total.Gets, total.Hits, total.Errors = total.Gets+w.Gets, total.Hits+w.Hits, total.Errors+w.Errors
 		total.latency.Merge(w.latency)
 	}

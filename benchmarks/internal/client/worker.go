@@ -159,7 +159,7 @@ func (w *worker) draw() uint64 {
 	if w.Skew > 0 {
 		return w.zipf.Draw(w.random)
 	}
-	return w.random.Uint64N(w.Items.Keys)
+	return w.random.Uint64N(w.Keys)
 }
 
 func (w *worker) write(i int) error {

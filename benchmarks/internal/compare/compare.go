@@ -147,7 +147,7 @@ func (s *Scenario) measure(ctx context.Context, p *process) (result sample, err 
 		}
 		after, _ := p.usage()
 		result = sample{
-			{KeysPerCPUSecond, float64(m.Keys) / (after - before)}, {"cpu_us_per_request", 1e6 * (after - before) / float64(m.Requests)},
+			{KeysPerCPUSecond, float64(m.Served) / (after - before)}, {"cpu_us_per_request", 1e6 * (after - before) / float64(m.Requests)},
 			{"requests_per_second", float64(m.Requests) / m.Elapsed.Seconds()},
 			{"p50_us", m.Latency(50)}, {P99, m.Latency(99)}, {"p999_us", m.Latency(99.9)},
 			{HitRatio, float64(m.Hits) / float64(m.Gets)},

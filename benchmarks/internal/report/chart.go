@@ -20,8 +20,8 @@ const (
 	legendWidth = 90
 )
 
-// palette is Okabe and Ito's, which people with colour blindness can tell apart, and greys.
-var palette = []uint32{0x0072b2, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0x8c6d1f, 0x6a3d9a, 0x000000, 0x999999, 0x666666}
+// palette is Okabe and Ito's, which people with colour blindness can tell apart, and some dark ones.
+var palette = []uint32{0x0072b2, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0x8c6d1f, 0x6a3d9a, 0x000000, 0x999999, 0x666666, 0x8b0000}
 
 func colour(i int) color.Color {
 	c := palette[i%len(palette)]
@@ -50,7 +50,7 @@ func newPlot(title, x, y string) *plot.Plot {
 	return p
 }
 
-// Curves draws lines over a logarithmic axis whose ticks show shows, as SVG.
+// Curves draws percentages over a logarithmic axis whose ticks show shows, as SVG.
 func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]byte, error) {
 	p := newPlot(title, x, y)
 	grid := plotter.NewGrid()
@@ -79,6 +79,11 @@ func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]by
 	}
 	p.X.Scale, p.X.Tick.Marker = plot.LogScale{}, ticks
 	p.Y.Min, p.Y.Max = 10*math.Floor(p.Y.Min/10), min(10*math.Floor(p.Y.Max/10)+10, 100)
+	var tens plot.ConstantTicks
+	for y := p.Y.Min; y <= p.Y.Max; y += 10 {
+		tens = append(tens, plot.Tick{Value: y, Label: Count(y)})
+	}
+	p.Y.Tick.Marker = tens
 	return render(340, func(c draw.Canvas) {
 		p.Draw(draw.Crop(c, 0, -legendWidth, 0, 0))
 		legend.Draw(draw.Crop(c, chartWidth-legendWidth, 0, 0, 0))
@@ -117,7 +122,7 @@ func render(height vg.Length, paint func(draw.Canvas)) ([]byte, error) {
 	canvas := vgsvg.New(chartWidth+2*margin, height+2*margin)
 	area := draw.New(canvas)
 	area.SetColor(color.White)
-	area.Fill(area.Rectangle.Path())
+	area.Fill(area.Path())
 	paint(draw.Crop(area, margin, -margin, margin, -margin))
 	var out bytes.Buffer
 	_, err := canvas.WriteTo(&out)

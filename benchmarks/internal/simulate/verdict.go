@@ -1,6 +1,7 @@
 package simulate
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -14,9 +15,10 @@ var ladder = []float64{1, 1.1, 1.25, 1.5, 2, 3, 5, 10, 20, 50}
 type Verdict struct {
 	Winner       string
 	MeanHitRatio float64 // over the sizes
-	// At the middle one of the sizes, LRU needs LRUSize for the winner's hit ratio.
-	// If AtLeast is set it needs more than that.
-	Middle  Result
+	// Best is the winner's result where it is furthest ahead of LRU, or at the
+	// smallest size if LRU did not run. LRU needs LRUSize for that hit ratio, or
+	// more than that if AtLeast is set.
+	Best    Result
 	LRUSize int64
 	AtLeast bool
 }
@@ -37,8 +39,8 @@ func Judge(ctx context.Context, s *Survey, plan Plan, results []Result) (v Verdi
 	if !found {
 		return v, false, nil
 	}
-	size := plan.Sizes[len(plan.Sizes)/2]
-	v.Middle = results[slices.IndexFunc(results, func(r Result) bool { return r.Policy == v.Winner && r.Size == size })]
+	v.Best = widestLead(results, v.Winner)
+	size := v.Best.Size
 	if v.LRUSize = size; v.Winner == "lru" || v.Winner == "simplelru" {
 		return v, true, nil
 	}
@@ -51,12 +53,23 @@ func Judge(ctx context.Context, s *Survey, plan Plan, results []Result) (v Verdi
 	if err != nil {
 		return v, false, err
 	}
-	switch i := slices.IndexFunc(steps, func(r Result) bool { return r.Hits >= v.Middle.Hits }); {
+	switch i := slices.IndexFunc(steps, func(r Result) bool { return r.Hits >= v.Best.Hits }); {
 	case i < 0:
 		v.LRUSize, v.AtLeast = steps[len(steps)-1].Size, true
 	case i > 0:
 		low, high := steps[i-1], steps[i]
-		v.LRUSize = low.Size + int64(float64(high.Size-low.Size)*float64(v.Middle.Hits-low.Hits)/float64(high.Hits-low.Hits))
+		v.LRUSize = low.Size + int64(float64(high.Size-low.Size)*float64(v.Best.Hits-low.Hits)/float64(high.Hits-low.Hits))
 	}
 	return v, true, nil
+}
+
+func widestLead(results []Result, winner string) Result {
+	lead := func(r Result) int64 {
+		if i := slices.IndexFunc(results, func(lru Result) bool { return lru.Policy == "lru" && lru.Size == r.Size }); i >= 0 {
+			return r.Hits - results[i].Hits
+		}
+		return 0
+	}
+	own := slices.DeleteFunc(slices.Clone(results), func(r Result) bool { return r.Policy != winner })
+	return slices.MaxFunc(own, func(a, b Result) int { return cmp.Compare(lead(a), lead(b)) })
 }

@@ -98,8 +98,14 @@ func detectLayout(head []byte, name string, chosen format, columns map[string]st
 		l, found, err := layoutFrom(line, chosen, columns)
 		// A lone word is a header only as the first line.
 		if found && (l.width > 1 || i == 0 || chosen == csvFile) {
-			if i > 0 && l.format == csvFile && !bytes.HasPrefix(lines[0].text, []byte("sep=")) {
+			switch {
+			case i == 0:
+			case i == 1 && bytes.HasPrefix(lines[0].text, []byte("sep=")): // a spreadsheet's hint
+				l.skip = max(l.skip, lines[0].number)
+			case l.format == csvFile:
 				l.notes = append(l.notes, fmt.Sprintf("the header is on line %d; the lines above it are not read", line.number))
+			default:
+				err = fmt.Errorf("line %d: %.60q is no %s record; remove it if it is a title", lines[0].number, lines[0].text, l.format)
 			}
 			return l, err
 		}
@@ -138,7 +144,9 @@ func layoutFrom(line numbered, chosen format, columns map[string]string) (best l
 			return layout{format: lis, delimiter: delimiter, width: 4}, true, nil
 		}
 		if allowed(twitter) && len(fields) >= 7 {
-			if _, isOp := parseOp(fields[len(fields)-2]); isOp && len(fields[0]) > 0 && fields[0][0]-'0' <= 9 {
+			// The op is last but one, unless the line ends in a delimiter.
+			_, isOp := parseOp(fields[len(fields)-2])
+			if _, isSixth := parseOp(fields[5]); (isOp || isSixth) && len(fields[0]) > 0 && fields[0][0]-'0' <= 9 {
 				return twitterLayout(delimiter), true, nil
 			}
 		}

@@ -72,11 +72,12 @@ func TestFormatsAsPeopleSaveThem(t *testing.T) {
 		}
 		if strings.Contains(text, ",") {
 			variants["semicolons"], variants["tabs"] = strings.ReplaceAll(text, ",", ";"), strings.ReplaceAll(text, ",", "\t")
+			variants["trailing commas"], variants["hint"] = strings.ReplaceAll(text, "\n", ",\n"), "sep=,\n"+text
 			variants["spaces"] = strings.ReplaceAll(text, ",", " , ")
 			variants["quotes"] = regexp.MustCompile(`\w+`).ReplaceAllString(text, `"$0"`)
 		}
 		if strings.Contains(text, "size") {
-			variants["title"], variants["joined"] = "My trace, exported\n\n"+text, text+text[:strings.Index(text, "\n")]
+			variants["title"], variants["joined"] = "My trace, exported\n\n"+text, text+strings.Fields(text)[0]
 		}
 		for name, variant := range variants {
 			if got, err := parse(variant, nil); err != nil || !slices.Equal(got, want) {
@@ -113,7 +114,7 @@ func TestBadRecordsAreReportedWithTheirPlace(t *testing.T) {
 		"1 1 0 0\n2 99999999999 0 0\n":        `line 2: the block count`,
 		"My trace\na\nb\n":                    `line 1: "My trace" is not one key`,
 		"Trace\n1\n2\n":                       `line 1: "Trace" is unlike`,
-		"Trace\n3,7,20,100,1,set,60\n":        `line 1: it has 1 fields, not 7`,
+		"Trace\n3,7,20,100,1,set,60\n":        `line 1: "Trace" is no twitter record`,
 		"\x00\x00\x00\x07\x00\x00":            `record 2, at byte 4: the file is truncated`,
 		oracleRecord(1, 1, 1) + "\x01":        `record 2, at byte 24`,
 		long[:len(long)-6]:                    `line \d+: the file is truncated`,

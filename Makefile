@@ -1,0 +1,77 @@
+PREFIX ?= /usr/local
+ARGS ?=
+SOAK ?= 10m
+FUZZ ?= 5m
+
+COMMIT := $(shell git rev-parse --short HEAD 2>/dev/null)
+BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X tmcache/cmd/internal/version.commit=$(COMMIT)'
+# The race detector needs a C compiler. Without one the tests run plain.
+RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
+
+LINT := .tools/golangci-lint-v2.15.0/golangci-lint
+NFPM := .tools/nfpm-v2.48.0/nfpm
+
+.PHONY: build run test lint compat soak fuzz bench bounds install dist clean
+
+build:
+	$(BUILD) -o bin/ ./cmd/tmcache ./cmd/tmbench
+
+run: build
+	bin/tmcache $(ARGS)
+
+# The simulator's tests are long, and allocation counts are
+# wrong under the race detector, so those run without it.
+test:
+	go test ./benchmarks/...
+	go test ./actors -run AllocateNothing
+	go test $(RACE) ./actors/... ./cmd/... ./config/... ./policies/... ./wire/...
+
+lint: $(LINT)
+	go build ./...
+	go vet -tags compat ./...
+	$(LINT) run
+
+compat:
+	go test -tags compat -count 1 ./cmd/tmcache -run Compat
+
+soak:
+	go test -count 1 -timeout 0 -v ./actors -run Soak -soak $(SOAK)
+
+fuzz:
+	for target in actors:Text actors:Meta actors:Binary wire:Datagram actors/internal/snapshot:Snapshot benchmarks/internal/trace:Trace; do \
+		go test ./$${target%:*} -run '^$$' -fuzz Fuzz$${target#*:} -fuzztime $(FUZZ) || exit; \
+	done
+
+bench: build
+	bin/tmbench sim --workload all --requests 500000 --report report.html
+	@echo "The charts are in report.html."
+
+bounds:
+	CGO_ENABLED=0 go test -timeout 0 ./cmd/tmcache -run '^$$' -bench . -benchtime 1x $(ARGS)
+
+install: build
+	install -d "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/share/man/man1" "$(DESTDIR)$(PREFIX)/share/doc/tmcache"
+	install -m 755 bin/tmcache bin/tmbench "$(DESTDIR)$(PREFIX)/bin"
+	install -m 644 cmd/packaging/*.1 "$(DESTDIR)$(PREFIX)/share/man/man1"
+	install -m 644 config/tmcache.example.toml docs/* "$(DESTDIR)$(PREFIX)/share/doc/tmcache"
+
+dist: build $(NFPM)
+	rm -rf dist
+	mkdir -p dist/man
+	for page in tmcache.1 tmbench.1; do gzip -9n < cmd/packaging/$$page > dist/man/$$page.gz; done
+	for os in linux darwin; do for arch in amd64 arm64; do \
+		GOOS=$$os GOARCH=$$arch $(BUILD) -o dist/$$os-$$arch/ ./cmd/tmcache ./cmd/tmbench || exit; \
+	done; done
+	for arch in amd64 arm64; do \
+		ARCH=$$arch VERSION=$$(bin/tmcache -V | cut -d' ' -f2) $(NFPM) package -f cmd/packaging/nfpm.yaml -p deb -t dist/ || exit; \
+	done
+	rm -r dist/man
+
+clean:
+	rm -rf bin dist .tools report.html
+
+$(LINT):
+	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+
+$(NFPM):
+	GOBIN="$(CURDIR)/$(@D)" go install github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
