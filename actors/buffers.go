@@ -51,6 +51,8 @@ type workspace struct {
 
 func (w *workspace) hasOutput() bool { return len(w.out.Bytes) > 0 }
 
+func (w *workspace) idle() bool { return len(w.batch.slots) == 0 && w.out.Idle() }
+
 func (w *workspace) mustWrite() bool { return w.out.Large != nil || len(w.out.Bytes) >= writeAt }
 
 func (w *workspace) provideValues() {
@@ -184,7 +186,7 @@ func (c *connection) releaseWork() {
 	}
 	c.releaseSpill()
 	// One that a closed connection left in the middle of a batch is not reused.
-	if c.work = nil; len(w.batch.slots) == 0 && !w.hasOutput() && cap(w.out.Bytes) <= maxPooledOutput {
+	if c.work = nil; w.idle() && cap(w.out.Bytes) <= maxPooledOutput {
 		workspacePool.Put(w)
 	}
 }

@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"runtime"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -42,6 +44,31 @@ func TestAPartitionThatPanicsRestartsEmpty(t *testing.T) {
 		}
 	})
 }
+
+func TestAFailedGetOutlastsItsConnectionsTurn(t *testing.T) {
+	s := start(t, "--advisor=false")
+	s.sabotage(0)
+	client := &slowTurns{scripted: scripted{input: []byte("get " + s.keyIn(0, "") + strings.Repeat(" "+s.keyIn(1, ""), 2*turnLength*batchSlots) + "\r\n")}}
+	c := s.admit(client)
+	client.ready()
+	for client.yielded.Load() == 0 {
+		runtime.Gosched()
+	}
+	s.dial().expect("get a\r\n", "END\r\n")
+	eventually(t, "the end of the get", func() bool { client.ready(); return client.drained.Load() })
+	if want := "SERVER_ERROR partition failed and was emptied\r\n"; string(client.output) != want {
+		t.Errorf("got %q", client.output)
+	}
+	c.mailbox.Deliver(hangUp{"the test is over"})
+}
+
+// slowTurns is a transport that leaves the next turn to the test.
+type slowTurns struct {
+	scripted
+	yielded atomic.Int32
+}
+
+func (s *slowTurns) Yield() { s.yielded.Add(1) }
 
 // panicky is a transport that panics when it is read.
 type panicky struct {
@@ -133,10 +160,7 @@ func TestBusyClientsShareASmallBudget(t *testing.T) {
 }
 
 // endless is a client whose pipeline never ends.
-type endless struct {
-	scripted
-	yields int
-}
+type endless struct{ slowTurns }
 
 func (*endless) Read(p []byte) (n int, _ error) {
 	for n+len("mn\r\n") <= len(p) {
@@ -145,13 +169,11 @@ func (*endless) Read(p []byte) (n int, _ error) {
 	return n, nil
 }
 
-func (e *endless) Yield() { e.yields++ }
-
 func TestAnEndlessPipelineYields(t *testing.T) {
 	s, greedy := start(t), &endless{}
 	c := s.admit(greedy)
-	if greedy.ready(); greedy.yields != 1 || len(greedy.output) > turnLength*batchSlots*len("MN\r\n") {
-		t.Errorf("%d yields after %d bytes of replies", greedy.yields, len(greedy.output))
+	if greedy.ready(); greedy.yielded.Load() != 1 || len(greedy.output) > turnLength*batchSlots*len("MN\r\n") {
+		t.Errorf("%d yields after %d bytes of replies", greedy.yielded.Load(), len(greedy.output))
 	}
 	c.mailbox.Deliver(hangUp{"the test is over"})
 }

@@ -24,8 +24,7 @@ const testEpoch = 1_800_000_000_000
 
 func TestMain(m *testing.M) {
 	runtime.GOMAXPROCS(4) // as in the daemon, more than there are event loops
-	// protoactor's throttle of dead-letter logs sleeps for a second.
-	goleak.VerifyTestMain(m, goleak.IgnoreAnyFunction("github.com/asynkron/protoactor-go/actor.startTimer.func1"))
+	goleak.VerifyTestMain(m)
 }
 
 // testClock stands still until a test moves it.

@@ -31,7 +31,7 @@ type wait struct {
 // park gives back the buffers that are empty, and has the rest charged to the budget.
 func (c *connection) park(on waitingFor) {
 	var held int
-	if w := c.work; w != nil && (len(w.batch.slots) > 0 || w.hasOutput()) {
+	if w := c.work; w != nil && !w.idle() {
 		if b := &w.batch; b.values != nil && len(b.values) == 0 {
 			valuesPool.Put((*[valuesSize]byte)(b.values[:valuesSize]))
 			b.values = nil

@@ -17,7 +17,6 @@ const heapSlackLimit = 1 << 20
 // partition is the actor that owns one range of key hashes.
 type partition struct {
 	server  *Server
-	self    *actor.PID
 	index   int16
 	options cache.Options
 	cache   *cache.Cache
@@ -82,8 +81,6 @@ func (p *partition) Receive(ctx actor.Context) {
 		m.work(p)
 		p.schedule(p.cache.Busy())
 		m.finish(true)
-	case *actor.Started:
-		p.self = ctx.Self()
 	case *actor.Restarting:
 		p.restarts++
 		p.working, p.collecting = false, false
@@ -97,6 +94,11 @@ func (p *partition) Receive(ctx actor.Context) {
 	}
 }
 
+// later gives the partition an errand. Any goroutine may call it.
+func (p *partition) later(work func(*partition)) {
+	p.server.send(p.server.partitions[p.index], errand[*partition]{work: work})
+}
+
 // schedule arranges for a slice of background work. Another goroutine sends it,
 // so that requests get in between the slices and do not wait for them all.
 func (p *partition) schedule(needed bool) {
@@ -104,7 +106,7 @@ func (p *partition) schedule(needed bool) {
 		p.working = true
 		go func() {
 			transport.GiveWay()
-			p.server.send(p.self, errand[*partition]{work: (*partition).work})
+			p.later((*partition).work)
 		}()
 	}
 }
@@ -121,10 +123,10 @@ func (p *partition) tick() {
 		p.collecting = true
 		go func() {
 			debug.FreeOSMemory()
-			p.server.send(p.self, errand[*partition]{work: func(p *partition) {
+			p.later(func(p *partition) {
 				p.collecting = false
 				p.cache.ForgiveHeap(slack)
-			}})
+			})
 		}()
 	}
 }

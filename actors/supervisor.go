@@ -22,9 +22,12 @@ func init() { cmap.SHARD_COUNT = 1 }
 type supervisor struct{ server *Server }
 
 func (s *Server) spawn() error {
-	s.system = actor.NewActorSystem(actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger {
-		return slog.New(slog.DiscardHandler) // failures are logged where they are handled
-	}))
+	// Failures are logged where they are handled. A message that comes after the stop
+	// starts the log's throttle all the same, whose goroutine must not linger.
+	s.system = actor.NewActorSystem(
+		actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger { return slog.New(slog.DiscardHandler) }),
+		actor.WithDeadLetterThrottleInterval(time.Millisecond),
+	)
 	partitions, err := newPartitions(s)
 	if err != nil {
 		return err

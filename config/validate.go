@@ -50,6 +50,9 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 	if c.MaxHolds == 0 {
 		c.MaxHolds = int(min(c.Memory/mebibyte*holdsPerMebibyte, 1<<30))
 	}
+	if source("buffer_memory") == fromDefault {
+		c.BufferMemory = max(c.BufferMemory, 4*c.MaxItemSize)
+	}
 	if c.UDPPort != 0 && source("port") == fromDefault {
 		c.Port = c.UDPPort
 	}

@@ -28,6 +28,10 @@ func (o *Output) Reply(r *Request, res *Result, large bool) {
 	}
 }
 
+// Idle reports whether o holds nothing of its connection: no bytes, and no error
+// that is to end a get.
+func (o *Output) Idle() bool { return len(o.Bytes) == 0 && o.failed == 0 }
+
 // Stats appends a list of figures and its end.
 func (o *Output) Stats(r *Request, stats []Stat) {
 	if r.dialect == dialectBinary {

@@ -94,7 +94,7 @@ function advice(p) {
 function draw(s, p) {
   const limit = +s.limit_maxbytes, gets = rates("cmd_get");
   byId("facts").textContent = `${s.policy}${p.auto === "1" ? " (auto)" : ""} · ${count(+s.curr_items)} items in ${bytes(limit)} · ` +
-    `${s.curr_connections} connections · version ${s.tmcache_version}`;
+    `${s.curr_connections} connected · version ${s.tmcache_version}`;
   byId("advice").textContent = advice(p);
   chart("ratio", rates("get_hits").map((hits, i) => hits / gets[i]), percent, 1);
   chart("requests", rates("visit_total"), count);
