@@ -20,10 +20,11 @@ run: build
 	bin/tmcache $(ARGS)
 
 # The simulator's tests are long, and allocation counts are
-# wrong under the race detector, so those run without it.
+# wrong under the race detector, so those run without it. That pass over the
+# actors uses the other transport.
 test:
 	go test ./benchmarks/...
-	go test ./actors -run AllocateNothing
+	go test ./actors -event-loop=false
 	go test $(RACE) ./actors/... ./cmd/... ./config/... ./policies/... ./wire/...
 
 lint: $(LINT)

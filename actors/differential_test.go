@@ -18,13 +18,12 @@ import (
 
 // The test below sends the same commands to tmcache and to memcached. It hides
 // cas values, and TTLs' last digits, which memcached's one-second clock moves. It
-// leaves out what changed between Debian's 1.6.18 and the 1.6.45 that tmcache
-// follows, and ma with T, which memcached forgets when the number gets longer.
-// docs/memcached.md lists these.
+// leaves out ma with T, which memcached forgets when the number gets longer, and
+// sends newer flags only to the version that tmcache follows.
 
 func startMemcached(t *testing.T) func() *testClient {
 	program, err := exec.LookPath(cmp.Or(os.Getenv("MEMCACHED"), "memcached"))
-	if err != nil && os.Getenv("CI") == "" {
+	if err != nil && os.Getenv("REQUIRE_TOOLS") == "" {
 		t.Skip("memcached is not installed")
 	}
 	socket := filepath.Join(t.TempDir(), "s")
@@ -79,7 +78,17 @@ func (c *testClient) exchangeBinary(request string) (reply string) {
 	}
 }
 
-type commandMaker struct{ *rand.Rand }
+type commandMaker struct {
+	*rand.Rand
+	current bool // memcached is the version that tmcache follows
+}
+
+func (r commandMaker) newer(flags ...string) string {
+	if !r.current {
+		return ""
+	}
+	return r.someOf(flags...)
+}
 
 func (r commandMaker) oneOf(choices ...string) string { return choices[r.IntN(len(choices))] }
 
@@ -114,15 +123,15 @@ func (r commandMaker) text(key string) string {
 	case 5:
 		return r.oneOf("delete "+key, "touch "+key+" "+ttl) + noreply
 	case 6, 7:
-		return "mg " + key + r.someOf("v", "f", "s", "t", "c", "h", "u", "q", "T5000", "R7000", r.oneOf("N9000", "N0"))
+		return "mg " + key + r.someOf("v", "f", "s", "t", "c", "h", "u", "q", "T5000", "R7000", r.oneOf("N9000", "N0")) + r.newer("k", "Oab", "C@", "E77")
 	case 8:
 		return "mg " + key + " N5000" + r.someOf("k", "Oab", "v")
 	case 9:
-		return fmt.Sprintf("ms %s %d%s\r\n%s", key, len(value), r.someOf("F"+flags, "T"+ttl, "q", "k", "Oab", "c", "C@", "M"+r.oneOf("S", "E", "R", "A", "P")), value)
+		return fmt.Sprintf("ms %s %d%s\r\n%s", key, len(value), r.someOf("F"+flags, "T"+ttl, "q", "k", "Oab", "c", "C@", "M"+r.oneOf("S", "E", "R", "A", "P"))+r.newer("s", "N9000", "E77", "I"), value)
 	case 10:
-		return "md " + key + r.someOf("q", "k", "Oab", "C@", "I", "T5000")
+		return "md " + key + r.someOf("q", "k", "Oab", "C@", "I", "T5000") + r.newer("x", "E77", "F9")
 	default:
-		return "ma " + key + r.someOf("v", "t", "k", "Oab", "D"+delta, "J42", "N9000", "C@", "M"+r.oneOf("I", "D", "+", "-"))
+		return "ma " + key + r.someOf("v", "t", "k", "Oab", "D"+delta, "J42", "N9000", "C@", "M"+r.oneOf("I", "D", "+", "-")) + r.newer("q", "c", "E77")
 	}
 }
 
@@ -151,7 +160,7 @@ func (r commandMaker) binary(key string) func(cas uint64) string {
 func TestRepliesMatchMemcached(t *testing.T) {
 	dial, s := startMemcached(t), start(t)
 	theirs, ours := side{dial(), dial()}, side{s.dial(), s.dial()}
-	r := commandMaker{rand.New(rand.NewPCG(1, 2))}
+	r := commandMaker{rand.New(rand.NewPCG(1, 2)), theirs.text.ask("version") == ours.text.ask("version")}
 	recent := map[string][]string{}
 	for i := range 100_000 {
 		key, rightCAS := r.key(), r.IntN(3) > 0

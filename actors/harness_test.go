@@ -3,6 +3,7 @@ package actors
 import (
 	"bufio"
 	"context"
+	"flag"
 	"fmt"
 	"io"
 	"log/slog"
@@ -21,6 +22,8 @@ import (
 )
 
 const testEpoch = 1_800_000_000_000
+
+var eventLoop = flag.String("event-loop", "true", "the transport of the tests that do not try both")
 
 func TestMain(m *testing.M) {
 	runtime.GOMAXPROCS(4) // as in the daemon, more than there are event loops
@@ -62,7 +65,7 @@ type testServer struct {
 // bind prepares a server on a free port, with two threads and three partitions unless args say otherwise.
 func bind(t testing.TB, args ...string) *testServer {
 	t.Helper()
-	loaded, err := config.Load(append([]string{"-p", "0", "-t", "2", "--partitions", "3"}, args...), nil)
+	loaded, err := config.Load(append([]string{"-p", "0", "-t", "2", "--partitions", "3", "--event-loop=" + *eventLoop}, args...), nil)
 	check(t, err)
 	errors := &errorCounter{Handler: slog.DiscardHandler}
 	server, err := Bind(loaded.Config, "test", slog.New(errors))

@@ -12,9 +12,6 @@ import (
 // traceBacklog is the records that a trace's reader may fall behind by.
 const traceBacklog = 16384
 
-// ErrTraceBusy means that another trace is running.
-var ErrTraceBusy = errors.New("another trace is running")
-
 // TraceRecord is one request on a sampled key. Its Hash must not leave the
 // process as it is: it tells where the key lies in the index.
 type TraceRecord struct {
@@ -33,7 +30,7 @@ type Trace struct {
 // Trace starts a trace of the given share of the keys. One can run at a time.
 func (s *Server) Trace(rate float64) (*Trace, error) {
 	if s.tracing.Swap(true) {
-		return nil, ErrTraceBusy
+		return nil, errors.New("another trace is running")
 	}
 	t := &Trace{server: s, sample: advisor.SampleOf(rate), records: make(chan TraceRecord, traceBacklog)}
 	s.tap(t)

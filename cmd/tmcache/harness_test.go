@@ -55,7 +55,7 @@ func eventually(t testing.TB, what string, holds func() bool) {
 // need returns the path of a program that CI installs. Elsewhere the test skips without it.
 func need(t testing.TB, name string) string {
 	path, err := exec.LookPath(name)
-	if err != nil && os.Getenv("CI") == "" {
+	if err != nil && os.Getenv("REQUIRE_TOOLS") == "" {
 		t.Skip(name + " is not installed")
 	}
 	check(t, err)
