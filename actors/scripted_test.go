@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
-	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -76,8 +76,12 @@ func (s *testServer) converse(input []byte, piece int) []byte {
 	return client.output
 }
 
-// These commands answer with, or change, more than the items.
-var unrepeatable = regexp.MustCompile(`(?s)stats|policy|cache_memlimit|\x80\x10`)
+// unrepeatable looks for the commands that answer with, or change, more than the items.
+func unrepeatable(input []byte) bool {
+	return slices.ContainsFunc([]string{"stats", "policy", "cache_memlimit", "\x80\x10"}, func(command string) bool {
+		return bytes.Contains(input, []byte(command))
+	})
+}
 
 func fuzzProtocol(f *testing.F, belongs func(request string) bool) {
 	for _, steps := range transcripts(f) {
@@ -94,7 +98,7 @@ func fuzzProtocol(f *testing.F, belongs func(request string) bool) {
 	s := start(f, "-I", "1k", "--advisor=false", "--huge-pages=false")
 	f.Fuzz(func(t *testing.T, input []byte, piece uint8) {
 		whole, split := s.converse(input, 0), s.converse(input, 1+int(piece))
-		if !bytes.Equal(whole, split) && !unrepeatable.Match(input) {
+		if !bytes.Equal(whole, split) && !unrepeatable(input) {
 			t.Errorf("whole: %q\nsplit: %q", whole, split)
 		}
 		if s.errors.Load() > 0 {
