@@ -16,6 +16,7 @@ type simFlags struct {
 	traceFlags
 	policies, items, memory []string
 	overhead                string
+	partitions              uint8
 	plan                    simulate.Plan
 	sizing                  simulate.Sizing
 }
@@ -48,6 +49,7 @@ func simCommand(out *output) *cobra.Command {
 	flags.StringSliceVar(&f.items, "items", nil, "cache `sizes` in items, ignoring the items' sizes")
 	flags.StringSliceVar(&f.memory, "memory", nil, "cache `sizes` in memory, as the daemon's -m takes them")
 	flags.StringVar(&f.overhead, "overhead", "", "`bytes` for each item beyond its key and value (default: the daemon's costs)")
+	flags.Uint8Var(&f.partitions, "partitions", 0, "`number` of partitions (default: the daemon's on this machine, or 1 with --items or --overhead)")
 	flags.Float64Var(&f.plan.Tuning.TwoQIn, "twoq-in", 0.25, "2q: `share` of the cache for first-time items")
 	flags.Float64Var(&f.plan.Tuning.TwoQOut, "twoq-out", 0.5, "2q: `share` of the cache whose evicted keys are remembered")
 	cmd.MarkFlagsMutuallyExclusive("items", "memory")
@@ -81,7 +83,7 @@ func (f *simFlags) parse() (err error) {
 	slices.Sort(f.plan.Sizes)
 	f.plan.Sizes = slices.Compact(f.plan.Sizes)
 	valueSize, err := parseBytes("value-size", f.valueSize)
-	f.sizing = simulate.Sizing{Items: len(f.items) > 0, ValueSize: uint32(valueSize), Overhead: -1}
+	f.sizing = simulate.Sizing{Items: len(f.items) > 0, ValueSize: uint32(valueSize), Overhead: -1, Partitions: int64(f.partitions)}
 	if f.overhead != "" && err == nil {
 		f.sizing.Overhead, err = parseBytes("overhead", f.overhead)
 	}

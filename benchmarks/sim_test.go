@@ -67,7 +67,7 @@ func TestOptBoundsEveryPolicyAndAutoWinsOnPhases(t *testing.T) {
 func TestSizesAndWarmup(t *testing.T) {
 	loop := strings.Repeat("a\nb\nc\nd\n", 10)
 	for args, want := range map[string]int{
-		"--items 3": 0, "--items 4": 36, "--items 4 --warmup 50%": 20, "--items 4 --warmup 2": 36,
+		"--items 3": 0, "--items 12 --partitions 3": 36, "--items 4": 36, "--items 4 --warmup 50%": 20, "--items 4 --warmup 2": 36,
 		"--memory 4k --value-size 1000 --overhead 24": 36, "--memory 4k --value-size 1000 --overhead 25": 0, "--memory 4k --value-size 1000": 0,
 	} {
 		if got := simulated(t, loop, "--trace - --policies lru "+args)[0]; got.Hits != want {

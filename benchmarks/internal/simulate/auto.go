@@ -15,7 +15,7 @@ const (
 
 // auto is a cache that follows the advisor, as the daemon does.
 type auto struct {
-	*sim.Cache
+	partitioned
 	advisor  *advisor.Advisor
 	capacity int64
 	accesses int64
@@ -23,24 +23,26 @@ type auto struct {
 }
 
 func newAuto(s *Survey, size int64, tuning policies.Tuning) *auto {
-	capacity := s.capacity(size)
+	caches, capacity := newPartitioned(s, policies.Initial, size, tuning), s.capacity(size)
 	if s.Items {
 		size *= assumedItemBytes
 	}
 	return &auto{
-		Cache: sim.New(policies.Initial, capacity, tuning), capacity: capacity,
+		partitioned: caches, capacity: capacity,
 		advisor: advisor.New(policies.Initial, advisor.Budget(max(size, advisor.MinLimit)), tuning),
 	}
 }
 
 func (a *auto) Apply(access sim.Access) bool {
-	hit := a.Cache.Apply(access)
+	hit := a.partitioned.Apply(access)
 	if a.accesses%fitEvery == 0 {
 		a.advisor.Fit(a.capacity, a.Len(), a.Weight())
 	}
 	if a.accesses++; a.advisor.Observe(access) {
 		if better, found := a.advisor.Better(); found {
-			a.Switch(better.Policy)
+			for _, c := range a.partitioned {
+				c.Switch(better.Policy)
+			}
 			a.advisor.Follow(better.Policy)
 			a.switches++
 		}

@@ -132,7 +132,7 @@ func newCache(s *Survey, policy string, size int64, tuning policies.Tuning, futu
 		}
 		return newBaseline(policy, int(capacity/int64(max(s.access(&s.typical).Weight, 1))))
 	default:
-		return sim.New(policy, capacity, tuning), ""
+		return newPartitioned(s, policy, size, tuning), ""
 	}
 }
 

@@ -29,6 +29,8 @@ type Sizing struct {
 	// Overhead is added to each item's key and value. If it is negative, items and
 	// the memory limit are counted as the daemon counts them.
 	Overhead int64
+	// Partitions splits the daemon's policies. Zero leaves that to the other fields.
+	Partitions int64
 }
 
 // Survey is a trace, and what a first pass over it has found.
