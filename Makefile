@@ -40,7 +40,7 @@ soak:
 
 fuzz:
 	for target in actors:Text actors:Meta actors:Binary wire:Datagram actors/internal/snapshot:Snapshot benchmarks/internal/trace:Trace; do \
-		go test ./$${target%:*} -run '^$$' -fuzz Fuzz$${target#*:} -fuzztime $(FUZZ) || exit; \
+		go test ./$${target%:*} -run '^$$' -fuzz Fuzz$${target#*:} -fuzztime $(FUZZ) -fuzzminimizetime 20x || exit; \
 	done
 
 bench: build
