@@ -136,6 +136,7 @@ func BenchmarkLongestWait(b *testing.B) {
 	const items = 1_000_000
 	for name, job := range map[string]func(d *daemon){
 		"nothing":     func(*daemon) { time.Sleep(time.Second) },
+		"overwrite":   func(d *daemon) { d.pour(0, items*150, "", always(100)); d.pour(0, items*150, "", always(100)) },
 		"growth":      func(d *daemon) { d.pour(items, 2*items*150, "", always(100)) },
 		"flush":       func(d *daemon) { d.expect("flush_all\r\n", "OK\r\n"); time.Sleep(time.Second) },
 		"switch":      func(d *daemon) { d.expect("policy arc\r\n", "OK\r\n"); time.Sleep(time.Second) },
