@@ -145,7 +145,7 @@ func TestSoak(t *testing.T) {
 			if i%7 == 0 {
 				s.policyCommand(append(policies.Names(), policies.Auto)[random.IntN(len(policies.Names())+1)])
 			}
-			if i%40 == 39 {
+			if i%40 == 3 {
 				s.sabotage(random.IntN(len(s.partitions)))
 			}
 			if self, err := procfs.NewProc(os.Getpid()); err == nil {
@@ -162,7 +162,7 @@ func TestSoak(t *testing.T) {
 		restarts := s.stat("partition_restarts")
 		t.Logf("%d values checked, %d evictions, %d switches, %d restarts, %d connections",
 			hits.Load(), s.stat("evictions"), s.stat("policy_switches"), restarts, s.stat("total_connections"))
-		if hits.Load() == 0 || restarts == 0 || s.errors.Load() != restarts || restarts > int64(len(resident)/40) && len(resident) > 0 {
+		if hits.Load() == 0 || restarts == 0 || s.errors.Load() != restarts || restarts > int64(len(resident)/40+1) && len(resident) > 0 {
 			t.Errorf("%d errors were logged for %d restarts", s.errors.Load(), restarts)
 		}
 		if n := len(resident); n > 0 {

@@ -14,6 +14,10 @@ const (
 	maxPatience = 16
 	calmSpan    = 256
 
+	// minTurnovers is how often a miniature must have evicted its own size before a
+	// small lead counts. One from a cache that has only just filled often reverses.
+	minTurnovers = 3
+
 	// A lead of upsetGain over the last lateSpan means that the traffic has changed.
 	// It overrides patience.
 	lateSpan  = 4
@@ -105,7 +109,7 @@ func (a *Advisor) Better() (Estimate, bool) {
 	if e, upset := a.upset(); upset && a.sinceSwitch >= a.span(dwellSpan) {
 		return e, true
 	}
-	if a.sinceSwitch < a.patience*a.span(dwellSpan) {
+	if baseline := a.trials[a.baseline].cache; a.sinceSwitch < a.patience*a.span(dwellSpan) || baseline.Evictions() < minTurnovers*int64(baseline.Len()) {
 		return Estimate{}, false
 	}
 	best := a.baseline
