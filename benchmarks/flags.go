@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"tmcache/benchmarks/internal/report"
 	"tmcache/benchmarks/internal/trace"
 	"tmcache/benchmarks/internal/workload"
 )
@@ -106,6 +107,19 @@ func (f *traceFlags) each(cmd *cobra.Command, visit func(*trace.Source) error) e
 		}
 	}
 	return nil
+}
+
+// writeEach measures each chosen trace, and writes the results together.
+func (f *traceFlags) writeEach(cmd *cobra.Command, out *output, title string, measure func(*cobra.Command, *trace.Source, *output) (report.Section, error)) error {
+	var sections []report.Section
+	if err := f.each(cmd, func(source *trace.Source) error {
+		section, err := measure(cmd, source, out)
+		sections = append(sections, section)
+		return err
+	}); err != nil {
+		return err
+	}
+	return out.write(title, sections...)
 }
 
 // warmupGets returns how many of a trace's gets are not counted.

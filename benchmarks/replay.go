@@ -45,15 +45,7 @@ func replayCommand(out *output) *cobra.Command {
 		Use: "replay", Short: "Play a trace against a server, and report its real hit ratio", Args: cobra.NoArgs,
 		Example: "  tmbench replay --server 127.0.0.1:11211 --trace requests.csv.gz",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			var sections []report.Section
-			if err := f.each(cmd, func(source *trace.Source) error {
-				section, err := f.replay(cmd, source, out)
-				sections = append(sections, section)
-				return err
-			}); err != nil {
-				return err
-			}
-			return out.write("", sections...)
+			return f.writeEach(cmd, out, "", f.replay)
 		},
 	}
 	f.target.add(cmd)

@@ -30,15 +30,7 @@ func simCommand(out *output) *cobra.Command {
 			if err := f.parse(); err != nil {
 				return err
 			}
-			var sections []report.Section
-			if err := f.each(cmd, func(source *trace.Source) error {
-				section, err := f.simulate(cmd, source, out)
-				sections = append(sections, section)
-				return err
-			}); err != nil {
-				return err
-			}
-			return out.write("Eviction policies compared", sections...)
+			return f.writeEach(cmd, out, "Eviction policies compared", f.simulate)
 		},
 	}
 	f.add(cmd)
