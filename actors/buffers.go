@@ -44,7 +44,8 @@ func (in *input) unread() []byte { return in.bytes[in.head:] }
 type workspace struct {
 	batch batch
 	out   wire.Output
-	sent  int // bytes of out
+	// Of out, sent bytes have been written, and counted bytes are in the figures.
+	sent, counted int
 	// more continues a command whose reply comes in parts.
 	more func() *commandReply
 }
@@ -88,15 +89,19 @@ func (c *connection) workspace() *workspace {
 func (c *connection) write() bool {
 	w := c.work
 	n, err := c.transport.Write(w.unsent())
+	// A client that has its reply must find it in the stats.
+	if ahead := w.sent + n - w.counted; ahead > 0 {
+		w.counted += ahead
+		c.traffic.BytesWritten += uint64(ahead)
+	}
 	if errors.Is(err, transport.ErrWouldBlock) {
 		c.park(forReader)
 		return false
 	} else if err != nil {
 		c.closing = err.Error()
 	}
-	c.traffic.BytesWritten += uint64(n)
 	if w.sent += n; w.sent == len(w.out.Bytes)+len(w.out.Large) {
-		w.out.Bytes, w.out.Large, w.sent = w.out.Bytes[:0], nil, 0
+		w.out.Bytes, w.out.Large, w.sent, w.counted = w.out.Bytes[:0], nil, 0, 0
 		c.releaseSpill()
 	}
 	// One batch of long values can be many turns' worth.

@@ -134,9 +134,7 @@ func TestStalledClientsGiveWay(t *testing.T) {
 			t.Errorf("%d bytes of buffers are in use", used)
 		}
 		c.expect("mg big0 v\r\n", "VA 1048576\r\n"+value+"\r\n")
-		if s.stat("buffer_kicks") == 0 {
-			t.Error("no client was closed")
-		}
+		eventually(t, "a stalled client closed", func() bool { return s.stat("buffer_kicks") > 0 })
 		for _, client := range stalled {
 			check(t, client.Close())
 		}

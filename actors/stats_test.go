@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"net"
 	"regexp"
 	"strings"
 	"testing"
@@ -25,6 +26,32 @@ func TestCountersCount(t *testing.T) {
 
 	s.dial().expect("stats reset\r\n", "RESET\r\n")
 	s.wantStats(map[string]int64{"cmd_get": 0, "visit_total": 0, "total_connections": 0, "curr_connections": 1})
+}
+
+// lingering is a connection whose writes return only once it is released.
+type lingering struct {
+	net.Conn
+	released chan struct{}
+}
+
+func (l lingering) Write(p []byte) (int, error) {
+	defer func() { <-l.released }()
+	if len(p) == 0 {
+		return 0, nil
+	}
+	return l.Conn.Write(p)
+}
+
+func TestAReplyIsCountedOnceByTheTimeItsClientHasIt(t *testing.T) {
+	s, released := start(t), make(chan struct{})
+	near, far := net.Pipe()
+	c := wrap(t, near, nil)
+	s.admit(s.loops.Adopt(lingering{far, released}))
+	c.expect("mn\r\n", "MN\r\n")
+	s.wantStats(map[string]int64{"bytes_written": 4})
+	close(released)
+	c.expect("mn\r\n", "MN\r\n")
+	s.wantStats(map[string]int64{"bytes_written": 8})
 }
 
 // These are the things that memcached_exporter insists on.

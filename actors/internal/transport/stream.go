@@ -114,7 +114,7 @@ func (s *stream) Write(pieces [3][]byte) (n int, err error) {
 		return n, s.writeErr
 	}
 	s.pieces = pieces
-	return 0, s.start(writeJob)
+	return len(pieces[0]) + len(pieces[1]) + len(pieces[2]), s.start(writeJob)
 }
 
 func (s *stream) Yield() {

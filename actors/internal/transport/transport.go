@@ -16,7 +16,8 @@ type Transport interface {
 	// until a Read has succeeded.
 	Read(p []byte) (int, error)
 	// Write writes at least a byte of the pieces, of which the first is not empty.
-	// After ErrWouldBlock the caller must leave them unchanged and offer them again.
+	// After ErrWouldBlock the caller must leave them unchanged and offer them again;
+	// a count that comes with it is of bytes that may reach the client before then.
 	Write(pieces [3][]byte) (int, error)
 	// Yield asks for ready to be called after other clients have had their turn.
 	Yield()
