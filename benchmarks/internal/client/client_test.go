@@ -44,10 +44,22 @@ func TestWrongRepliesAreErrors(t *testing.T) {
 		"STORED%.0s\r\n":                  "answered a request with",
 		"%.0s":                            "closed a connection",
 	} {
-		address := fake(t, func(_ int, words []string) string { return fmt.Sprintf(reply, words[1]) })
+		address := fake(t, func(n int, words []string) string {
+			if n == 0 {
+				return "END\r\n"
+			}
+			return fmt.Sprintf(reply, words[1])
+		})
 		if _, err := gets.Run(t.Context(), address); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%q: got %v, want %q", reply, err, want)
 		}
+	}
+}
+
+func TestALoadStartsOnceTheServerHasTakenItsConnections(t *testing.T) {
+	address := fake(t, func(int, []string) string { return "ERROR Too many open connections\r\n" })
+	if m, err := gets.Run(t.Context(), address); err == nil || !strings.Contains(err.Error(), "Too many open") || m.Elapsed != 0 {
+		t.Errorf("got %v after %v", err, m.Elapsed)
 	}
 }
 
@@ -56,7 +68,7 @@ func TestAnOpenLoopDoesNotWaitForAStall(t *testing.T) {
 	open := gets
 	open.Rate = 1000
 	m, err := open.Run(t.Context(), fake(t, func(n int, _ []string) string {
-		if n == 0 {
+		if n == 1 {
 			time.Sleep(300 * time.Millisecond)
 		}
 		return "END\r\n"

@@ -23,13 +23,6 @@ func CheckAddress(address string) error {
 	return errors.New("this writes to a server, so give its address in full: --server HOST:PORT, or the path of a Unix socket")
 }
 
-func dial(address string) (net.Conn, error) {
-	if strings.Contains(address, "/") {
-		return net.DialTimeout("unix", address, patience)
-	}
-	return net.DialTimeout("tcp", address, patience)
-}
-
 // Conn is a blocking connection, for work that is not timed.
 type Conn struct {
 	socket net.Conn
@@ -39,7 +32,11 @@ type Conn struct {
 
 // Dial connects to a server.
 func Dial(address string) (*Conn, error) {
-	socket, err := dial(address)
+	network := "tcp"
+	if strings.Contains(address, "/") {
+		network = "unix"
+	}
+	socket, err := net.DialTimeout(network, address, patience)
 	if err != nil {
 		return nil, err
 	}

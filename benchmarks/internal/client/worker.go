@@ -56,13 +56,20 @@ type worker struct {
 }
 
 func (w *worker) connect(address string) error {
-	conn, err := dial(address)
+	conn, err := Dial(address)
 	if err != nil {
 		return err
 	}
-	defer func() { _ = conn.Close() }()
+	defer conn.Close()
+	// The kernel completes a connection before the server has taken it on, and that
+	// wait is no request's latency. Proxies pass a get, and no load stores this key.
+	if line, err := conn.command("get " + keyPrefix); err != nil {
+		return err
+	} else if string(line) != "END" {
+		return unexpected(line, "a new connection's first get")
+	}
 	// A duplicate of the descriptor is non-blocking too, and unknown to Go's poller.
-	raw, err := conn.(syscall.Conn).SyscallConn()
+	raw, err := conn.socket.(syscall.Conn).SyscallConn()
 	if err != nil {
 		return err
 	}
