@@ -38,7 +38,8 @@ func (s *Server) spawn() error {
 			return
 		}
 		s.advisor = ctx.Spawn(lasting(newAdvisorActor(s)))
-		s.listener = ctx.Spawn(lasting(newListener(s), actor.WithSupervisor(connectionSupervisor{s})))
+		// Waking a goroutine for each admission and each close would add half to a connection's cost.
+		s.listener = ctx.Spawn(lasting(newListener(s), actor.WithMailbox(mailbox.Shared), actor.WithSupervisor(connectionSupervisor{s})))
 		for _, p := range partitions {
 			s.partitions = append(s.partitions, ctx.Spawn(lasting(p, actor.WithMailbox(mailbox.Shared))))
 		}

@@ -81,11 +81,7 @@ func always(size int) func() int { return func() int { return size } }
 // with mixed ones, then with tiny ones, and last switches its policy.
 func BenchmarkPeakMemory(b *testing.B) {
 	for _, limit := range []int{16, 256, 4096} {
-		names := append(policies.Names(), policies.Auto)
-		if limit > 256 {
-			names = []string{"arc", policies.Auto}
-		}
-		for _, policy := range names {
+		for _, policy := range append(policies.Names(), policies.Auto) {
 			b.Run(fmt.Sprintf("m=%d/%s", limit, policy), func(b *testing.B) {
 				d, random, key := start(b, "-m", strconv.Itoa(limit), "--policy", policy), rand.New(rand.NewPCG(1, 1)), 0
 				mixed := func() int { return random.IntN(1 << (1 + random.IntN(20))) }
@@ -136,8 +132,6 @@ func BenchmarkLongestWait(b *testing.B) {
 	const items = 1_000_000
 	for name, job := range map[string]func(d *daemon){
 		"nothing":     func(*daemon) { time.Sleep(time.Second) },
-		"overwrite":   func(d *daemon) { d.pour(0, items*150, "", always(100)); d.pour(0, items*150, "", always(100)) },
-		"growth":      func(d *daemon) { d.pour(items, 2*items*150, "", always(100)) },
 		"flush":       func(d *daemon) { d.expect("flush_all\r\n", "OK\r\n"); time.Sleep(time.Second) },
 		"switch":      func(d *daemon) { d.expect("policy arc\r\n", "OK\r\n"); time.Sleep(time.Second) },
 		"prefix":      func(d *daemon) { d.expect("delete_prefix key\r\n", "DELETED 1000000\r\n") },
@@ -147,6 +141,29 @@ func BenchmarkLongestWait(b *testing.B) {
 			d := start(b, "-m", "1024")
 			d.pour(0, items*150, "", always(100))
 			b.ReportMetric(d.longestWait(func() { job(d) }), "ms")
+		})
+	}
+	// A writer times itself, because with a prober three threads would share two cores.
+	for name, keys := range map[string]int{"overwrite": items, "growth": 3 * items} {
+		b.Run(name, func(b *testing.B) {
+			d := start(b, "-m", "1024")
+			d.pour(0, items*150, "", always(100))
+			conn, reply := d.dial(), make([]byte, len("MN\r\n"))
+			var pipeline []byte
+			var longest time.Duration
+			for key := items; key < 3*items; key++ {
+				if pipeline = fmt.Appendf(pipeline, "ms key%017d 100 q\r\n%s\r\n", key%keys, filler[:100]); (key+1)%100 == 0 {
+					began := time.Now()
+					_, _ = conn.Write(append(pipeline, "mn\r\n"...))
+					_, err := io.ReadFull(conn, reply)
+					check(b, err)
+					longest, pipeline = max(longest, time.Since(began)), pipeline[:0]
+				}
+			}
+			if held := d.stat("curr_items"); held != keys {
+				b.Fatalf("%d items, want %d", held, keys)
+			}
+			b.ReportMetric(longest.Seconds()*1000, "ms")
 		})
 	}
 	b.Run("expiry", func(b *testing.B) {
@@ -177,6 +194,18 @@ func BenchmarkIdleConnections(b *testing.B) {
 	after, full := d.process()
 	b.ReportMetric(float64(full.VmRSS-empty.VmRSS)/count, "B/connection")
 	b.ReportMetric(100*(after.CPUTime()-before.CPUTime())/span.Seconds(), "%-of-a-core")
+}
+
+// BenchmarkNewConnections is a client that connects for each request.
+func BenchmarkNewConnections(b *testing.B) {
+	const count = 20_000
+	d := start(b)
+	before, _ := d.process()
+	for range count {
+		d.expect("mg a\r\n", "EN\r\n")
+	}
+	after, _ := d.process()
+	b.ReportMetric(1e6*(after.CPUTime()-before.CPUTime())/count, "µs-CPU/connection")
 }
 
 // BenchmarkStalledClients has 200 clients ask for 2 GB each and never read, and
