@@ -13,7 +13,7 @@ const (
 	// batchSlots covers the pipelines and multi-gets that clients usually send, and
 	// keeps a partition's visit to some microseconds.
 	batchSlots = 64
-	// valuesSize is the room for a batch's values. A longer one is spilled.
+	// valuesSize is the room in each of a batch's two buffers. A longer value is spilled.
 	valuesSize = 32 << 10
 
 	noPartition = -1
@@ -43,12 +43,33 @@ type batch struct {
 	// visited has a bit for the partitions, modulo 64, that have seen the batch.
 	visited uint64
 
-	values    []byte // of the slots that are done but not answered
-	lastValue int    // the last slot with bytes in values
-	spill     []byte // room for the value of the first open slot, or nil
+	// Values that are answered as soon as the batch is back go in due, and those of
+	// reads that passed an open slot in ahead. Kept together, the second kind would
+	// leave no room for the slots that they wait for.
+	due, ahead values
+	lastAhead  int    // the last slot with bytes in ahead
+	spill      []byte // room for the value of the first open slot, or nil
 }
 
+// values is a buffer that is borrowed on first use.
+type values []byte
+
 var valuesPool = sync.Pool{New: func() any { return new([valuesSize]byte) }}
+
+func (v *values) room() []byte {
+	if *v == nil {
+		*v = valuesPool.Get().(*[valuesSize]byte)[:0]
+	}
+	return (*v)[len(*v):valuesSize]
+}
+
+// release gives the buffer back if it is empty.
+func (v *values) release() {
+	if *v != nil && len(*v) == 0 {
+		valuesPool.Put((*[valuesSize]byte)((*v)[:valuesSize]))
+		*v = nil
+	}
+}
 
 // run carries out the requests that belong to a partition and whose turn has
 // come. A write waits for everything before it, and everything after it waits for
@@ -63,22 +84,27 @@ func (b *batch) run(c *cache.Cache, partition int16) {
 			return
 		case s.partition != partition:
 			passed = true
-		case !b.execute(c, i):
+		case !b.execute(c, i, passed):
 			return
 		}
 	}
 }
 
-func (b *batch) execute(c *cache.Cache, i int) bool {
-	s := &b.slots[i]
-	room := b.values[len(b.values):cap(b.values)]
+func (b *batch) execute(c *cache.Cache, i int, passed bool) bool {
+	s, buffer := &b.slots[i], &b.due
+	if passed {
+		buffer = &b.ahead
+	}
+	room := buffer.room()
 	if s.spilled = i == b.answered && b.spill != nil; s.spilled {
 		room = b.spill[:cap(b.spill)]
 	}
 	s.done = c.Execute(&s.request, s.hash, &s.result, room)
 	s.tooLong = !s.done
 	if n := len(s.result.Value); n > 0 && !s.spilled {
-		b.values, b.lastValue = b.values[:len(b.values)+n], max(b.lastValue, i)
+		if *buffer = (*buffer)[:len(*buffer)+n]; passed {
+			b.lastAhead = max(b.lastAhead, i)
+		}
 	}
 	return s.done
 }

@@ -20,7 +20,7 @@ const (
 	// maxTransfer bounds one read or write, and so how long it keeps others waiting.
 	maxTransfer = 256 << 10
 	// maxPooledOutput keeps the buffer of an unusually long reply out of the pool.
-	maxPooledOutput = 128 << 10
+	maxPooledOutput = 2 * (writeAt + 2*valuesSize)
 )
 
 // An idle connection holds no buffer. It borrows them from these pools.
@@ -55,12 +55,6 @@ func (w *workspace) hasOutput() bool { return len(w.out.Bytes) > 0 }
 func (w *workspace) idle() bool { return len(w.batch.slots) == 0 && w.out.Idle() }
 
 func (w *workspace) mustWrite() bool { return w.out.Large != nil || len(w.out.Bytes) >= writeAt }
-
-func (w *workspace) provideValues() {
-	if w.batch.values == nil {
-		w.batch.values = valuesPool.Get().(*[valuesSize]byte)[:0]
-	}
-}
 
 // unsent returns the next part of the output, without empty pieces in front.
 func (w *workspace) unsent() (pieces [3][]byte) {

@@ -40,6 +40,7 @@ func (c *connection) startCommand(s *slot) {
 		next = func() *commandReply { return c.server.command(&s.request) }
 	}
 	c.unpark()
+	c.leavePlace()
 	c.away = true
 	go func() {
 		answer := reply(wire.Failed)

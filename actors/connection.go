@@ -50,6 +50,7 @@ type connection struct {
 
 	turn       int
 	away       bool // a partition or a command has the batch
+	placed     bool // it has a place in the throttle
 	lastBatch  bool // close once the batch has been answered
 	draining   bool
 	closing    string // why, once it is to close
@@ -73,6 +74,7 @@ func (c *connection) Receive(ctx actor.Context) {
 	case ready:
 		c.signalled.Store(false)
 		c.turn = turnLength
+		c.awaitRoom()
 		c.run()
 	case *batch:
 		c.away = false
@@ -139,6 +141,9 @@ func (c *connection) run() {
 			proceed = c.read()
 		}
 	}
+	if !c.away {
+		c.leavePlace()
+	}
 }
 
 func (c *connection) yield() bool {
@@ -167,6 +172,7 @@ const (
 
 func (c *connection) close() {
 	c.closed = true
+	c.leavePlace()
 	switch c.closing {
 	case reasonIdle:
 		c.traffic.IdleKicks++

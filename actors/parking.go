@@ -5,8 +5,14 @@ import (
 	"time"
 )
 
-// progressBytes is what a client must move to count as not stalled.
-const progressBytes = 16 << 10
+const (
+	// progressBytes is what a client must move to count as not stalled.
+	progressBytes = 16 << 10
+	// longestRound is how long a turn may take to come among thousands of busy
+	// clients. A longer wait means that the client's socket is full. Only those
+	// without a large buffer get the benefit of that doubt.
+	longestRound = 2 * time.Second
+)
 
 var slotsBytes = batchSlots * int(reflect.TypeFor[slot]().Size())
 
@@ -32,11 +38,9 @@ type wait struct {
 func (c *connection) park(on waitingFor) {
 	var held int
 	if w := c.work; w != nil && !w.idle() {
-		if b := &w.batch; b.values != nil && len(b.values) == 0 {
-			valuesPool.Put((*[valuesSize]byte)(b.values[:valuesSize]))
-			b.values = nil
-		}
-		held = slotsBytes + cap(w.batch.values) + cap(w.out.Bytes)
+		w.batch.due.release()
+		w.batch.ahead.release()
+		held = slotsBytes + cap(w.batch.ahead) + cap(w.out.Bytes)
 	} else {
 		c.releaseWork()
 	}
@@ -56,7 +60,11 @@ func (c *connection) park(on waitingFor) {
 		c.wait.stalled, c.wait.moved = time.Now(), moved
 	}
 	c.wait.on = on
-	c.account.Park(int64(held), c.wait.stalled)
+	stalled := c.wait.stalled
+	if on == forTurn && cap(c.in.bytes) <= inputSize && (c.work == nil || c.work.batch.spill == nil) {
+		stalled = stalled.Add(longestRound)
+	}
+	c.account.Park(int64(held), stalled)
 }
 
 func (c *connection) unpark() {

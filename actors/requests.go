@@ -7,8 +7,11 @@ func (c *connection) decode() bool {
 	if len(c.in.unread()) == 0 {
 		return false
 	}
-	b := &c.workspace().batch
-	for open := true; open && len(b.slots) < batchSlots; {
+	b, limit := &c.workspace().batch, batchSlots
+	if c.server.budget.Tight() {
+		limit = 1 // so that the connection's turn ends with no batch and no replies to keep
+	}
+	for open := true; open && len(b.slots) < limit; {
 		s := &b.slots[:len(b.slots)+1][len(b.slots)]
 		consumed, found := c.decoder.Next(c.in.unread(), &s.request)
 		if c.in.head += consumed; !found {
@@ -82,8 +85,8 @@ func (c *connection) advance() bool {
 		s := &b.slots[b.answered]
 		w.out.Reply(&s.request, &s.result, s.spilled && len(s.result.Value) > 0)
 	}
-	if b.lastValue < b.answered {
-		b.values, b.lastValue = b.values[:0], 0
+	if b.due = b.due[:0]; b.lastAhead < b.answered {
+		b.ahead, b.lastAhead = b.ahead[:0], 0
 	}
 	if b.spill != nil && w.out.Large == nil {
 		c.releaseSpill()
@@ -101,8 +104,7 @@ func (c *connection) advance() bool {
 		c.startCommand(s)
 		return true
 	}
-	w.provideValues()
-	if size := int(s.result.Size); s.tooLong && size > cap(b.values)-len(b.values) {
+	if size := int(s.result.Size); s.tooLong && size > valuesSize {
 		if b.spill = c.account.Take(size); b.spill == nil {
 			c.park(forBudget)
 			return false
@@ -113,7 +115,9 @@ func (c *connection) advance() bool {
 		b.now = c.server.clock.now()
 	}
 	c.away = true
-	c.server.send(c.server.partitions[s.partition], b)
+	if c.server.send(c.server.partitions[s.partition], b); c.mailbox.Empty() {
+		c.takePlace()
+	}
 	return true
 }
 

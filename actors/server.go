@@ -23,12 +23,13 @@ const drainTimeout = 2 * time.Second
 
 // Server is one cache. Call Bind, then Start, then Stop.
 type Server struct {
-	config  config.Config
-	version string
-	log     *slog.Logger
-	clock   clock
-	seed    maphash.Seed
-	budget  *budget.Budget
+	config   config.Config
+	version  string
+	log      *slog.Logger
+	clock    clock
+	seed     maphash.Seed
+	budget   *budget.Budget
+	throttle throttle
 
 	credentials credentials
 	sockets     sockets
@@ -54,6 +55,7 @@ func Bind(c config.Config, version string, log *slog.Logger) (*Server, error) {
 	s := &Server{
 		config: c, version: version, log: log,
 		clock: newSystemClock(), seed: maphash.MakeSeed(), budget: budget.New(c.BufferMemory),
+		throttle: make(throttle, placesPerThread*c.Threads),
 		shutdown: make(chan struct{}, 1), stopped: make(chan struct{}),
 	}
 	s.verbosity.Store(int32(c.Verbosity))

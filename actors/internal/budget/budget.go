@@ -3,12 +3,14 @@
 // Small buffers are charged only while their connection waits, and never
 // refused. Large ones are taken from the budget, and their connection queues if
 // there is no room. While someone queues or the budget is overdrawn, the
-// connections whose clients have stalled longest are evicted.
+// connections whose clients have stalled longest are evicted, and the others
+// are asked to get by with fewer small buffers.
 package budget
 
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -28,6 +30,8 @@ type Budget struct {
 	mu       sync.Mutex
 	limit    int64
 	used     int64
+	small    int64 // part of used
+	tight    atomic.Bool
 	spares   spares
 	queue    []*Account
 	parked   map[*Account]struct{}
@@ -101,6 +105,7 @@ func (a *Account) Park(small int64, stalled time.Time) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.used += small - a.small
+	b.small += small - a.small
 	if a.small, a.stalled = small, stalled; stalled.IsZero() {
 		delete(b.parked, a)
 	} else {
@@ -119,6 +124,7 @@ func (a *Account) Close() {
 	}
 	delete(b.parked, a)
 	b.used -= a.small + a.large
+	b.small -= a.small
 	b.serve()
 }
 
@@ -138,6 +144,9 @@ func (b *Budget) Usage() (used int64, queued int) {
 	defer b.mu.Unlock()
 	return b.used, len(b.queue)
 }
+
+// Tight reports whether memory is short and small buffers have over a quarter of it.
+func (b *Budget) Tight() bool { return b.tight.Load() }
 
 func (b *Budget) ceiling(want int64) int64 {
 	if want <= modestSize {
@@ -162,7 +171,11 @@ func (b *Budget) serve() {
 		a.grant(a.wants)
 		a.owner.Granted()
 	}
-	if (len(b.queue) > 0 || b.used > b.limit) && time.Since(b.searched) >= searchEvery {
+	short := len(b.queue) > 0 || b.used > b.limit
+	if tight := short && b.small > b.limit/4; tight != b.Tight() {
+		b.tight.Store(tight)
+	}
+	if short && time.Since(b.searched) >= searchEvery {
 		b.searched = time.Now()
 		b.evict()
 	}

@@ -58,6 +58,9 @@ func (m *Mailbox) Deliver(message any) {
 	m.drain()
 }
 
+// Empty tells a running actor that no message waits for it.
+func (m *Mailbox) Empty() bool { return m.state.Load() == running }
+
 // PostUserMessage implements actor.Mailbox.
 func (m *Mailbox) PostUserMessage(message any) {
 	if m.shared {
