@@ -9,7 +9,8 @@ import (
 
 const (
 	minSize = 64 << 10
-	// maxSpare bounds the buffers kept for reuse, which no account is charged for.
+	// maxSpare is how far the buffers kept for reuse, which no account is charged
+	// for, may raise the most that has lately been in use at once.
 	maxSpare = 6 << 20
 )
 
@@ -23,24 +24,33 @@ func roundUp(size int) int {
 // spares keeps buffers for reuse, oldest first. They lie outside the Go heap, so
 // a new one takes memory only as it fills, and a freed one is gone at once.
 type spares struct {
-	buffers [][]byte
-	bytes   int
-	stale   int // how many of the oldest have lain here since the last trim
+	buffers   [][]byte
+	bytes     int
+	out, peak int // bytes that are in use, and the most since the last trim
+	stale     int // how many of the oldest have lain here since the last trim
 }
 
 func (s *spares) take(size int) []byte {
+	s.out += size
+	s.peak = max(s.peak, s.out)
 	for i, buffer := range slices.Backward(s.buffers) {
 		if cap(buffer) == size {
 			s.remove(i)
 			return buffer
 		}
 	}
+	s.shed()
 	return region.Map(size, false)[:0]
 }
 
 func (s *spares) give(buffer []byte) {
 	s.buffers, s.bytes = append(s.buffers, buffer[:0]), s.bytes+cap(buffer)
-	for s.bytes > maxSpare {
+	s.out -= cap(buffer)
+	s.shed()
+}
+
+func (s *spares) shed() {
+	for s.out+s.bytes > s.peak+maxSpare {
 		region.Unmap(s.remove(0))
 	}
 }
@@ -49,7 +59,7 @@ func (s *spares) trim() {
 	for s.stale > 0 {
 		region.Unmap(s.remove(0))
 	}
-	s.stale = len(s.buffers)
+	s.stale, s.peak = len(s.buffers), s.out+s.bytes-min(s.bytes, maxSpare)
 }
 
 func (s *spares) remove(i int) []byte {

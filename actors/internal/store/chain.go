@@ -56,7 +56,15 @@ func (s *Store) buildChain(id ID, chunks int) {
 }
 
 func (s *Store) freeChain(id ID) {
+	var page uint32
 	for chunk, _ := s.chain(id); chunk != 0; {
+		// A chain mostly stays in a page, and would meet its links one miss at a time.
+		if n := uint32(chunk >> s.pageBits); n != page {
+			page = n
+			for i := range uint32(chunksPerPage) {
+				region.Prefetch(&s.nodes.Words[s.slot(n, i)])
+			}
+		}
 		next := s.nextChunk(chunk)
 		s.free(chunk)
 		chunk = next

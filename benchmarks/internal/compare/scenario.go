@@ -26,7 +26,7 @@ type Scenario struct {
 func (s *Scenario) startsCold() bool { return s.Trace != nil || s.fillOnly }
 
 // Suites lists the names for Suite.
-const Suites = "speed, latency, memory"
+const Suites = "speed, sizes, latency, memory"
 
 // Suite returns a fixed set of scenarios. Of base it keeps only the duration.
 func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
@@ -51,6 +51,13 @@ func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
 			add("evicting-"+set.label, set.overfilled, set.keys, 100, func(s *Scenario) { s.Load.Pipeline, s.Load.GetRatio = 32, 0 })
 		}
 		add("large-values", 1536, 10_000, 100_000, func(*Scenario) {})
+	case "sizes":
+		add("multiget-1k", 1536, 20_000, 1000, func(s *Scenario) { s.Load.MultiGet = 64 })
+		add("pipeline-4k", 1536, 20_000, 4000, func(s *Scenario) { s.Load.Pipeline = 32 })
+		add("multiget-20k", 1536, 20_000, 20_000, func(s *Scenario) { s.Load.MultiGet = 16 })
+		add("evicting-mixed", 64, 20_000, 20_000, func(s *Scenario) { s.Load.MinValue, s.Load.Pipeline, s.Load.GetRatio = 10, 16, 0.5 })
+		add("sets-100k", 1536, 3000, 100_000, func(s *Scenario) { s.Load.GetRatio = 0 })
+		add("roundtrip-900k", 1536, 500, 900_000, func(*Scenario) {})
 	case "latency":
 		add("half-rate", 1536, 100_000, 100, func(s *Scenario) { s.halfRate, s.Headline = true, []string{"p50_us", P99, "p999_us"} })
 	case "memory":
