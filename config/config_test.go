@@ -37,6 +37,17 @@ func TestEachSourceOverridesTheOneBefore(t *testing.T) {
 	}
 }
 
+func TestAKubernetesServiceNamedTmcacheSetsNothing(t *testing.T) {
+	got := load(t, "", "TMCACHE_SERVICE_HOST=10.0.0.1", "TMCACHE_SERVICE_PORT=1", "TMCACHE_SERVICE_PORT_CACHE=1", "TMCACHE_PORT=tcp://10.0.0.1:1",
+		"TMCACHE_PORT_1_TCP=tcp://10.0.0.1:1", "TMCACHE_PORT_1_TCP_ADDR=10.0.0.1", "TMCACHE_ADMIN_PORT=tcp://10.0.0.2:2").Config
+	if !reflect.DeepEqual(got, load(t, "").Config) {
+		t.Errorf("got %+v", got)
+	}
+	if _, err := Load(nil, []string{"TMCACHE_PORTS=1"}); err == nil {
+		t.Error("an unknown variable was accepted")
+	}
+}
+
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	utf16 := func(order unicode.Endianness, bom unicode.BOMPolicy) func(string) string {
 		return func(text string) string {

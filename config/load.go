@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,6 +19,10 @@ const (
 	fromDefault = "default"
 	envPrefix   = "TMCACHE_"
 )
+
+// serviceLink matches what Kubernetes sets in every pod for a service whose name
+// starts with tmcache.
+var serviceLink = regexp.MustCompile(`^\w+_(SERVICE_HOST=|SERVICE_PORT|PORT_\d+_(TCP|UDP)|PORT=(tcp|udp)://)`)
 
 // Action is what a command line asks the program to do.
 type Action int
@@ -88,7 +93,7 @@ func readEnvironment(environ []string) (variables layer, configPath string, err 
 				configPath = value
 			}
 			// TMCACHE_TRACES tells the tests where traces are; an empty variable is unset.
-			if key == "config" || key == "traces" || value == "" {
+			if key == "config" || key == "traces" || value == "" || serviceLink.MatchString(name+"="+value) {
 				return "", nil
 			}
 			return key, value
