@@ -3,7 +3,8 @@ ARGS ?=
 SOAK ?= 10m
 FUZZ ?= 5m
 
-COMMIT := $(shell git rev-parse --short HEAD 2>/dev/null)
+# The commit's time comes first, so that packages of later builds are upgrades.
+COMMIT := $(shell TZ=UTC git log -1 --abbrev=7 --date=format-local:%Y%m%d%H%M%S --format=%cd.%h 2>/dev/null)
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X tmcache/cmd/internal/version.commit=$(COMMIT)'
 # The race detector needs a C compiler. Without one the tests run plain.
 RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)

@@ -6,7 +6,7 @@ import (
 	"strings"
 )
 
-// release is the version of this source. A build that the Makefile makes adds its commit.
+// release is the version of this source. A build that the Makefile makes adds its commit's time and hash.
 const release = "0.1.0"
 
 // commit is set by the linker.
