@@ -23,9 +23,11 @@ func (s *Server) load() (err error) {
 	if s.snapshot, err = snapshot.Claim(s.config.Snapshot); err != nil {
 		return fmt.Errorf("snapshot: %w", err)
 	}
-	start, records := time.Now(), 0
+	start, items := time.Now(), 0
 	err = s.snapshot.Load(func(savedAt int64, block []snapshot.Record) error {
-		records += len(block)
+		for i := range block {
+			items += bit(block[i].Kind == snapshot.Item)
+		}
 		return s.restore(savedAt, block)
 	})
 	switch {
@@ -38,8 +40,8 @@ func (s *Server) load() (err error) {
 		s.log.Error("starting empty: the snapshot is "+err.Error(), "moved_to", aside)
 	case err != nil:
 		return fmt.Errorf("snapshot %s: %w", s.config.Snapshot, err)
-	case records > 0:
-		s.log.Info("loaded the snapshot", "records", records, "took", time.Since(start).Round(time.Millisecond))
+	case items > 0:
+		s.log.Info("loaded the snapshot", "saved_items", items, "kept_items", s.usage().Items, "took", time.Since(start).Round(time.Millisecond))
 	}
 	s.resetPartitionCounters()
 	return nil

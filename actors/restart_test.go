@@ -75,7 +75,7 @@ func TestAFlushThatFellDueWhileDownTakesEverything(t *testing.T) {
 
 func TestASmallerCacheKeepsTheMostValuableItems(t *testing.T) {
 	for _, policy := range []string{"lru", "s3fifo", "arc"} {
-		for _, next := range policies.Candidates() {
+		for _, next := range append(policies.Candidates(), "lru -M") {
 			s := startSaving(t, "--policy", policy, "-m", "16")
 			c := s.dial()
 			c.fill("hot", 500, 1000, "")
@@ -83,7 +83,7 @@ func TestASmallerCacheKeepsTheMostValuableItems(t *testing.T) {
 			for range 3 {
 				c.present("hot", 500)
 			}
-			s = s.restart(0, "--policy", next, "-m", "2", "--partitions", "1", "-I", "64k")
+			s = s.restart(0, strings.Fields("-m 2 --partitions 1 -I 64k --policy "+next)...)
 			if hits := s.dial().present("hot", 500); hits != 500 {
 				t.Errorf("%s to %s: %d of 500 hot items are left", policy, next, hits)
 			}

@@ -86,7 +86,7 @@ func (s *Store) alloc(class uint8) ID {
 
 // makeRoom compacts and evicts until a slot of the class and some chunks fit. A
 // store that is over its limit gets no further over it, and leaves the rest to Work.
-func (s *Store) makeRoom(class uint8, chunks int) bool {
+func (s *Store) makeRoom(class uint8, chunks int, mayEvict bool) bool {
 	if s.pagesNeeded(class, chunks) == 0 {
 		return true
 	}
@@ -100,7 +100,7 @@ func (s *Store) makeRoom(class uint8, chunks int) bool {
 			}
 			s.noteFull(spare)
 		}
-		if s.compact() == 0 && !s.evict() {
+		if s.compact() == 0 && (!mayEvict || !s.evict()) {
 			return false
 		}
 	}
@@ -129,9 +129,6 @@ func (s *Store) noteFull(sparePages int) {
 }
 
 func (s *Store) evict() bool {
-	if s.options.NoEvict {
-		return false
-	}
 	id := s.policy.Evict()
 	if id == s.pinned && id != 0 {
 		id = s.policy.Evict()

@@ -10,7 +10,8 @@ const (
 	// Append and Prepend join it to the old item's value.
 	Append
 	Prepend
-	// Adopt is Overwrite for an item that comes from a snapshot.
+	// Adopt is Overwrite for an item that comes from a snapshot. The most valuable
+	// come last, so it evicts even under NoEvict.
 	Adopt
 )
 
@@ -52,7 +53,7 @@ func (s *Store) Put(old ID, d *Draft) ID {
 		s.policy.Prepare(d.Hash, weight)
 	}
 	if old == 0 || joins || chunks+reused > 0 || class != s.classAt(old) {
-		if !s.makeRoom(class, chunks-reused) {
+		if !s.makeRoom(class, chunks-reused, !s.options.NoEvict || d.Mode == Adopt) {
 			return 0
 		}
 		if old = s.pinned; joins {

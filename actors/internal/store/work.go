@@ -37,7 +37,7 @@ func (s *Store) shrink() bool {
 		case s.freePages > 0:
 			done = s.evacuate(top)
 		default:
-			if done = s.compact(); done == 0 && s.evict() {
+			if done = s.compact(); done == 0 && !s.options.NoEvict && s.evict() {
 				done = 1
 			}
 		}
