@@ -112,6 +112,21 @@ func TestCompareStartsAndMeasuresServers(t *testing.T) {
 	}
 }
 
+func TestCompareCountsAFewRefusalsAndStopsAtMany(t *testing.T) {
+	compare := func(sizes string) (string, error) {
+		var out bytes.Buffer
+		err := benchmarks.Run(t.Context(), "", append(strings.Fields("compare --prefill=false --get-ratio 0 --pipeline 100 --rounds 1 --duration 100ms --output csv --value-size "+sizes),
+			"--server", program+" -p {port} -I 1k"), nil, &out, io.Discard)
+		return out.String(), err
+	}
+	if out, err := compare("1-1027"); err != nil || !regexp.MustCompile(`refused_requests,tmcache,[1-9]`).MatchString(out) {
+		t.Errorf("got %s, %v", out, err)
+	}
+	if _, err := compare("1-2000"); err == nil || !strings.Contains(err.Error(), "it refused") {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestLoadOnTheDaemon(t *testing.T) {
 	load := "load --server " + start(t).address + " --keys 500 --value-size 10-20k --duration 200ms --connections 4 "
 	closed := tmbench(t, nil, load+"--pipeline 8 --multiget 3 --distribution zipf")[0]

@@ -103,13 +103,17 @@ func spread(values []float64) (median, low, high float64) {
 	return (values[(n-1)/2] + values[n/2]) / 2, values[0], values[n-1]
 }
 
-// The metrics. More is better, but for those in microseconds or mebibytes.
+// The metrics. More is better, but for refusals and those in microseconds or mebibytes.
 const (
 	KeysPerCPUSecond = "keys_per_cpu_second"
 	ItemsPerMiB      = "items_per_resident_mib"
 	HitRatio         = "hit_ratio"
 	P99              = "p99_us"
 )
+
+// maxRefused is the share of refusals, which are cheap, that cannot tilt a
+// comparison. A small memcached refuses a set now and then.
+const maxRefused = 0.01
 
 func (s *Scenario) prepare(ctx context.Context, p *process) error {
 	if s.Trace != nil || !s.Prefill {
@@ -142,7 +146,7 @@ func (s *Scenario) measure(ctx context.Context, p *process) (result sample, err 
 		var m client.Measured
 		if m, err = s.Load.Run(ctx, p.address); err != nil {
 			return nil, err
-		} else if m.Errors > 0 {
+		} else if float64(m.Errors) > maxRefused*float64(m.Requests) {
 			return nil, fmt.Errorf("it refused %d of %d requests", m.Errors, m.Requests)
 		}
 		after, _ := p.usage()
@@ -150,7 +154,7 @@ func (s *Scenario) measure(ctx context.Context, p *process) (result sample, err 
 			{KeysPerCPUSecond, float64(m.Served) / (after - before)}, {"cpu_us_per_request", 1e6 * (after - before) / float64(m.Requests)},
 			{"requests_per_second", float64(m.Requests) / m.Elapsed.Seconds()},
 			{"p50_us", m.Latency(50)}, {P99, m.Latency(99)}, {"p999_us", m.Latency(99.9)},
-			{HitRatio, float64(m.Hits) / float64(m.Gets)},
+			{HitRatio, float64(m.Hits) / float64(m.Gets)}, {"refused_requests", float64(m.Errors)},
 		}
 	}
 	var items float64
