@@ -77,7 +77,10 @@ func (f *floor) answer(in []byte) []byte {
 			f.out, rest = append(f.out, "STORED\r\n"...), rest[f.MaxValue+2:]
 		case isGet:
 			for name := range bytes.SplitSeq(keys, []byte(" ")) {
-				key, _ := strconv.ParseUint(string(bytes.TrimPrefix(name, []byte(keyPrefix))), 16, 64)
+				key, err := strconv.ParseUint(string(bytes.TrimPrefix(name, []byte(keyPrefix))), 16, 64)
+				if err != nil {
+					continue // no load stores such a key
+				}
 				f.out = strconv.AppendInt(append(append(append(f.out, "VALUE "...), name...), " 0 "...), int64(f.MaxValue), 10)
 				f.out = append(append(append(f.out, "\r\n"...), f.value(key, f.MaxValue)...), "\r\n"...)
 			}
