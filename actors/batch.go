@@ -19,7 +19,8 @@ const (
 	noPartition = -1
 )
 
-// slot is one request and its result.
+// slot is one request and its result. Until it is done, result.Size is the length
+// of a value that did not fit, or zero.
 type slot struct {
 	request   wire.Request
 	result    wire.Result
@@ -28,7 +29,6 @@ type slot struct {
 	read      bool
 	done      bool
 	spilled   bool // the value is in the batch's spill
-	tooLong   bool // the value, of result.Size bytes, did not fit
 }
 
 // batch is the message of the request path: a run of one connection's requests.
@@ -100,7 +100,6 @@ func (b *batch) execute(c *cache.Cache, i int, passed bool) bool {
 		room = b.spill[:cap(b.spill)]
 	}
 	s.done = c.Execute(&s.request, s.hash, &s.result, room)
-	s.tooLong = !s.done
 	if n := len(s.result.Value); n > 0 && !s.spilled {
 		if *buffer = (*buffer)[:len(*buffer)+n]; passed {
 			b.lastAhead = max(b.lastAhead, i)

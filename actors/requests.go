@@ -36,7 +36,7 @@ func (c *connection) decode() bool {
 func (c *connection) admit(s *slot) bool {
 	r := &s.request
 	c.traffic.count(r)
-	s.done, s.spilled, s.tooLong, s.read = false, false, false, r.IsRead()
+	s.done, s.spilled, s.read, s.result.Size = false, false, r.IsRead(), 0
 	if r.Op.HasKey() {
 		hash, partition := c.server.route(r.Key)
 		s.hash, s.partition = hash, int16(partition)
@@ -104,7 +104,7 @@ func (c *connection) advance() bool {
 		c.startCommand(s)
 		return true
 	}
-	if size := int(s.result.Size); s.tooLong && size > valuesSize {
+	if size := int(s.result.Size); size > valuesSize {
 		if b.spill = c.account.Take(size); b.spill == nil {
 			c.park(forBudget)
 			return false
