@@ -40,14 +40,12 @@ func TestModestValuesFromSeveralPartitionsGoOutTogether(t *testing.T) {
 
 func TestALatePartitionDoesNotMakeEveryClientTakeBuffers(t *testing.T) {
 	s := start(t)
-	entered, release := make(chan struct{}), make(chan struct{})
 	clients := make([]*scripted, 5*cap(s.throttle))
 	for i := range clients {
 		clients[i] = &scripted{input: []byte("mg " + s.keyIn(0, "") + "\r\n"), ends: make(chan struct{})}
 		s.admit(clients[i])
 	}
-	go ask(s.Server, s.partitions[0], func(*partition) { close(entered); <-release })
-	<-entered
+	release := s.holdUp(0)
 	for _, client := range clients[:cap(s.throttle)] {
 		client.ready()
 	}
@@ -65,7 +63,7 @@ func TestALatePartitionDoesNotMakeEveryClientTakeBuffers(t *testing.T) {
 			break
 		}
 	}
-	close(release)
+	release()
 	rest.Wait()
 	for _, client := range clients {
 		if <-client.ends; string(client.output) != "EN\r\n" {

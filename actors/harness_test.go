@@ -220,6 +220,14 @@ func (c *testClient) present(prefix string, count int) (hits int) {
 	return hits
 }
 
+// holdUp keeps a partition busy until release is called.
+func (s *testServer) holdUp(index int) (release func()) {
+	entered, released := make(chan struct{}), make(chan struct{})
+	go ask(s.Server, s.partitions[index], func(*partition) { close(entered); <-released })
+	<-entered
+	return func() { close(released) }
+}
+
 // keyIn returns a key with the prefix that belongs to a partition.
 func (s *testServer) keyIn(partition int, prefix string) string {
 	for i := 0; ; i++ {

@@ -43,9 +43,7 @@ func TestAWriteWaitsForEverythingBeforeIt(t *testing.T) {
 		s := start(t)
 		held, free := s.keyIn(0, "held"), s.keyIn(1, "free")
 		writer, reader := s.dial(), s.dial()
-		entered, release := make(chan struct{}), make(chan struct{})
-		go ask(s.Server, s.partitions[0], func(*partition) { close(entered); <-release })
-		<-entered
+		release := s.holdUp(0)
 		writer.send(fmt.Sprintf("mg %s q\r\n"+earlier+"\r\nms %s 1\r\nx\r\n", free, held, free))
 		for range 200 {
 			if got := reader.ask("mg " + free); got != "EN" {
@@ -53,7 +51,7 @@ func TestAWriteWaitsForEverythingBeforeIt(t *testing.T) {
 				break
 			}
 		}
-		close(release)
+		release()
 		for writer.line() != "HD" {
 		}
 		reader.expect("mg "+free+"\r\n", "HD\r\n")
