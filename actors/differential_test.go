@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -18,8 +19,8 @@ import (
 
 // The test below sends the same commands to tmcache and to memcached. It hides
 // cas values, and TTLs' last digits, which memcached's one-second clock moves. It
-// leaves out ma with T, which memcached forgets when the number gets longer, and
-// sends newer flags only to the version that tmcache follows.
+// leaves out ma with T, which memcached forgets when the number gets longer. Only
+// the version that tmcache follows gets newer flags, and arithmetic on huge numbers.
 
 func startMemcached(t *testing.T) func() *testClient {
 	program, err := exec.LookPath(cmp.Or(os.Getenv("MEMCACHED"), "memcached"))
@@ -52,6 +53,16 @@ func (s side) casOf(key string, right bool) uint64 {
 		s.text.exchange("")
 	}
 	return cas
+}
+
+// hugeNumber matches a value that may be 2^63 or more. Before 1.6.22, memcached
+// looks for a minus sign in the stale memory after such a number, so whether it
+// calls it non-numeric changes from run to run.
+var hugeNumber = regexp.MustCompile(`(?m)^\d{19}`)
+
+func isArithmetic(request string) bool {
+	return slices.ContainsFunc([]string{"incr ", "decr ", "ma ", "\x80\x05", "\x80\x06", "\x80\x15", "\x80\x16"},
+		func(start string) bool { return strings.HasPrefix(request, start) })
 }
 
 var volatile = regexp.MustCompile(`(?m)^(VALUE \S+ \d+ \d+) \d+|( c)[1-9]\d*|( t)[1-9]\d{3,}`)
@@ -177,9 +188,18 @@ func TestRepliesMatchMemcached(t *testing.T) {
 				return s.text.exchange(strings.Replace(request, "@", strconv.FormatUint(s.casOf(key, rightCAS), 10), 1))
 			}
 		}
-		if want, got := send(theirs), send(ours); got != want {
-			t.Fatalf("command %d: %.200q\nmemcached: %.200q\ntmcache:   %.200q\nafter %.60q", i, request, want, got, recent[key])
+		compare := func(request string, send func(side) string) string {
+			want, got := send(theirs), send(ours)
+			if got != want {
+				t.Fatalf("command %d: %.200q\nmemcached: %.200q\ntmcache:   %.200q\nafter %.60q", i, request, want, got, recent[key])
+			}
+			recent[key] = append(recent[key][max(len(recent[key])-5, 0):], request)
+			return want
 		}
-		recent[key] = append(recent[key][max(len(recent[key])-5, 0):], request)
+		if peek := "mg " + key + " v u\r\n"; !r.current && isArithmetic(request) &&
+			hugeNumber.MatchString(compare(peek, func(s side) string { return s.text.exchange(peek) })) {
+			continue
+		}
+		compare(request, send)
 	}
 }
