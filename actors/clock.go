@@ -7,7 +7,7 @@ import (
 	"tmcache/actors/internal/cache"
 )
 
-// clock is the server's only source of the time that items live by.
+// clock is the server's only source of the time that items, idle clients and stalled ones live by.
 type clock interface {
 	now() cache.Time
 	// sync takes note of any step of the wall clock.

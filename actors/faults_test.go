@@ -11,6 +11,7 @@ import (
 	"testing"
 	"time"
 
+	"tmcache/actors/internal/budget"
 	"tmcache/actors/internal/cache"
 	"tmcache/policies/advisor"
 )
@@ -128,13 +129,22 @@ func TestStalledClientsGiveWay(t *testing.T) {
 			go func() { _, _ = io.WriteString(writer, "set half 0 0 1000000\r\n"+value[:500_000]) }()
 			stalled = append(stalled, reader, writer)
 		}
-		eventually(t, "a queue for buffers", func() bool { return s.stat("buffer_waiters")+s.stat("buffer_kicks") > 0 })
+		eventually(t, "a queue for buffers", func() bool { return s.stat("buffer_waiters") > 0 })
 		c.expect("ms small 1\r\nx\r\nmg small v\r\n", "HD\r\nVA 1\r\nx\r\n")
 		if used := s.stat("buffer_bytes"); used > 8<<20 {
 			t.Errorf("%d bytes of buffers are in use", used)
 		}
-		c.expect("mg big0 v\r\n", "VA 1048576\r\n"+value+"\r\n")
-		eventually(t, "a stalled client closed", func() bool { return s.stat("buffer_kicks") > 0 })
+		s.advance((budget.Grace - 1) * time.Millisecond)
+		s.tick()
+		s.wantStats(map[string]int64{"buffer_kicks": 0})
+		// The clock stops within a step of the touch, so the reply has no time to stall.
+		c.send("mg big0 v T0\r\n")
+		eventually(t, "room for a large reply", func() bool {
+			s.advance(budget.Grace / 2 * time.Millisecond)
+			return s.stat("cmd_touch") > 0
+		})
+		c.expect("", "VA 1048576\r\n"+value+"\r\n")
+		eventually(t, "a stalled client closed", func() bool { s.advance(time.Second); return s.stat("buffer_kicks") > 0 })
 		for _, client := range stalled {
 			check(t, client.Close())
 		}
@@ -176,9 +186,21 @@ func TestAnEndlessPipelineYields(t *testing.T) {
 	c.mailbox.Deliver(hangUp{"the test is over"})
 }
 
+func TestStopGivesUpOnAClientThatNeverFinishes(t *testing.T) {
+	eachTransport(t, func(t *testing.T, transport string) {
+		s := start(t, transport)
+		s.drainFor = time.Millisecond
+		c := s.dial()
+		c.expect("mn\r\nset a 0 0 2\r\nx", "MN\r\n")
+		s.stop()
+		c.expectClosed()
+	})
+}
+
 func TestStopFinishesWhatIsInFlight(t *testing.T) {
 	eachTransport(t, func(t *testing.T, transport string) {
 		s := start(t, transport)
+		s.drainFor = time.Hour
 		idle, busy := s.dial(), s.dial()
 		idle.expect("mn\r\n", "MN\r\n")
 		busy.expect("mn\r\nset a 0 0 2\r\nx", "MN\r\n")

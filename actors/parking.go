@@ -1,17 +1,14 @@
 package actors
 
-import (
-	"reflect"
-	"time"
-)
+import "reflect"
 
 const (
 	// progressBytes is what a client must move to count as not stalled.
 	progressBytes = 16 << 10
-	// longestRound is how long a turn may take to come among thousands of busy
-	// clients. A longer wait means that the client's socket is full. Only those
-	// without a large buffer get the benefit of that doubt.
-	longestRound = 2 * time.Second
+	// longestRound is how many milliseconds a turn may take to come among thousands
+	// of busy clients. A longer wait means that the client's socket is full. Only
+	// those without a large buffer get the benefit of that doubt.
+	longestRound = 2000
 )
 
 var slotsBytes = batchSlots * int(reflect.TypeFor[slot]().Size())
@@ -30,8 +27,8 @@ const (
 // wait is a connection's standing with the budget.
 type wait struct {
 	on      waitingFor
-	stalled time.Time // since when the client has moved less than progressBytes
-	moved   uint64    // bytes moved by then
+	stalled int64  // since when the client has moved less than progressBytes
+	moved   uint64 // bytes moved by then
 }
 
 // park gives back the buffers that are empty, and has the rest charged to the budget.
@@ -55,14 +52,14 @@ func (c *connection) park(on waitingFor) {
 	}
 	moved := c.traffic.BytesRead + c.traffic.BytesWritten
 	if on == forBudget {
-		c.wait.stalled = time.Time{}
-	} else if c.wait.stalled.IsZero() || moved-c.wait.moved >= progressBytes {
-		c.wait.stalled, c.wait.moved = time.Now(), moved
+		c.wait.stalled = 0
+	} else if c.wait.stalled == 0 || moved-c.wait.moved >= progressBytes {
+		c.wait.stalled, c.wait.moved = c.server.clock.now().Now, moved
 	}
 	c.wait.on = on
 	stalled := c.wait.stalled
 	if on == forTurn && cap(c.in.bytes) <= inputSize && (c.work == nil || c.work.batch.spill == nil) {
-		stalled = stalled.Add(longestRound)
+		stalled += longestRound
 	}
 	c.account.Park(int64(held), stalled)
 }
@@ -70,6 +67,6 @@ func (c *connection) park(on waitingFor) {
 func (c *connection) unpark() {
 	if c.wait.on != forNothing {
 		c.wait = wait{}
-		c.account.Park(0, time.Time{})
+		c.account.Park(0, 0)
 	}
 }

@@ -27,6 +27,7 @@ type Server struct {
 	version  string
 	log      *slog.Logger
 	clock    clock
+	drainFor time.Duration
 	seed     maphash.Seed
 	budget   *budget.Budget
 	throttle throttle
@@ -54,10 +55,11 @@ type Server struct {
 func Bind(c config.Config, version string, log *slog.Logger) (*Server, error) {
 	s := &Server{
 		config: c, version: version, log: log,
-		clock: newSystemClock(), seed: maphash.MakeSeed(), budget: budget.New(c.BufferMemory),
+		clock: newSystemClock(), seed: maphash.MakeSeed(), drainFor: drainTimeout,
 		throttle: make(throttle, placesPerThread*c.Threads),
 		shutdown: make(chan struct{}, 1), stopped: make(chan struct{}),
 	}
+	s.budget = budget.New(c.BufferMemory, func() int64 { return s.clock.now().Now })
 	s.verbosity.Store(int32(c.Verbosity))
 	if err := s.credentials.load(&c); err != nil {
 		return nil, err
@@ -124,7 +126,7 @@ func (s *Server) Stop() error {
 	ask(s, s.listener, func(l *listener) { l.drain(drained) })
 	select {
 	case <-drained:
-	case <-time.After(drainTimeout):
+	case <-time.After(s.drainFor):
 		ask(s, s.listener, func(l *listener) { l.tell(hangUp{"the server is stopping"}) })
 		<-drained
 	}

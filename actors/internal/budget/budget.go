@@ -8,25 +8,27 @@
 package budget
 
 import (
+	"cmp"
 	"slices"
 	"sync"
 	"sync/atomic"
-	"time"
 )
 
+// Times are milliseconds on the budget's clock.
 const (
 	// Grace is how long a client may stall before it can be evicted: longer than
 	// TCP takes to resend a lost segment.
-	Grace = 500 * time.Millisecond
+	Grace = 500
 	// Buffers up to modestSize may use the whole budget and pass the queue. Larger
 	// ones leave a quarter of it to the others.
 	modestSize = 256 << 10
 	// searchEvery limits how often a full budget is searched for stalled clients.
-	searchEvery = 10 * time.Millisecond
+	searchEvery = 10
 )
 
 // Budget is the allowance. It is safe for concurrent use.
 type Budget struct {
+	now      func() int64
 	mu       sync.Mutex
 	limit    int64
 	used     int64
@@ -35,11 +37,13 @@ type Budget struct {
 	spares   spares
 	queue    []*Account
 	parked   map[*Account]struct{}
-	searched time.Time
+	searchAt int64 // the earliest time for the next search
 }
 
-// New returns a budget of limit bytes.
-func New(limit int64) *Budget { return &Budget{limit: limit, parked: map[*Account]struct{}{}} }
+// New returns a budget of limit bytes. Its clock, now, must be monotonic and above zero.
+func New(limit int64, now func() int64) *Budget {
+	return &Budget{now: now, limit: limit, parked: map[*Account]struct{}{}}
+}
 
 // Owner is a connection. Its methods are called under the budget's lock, so they
 // may only send a message.
@@ -56,9 +60,9 @@ type Account struct {
 	owner  Owner
 
 	small, large int64
-	wants        int64     // while queued
-	granted      int64     // part of large that is set aside for the next Take
-	stalled      time.Time // since when it has waited for its client, or zero
+	wants        int64 // while queued
+	granted      int64 // part of large that is set aside for the next Take
+	stalled      int64 // since when it has waited for its client, or zero
 	evicted      bool
 }
 
@@ -100,13 +104,13 @@ func (a *Account) Give(buffer []byte) {
 // Park records that the connection waits with small bytes of small buffers, and
 // since when its client has stalled; zero if it waits for something else.
 // Parking with nothing ends the wait.
-func (a *Account) Park(small int64, stalled time.Time) {
+func (a *Account) Park(small, stalled int64) {
 	b := a.budget
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.used += small - a.small
 	b.small += small - a.small
-	if a.small, a.stalled = small, stalled; stalled.IsZero() {
+	if a.small, a.stalled = small, stalled; stalled == 0 {
 		delete(b.parked, a)
 	} else {
 		b.parked[a] = struct{}{}
@@ -134,7 +138,7 @@ func (b *Budget) Tick() {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.spares.trim()
-	b.searched = time.Time{}
+	b.searchAt = 0
 	b.serve()
 }
 
@@ -175,9 +179,12 @@ func (b *Budget) serve() {
 	if tight := short && b.small > b.limit/4; tight != b.Tight() {
 		b.tight.Store(tight)
 	}
-	if short && time.Since(b.searched) >= searchEvery {
-		b.searched = time.Now()
-		b.evict()
+	if !short {
+		return
+	}
+	if now := b.now(); now >= b.searchAt {
+		b.searchAt = now + searchEvery
+		b.evict(now)
 	}
 }
 
@@ -191,7 +198,7 @@ func (b *Budget) deadlocked() bool {
 	return held == 0
 }
 
-func (b *Budget) evict() {
+func (b *Budget) evict(now int64) {
 	short := b.used - b.limit
 	if len(b.queue) > 0 {
 		short = b.used - b.ceiling(b.queue[0].wants)
@@ -203,7 +210,7 @@ func (b *Budget) evict() {
 	for a := range b.parked {
 		if a.evicted {
 			short -= a.small + a.large
-		} else if b.searched.Sub(a.stalled) >= Grace {
+		} else if now-a.stalled >= Grace {
 			stalled = append(stalled, a)
 		}
 	}
@@ -212,7 +219,7 @@ func (b *Budget) evict() {
 		if (x.large == 0) != (y.large == 0) {
 			return int(min(y.large, 1) - min(x.large, 1))
 		}
-		return x.stalled.Compare(y.stalled)
+		return cmp.Compare(x.stalled, y.stalled)
 	})
 	for _, a := range stalled {
 		if short <= 0 {
