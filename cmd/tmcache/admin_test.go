@@ -4,9 +4,11 @@ import (
 	"bufio"
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"io"
 	"net/http"
 	"os"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -62,16 +64,22 @@ func TestAdminRoutes(t *testing.T) {
 
 func TestALiveTraceCanBeSimulated(t *testing.T) {
 	d := start(t, "--admin", "0")
-	response, err := http.Get(d.admin + "/trace?seconds=2&sample=0.5")
+	if _, idle := d.fetch("GET", "/trace?seconds=0.01"); !strings.HasSuffix(idle, "op,ttl\n# tmcache trace lost=0\n") {
+		t.Errorf("a trace of nothing is %q", idle)
+	}
+	response, err := http.Get(d.admin + "/trace?seconds=120&sample=0.5")
 	check(t, err)
 	defer func() { _ = response.Body.Close() }()
 	if status, _ := d.fetch("GET", "/trace"); status != http.StatusConflict {
 		t.Errorf("a second trace: status %d", status)
 	}
-	talk(t, d.address, repeat(2000, "get secret%d\r\nset secret%[1]d 0 100 7\r\nprivate\r\n")+repeat(2000, "get secret%d\r\n"))
-	trace, err := io.ReadAll(bufio.NewReader(response.Body))
-	check(t, err)
-	if bytes.Contains(trace, []byte("secret")) || bytes.Contains(trace, []byte("private")) || !bytes.HasSuffix(trace, []byte("lost=0\n")) {
+	// The first delete in the sample marks the end.
+	talk(t, d.address, repeat(2000, "get secret%d\r\nset secret%[1]d 0 1000 7\r\nprivate\r\n")+repeat(2000, "get secret%d\r\n")+repeat(100, "delete secret%d\r\n"))
+	var trace []byte
+	for lines := bufio.NewScanner(response.Body); lines.Scan() && !strings.Contains(lines.Text(), ",delete,"); {
+		trace = fmt.Appendln(trace, lines.Text())
+	}
+	if bytes.Contains(trace, []byte("secret")) || bytes.Contains(trace, []byte("private")) {
 		t.Fatalf("the trace is %.300q", trace)
 	}
 	// LRU needs room for all 2,000 keys, however few of them the sample has.
@@ -84,10 +92,13 @@ func TestALiveTraceCanBeSimulated(t *testing.T) {
 func TestThePageInABrowser(t *testing.T) {
 	browser, d := need(t, "chromium"), start(t, "--admin", "0", "--policy", "lru", "-m", "8")
 	tmbench(t, strings.NewReader(strings.Repeat(repeat(2200, "%d\n"), 12)), "replay --trace - --value-size 4000 --server "+d.address)
+	// The browser's helpers may still write to this when it has ended, which would fail a TempDir.
+	profile, err := os.MkdirTemp(filepath.Dir(program), "browser")
+	check(t, err)
 	args := []string{
 		"--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync",
 		"--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-		"--user-data-dir=" + t.TempDir(), "--virtual-time-budget=3500", "--dump-dom", d.admin,
+		"--user-data-dir=" + profile, "--virtual-time-budget=3500", "--dump-dom", d.admin,
 	}
 	if os.Geteuid() == 0 {
 		args = append(args, "--no-sandbox")

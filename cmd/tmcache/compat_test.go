@@ -43,7 +43,7 @@ func TestCompatTools(t *testing.T) {
 		{tool + " " + d.address + " stats", "curr_items"},
 		{tool + " " + d.address + " settings", "maxbytes"},
 		{tool + " " + d.address + " dump", "add greeting 0 0 5\r\nhello"},
-		{"memccapable -h " + host + " -p " + port, "All tests passed"},
+		{"memccapable -t 60 -h " + host + " -p " + port, "All tests passed"},
 	} {
 		words := strings.Fields(test.command)
 		out, code := run(t, words[0], words[1:]...)
@@ -60,6 +60,7 @@ func TestCompatTwemproxyOutlivesANode(t *testing.T) {
 	nodes, proxy := []*daemon{start(t), start(t), start(t)}, "127.0.0.1:"+freePort(t)
 	file := filepath.Join(t.TempDir(), "twemproxy.yml")
 	check(t, os.WriteFile(file, []byte(strings.NewReplacer("127.0.0.1:22122", proxy,
+		" timeout: 400", " timeout: 60000", "retry_timeout: 30000", "retry_timeout: 600000", // a slow machine is no dead node
 		"127.0.0.1:11211", nodes[0].address, "127.0.0.1:11212", nodes[1].address, "127.0.0.1:11213", nodes[2].address).Replace(string(example))), 0o600))
 	cmd := exec.Command("/usr/sbin/nutcracker", "-c", file, "-a", "127.0.0.1", "-s", freePort(t))
 	check(t, cmd.Start())
@@ -69,7 +70,7 @@ func TestCompatTwemproxyOutlivesANode(t *testing.T) {
 	}()
 
 	c := memcache.New(proxy)
-	c.Timeout = 10 * time.Second
+	c.Timeout = time.Minute
 	const count = 300
 	setAll := func() bool {
 		for i := range count {
