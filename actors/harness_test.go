@@ -135,6 +135,9 @@ func check(t testing.TB, err error) {
 	}
 }
 
+// hung is how long after its last request a client gives up.
+const hung = 2 * time.Minute
+
 type testClient struct {
 	net.Conn
 	t  testing.TB
@@ -145,7 +148,7 @@ func wrap(t testing.TB, conn net.Conn, err error) *testClient {
 	t.Helper()
 	check(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	check(t, conn.SetDeadline(time.Now().Add(2*time.Minute)))
+	check(t, conn.SetDeadline(time.Now().Add(hung)))
 	return &testClient{conn, t, bufio.NewReader(conn)}
 }
 
@@ -157,6 +160,7 @@ func (s *testServer) dial() *testClient {
 
 func (c *testClient) send(text string) {
 	c.t.Helper()
+	check(c.t, c.SetDeadline(time.Now().Add(hung)))
 	_, err := io.WriteString(c, text)
 	check(c.t, err)
 }
