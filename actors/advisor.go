@@ -74,6 +74,7 @@ func (a *advisorActor) digest(f *feed) {
 		count, weight = count+c.count, weight+c.weight
 	}
 	a.advisor.Fit(a.limit-a.server.config.AdvisorMemory(a.limit), count, weight+int64(count)*store.OverheadPerItem)
+	a.advisor.Tally(f.traffic)
 
 	for _, access := range f.accesses {
 		if !a.advisor.Observe(access) || !a.auto {
@@ -85,10 +86,7 @@ func (a *advisorActor) digest(f *feed) {
 	}
 	if sample := a.advisor.Sample(); sample != a.sample {
 		a.sample = sample
-		a.server.tellPartitions(func(p *partition) {
-			p.sampler.sample = sample
-			p.sampler.attach()
-		})
+		a.server.tellPartitions(func(p *partition) { p.sampler.setSample(sample) })
 	}
 }
 

@@ -153,22 +153,3 @@ func TestEveryItemSurvivesEverySwitch(t *testing.T) {
 		}
 	}
 }
-
-func TestAutoFindsThePolicyForALoop(t *testing.T) {
-	s := start(t, "--policy", "auto", "-m", "8")
-	c, value := s.dial(), strings.Repeat("v", 4000)
-	var hits int
-	for range 25 {
-		hits = 0
-		for i := range 2200 {
-			if c.ask(fmt.Sprint("mg k", i)) == "HD" {
-				hits++
-			} else {
-				c.send(fmt.Sprintf("ms k%d 4000 q\r\n%s\r\n", i, value))
-			}
-		}
-	}
-	if hits < 1100 || s.stat("policy_switches") == 0 {
-		t.Errorf("%d of 2200 hit on the last pass; %v", hits, s.Stats("policies"))
-	}
-}

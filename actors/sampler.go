@@ -12,9 +12,15 @@ const (
 	feedAccesses = 256
 	// feedsPerPartition bounds the advisor's mailbox. With none spare, accesses are dropped.
 	feedsPerPartition = 16
+	// feedsPerWake is how many feeds of a partition gather before it wakes the
+	// advisor, which costs as much as digesting one.
+	feedsPerWake = 6
 	// firstReport is the visits after which a partition that samples nothing yet
 	// tells the advisor what it holds.
 	firstReport = 64
+	// restReport is the requests after which a partition reports to a resting
+	// advisor. Waking it takes about as long as ten requests.
+	restReport = 8192
 )
 
 // contents is what a partition holds.
@@ -29,6 +35,7 @@ type feed struct {
 	accesses  []sim.Access
 	partition int16
 	contents  contents
+	traffic   advisor.Traffic
 	flushed   bool   // the cache was flushed before these accesses
 	dropped   uint64 // accesses lost before them
 }
@@ -45,6 +52,7 @@ func (f *feed) recycle() {
 type sampler struct {
 	partition *partition
 	sample    advisor.Sample
+	resting   bool // the advisor has withdrawn its sample
 	trace     *Trace
 
 	spare   chan *feed
@@ -64,6 +72,11 @@ func (s *sampler) start(p *partition) {
 	for range feedsPerPartition {
 		s.spare <- &feed{spare: s.spare, partition: p.index, accesses: make([]sim.Access, 0, max(feedAccesses/c.Partitions, 16))}
 	}
+}
+
+func (s *sampler) setSample(sample advisor.Sample) {
+	s.sample, s.resting = sample, sample == 0
+	s.attach()
 }
 
 // attach points the partition's cache at the sampler as it is now.
@@ -87,7 +100,7 @@ func (s *sampler) observe(a cache.Access) {
 		return
 	}
 	if s.feed.accesses = append(s.feed.accesses, a.Access); len(s.feed.accesses) == cap(s.feed.accesses) {
-		s.report()
+		s.pass()
 	}
 }
 
@@ -110,18 +123,36 @@ func (s *sampler) flush() {
 // visited counts a batch. A sample that has become too sparse for the cache
 // fills no feed, so the advisor must also hear from the partition without one.
 func (s *sampler) visited() {
-	if s.visits++; s.visits >= firstReport && (s.sample == 0 || s.visits >= 128*firstReport) {
+	s.visits++
+	due := s.visits >= firstReport && (s.sample == 0 || s.visits >= 128*firstReport)
+	if s.resting {
+		due = s.partition.cache.Traffic.Requests >= restReport
+	}
+	if due {
 		s.report()
 	}
 }
 
+// report sends the advisor a feed at once, if there is anything to tell.
 func (s *sampler) report() {
-	active := s.visits > 0 || s.feed != nil || s.flushed
-	if s.visits = 0; !active || !s.take() {
-		return
+	active := s.visits > 0 || s.feed != nil || s.flushed || len(s.spare) < cap(s.spare)
+	if s.visits = 0; active && s.take() {
+		s.partition.server.send(s.partition.server.advisor, s.seal())
 	}
-	f, p := s.feed, s.partition
-	f.contents, f.flushed, f.dropped = contents{p.cache.Len(), p.cache.ItemBytes()}, s.flushed, s.dropped
-	s.feed, s.flushed, s.dropped = nil, false, 0
-	p.server.send(p.server.advisor, f)
+}
+
+// pass gives the advisor a full feed, and wakes it if enough of them wait.
+func (s *sampler) pass() {
+	if cap(s.spare)-len(s.spare) >= feedsPerWake {
+		s.report()
+	} else {
+		s.partition.server.advisorMailbox.Leave(s.seal())
+	}
+}
+
+func (s *sampler) seal() *feed {
+	f, c := s.feed, s.partition.cache
+	f.contents, f.traffic, f.flushed, f.dropped = contents{c.Len(), c.ItemBytes()}, c.Traffic, s.flushed, s.dropped
+	s.feed, s.visits, s.flushed, s.dropped, c.Traffic = nil, 0, false, 0, advisor.Traffic{}
+	return f
 }

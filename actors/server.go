@@ -12,6 +12,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"tmcache/actors/internal/budget"
+	"tmcache/actors/internal/mailbox"
 	"tmcache/actors/internal/snapshot"
 	"tmcache/actors/internal/transport"
 	"tmcache/config"
@@ -42,6 +43,8 @@ type Server struct {
 	listener   *actor.PID
 	advisor    *actor.PID
 	partitions []*actor.PID
+	// advisorMailbox lets partitions leave feeds.
+	advisorMailbox mailbox.Mailbox
 
 	verbosity atomic.Int32
 	tracing   atomic.Bool

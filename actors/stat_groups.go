@@ -124,7 +124,7 @@ func (s *Server) policyStats(f *figures) {
 		}
 		report := a.advisor.Report()
 		f.add("", "status", pick(report.Enough, "ok", "too_little_data"), "sample_rate", fmt.Sprintf("%.6f", report.Rate),
-			"sample_gets", report.Gets, "sample_dropped", a.dropped, "advisor_bytes", a.advisor.Bytes())
+			"sample_gets", report.Gets, "sample_resting", bit(report.Resting), "sample_dropped", a.dropped, "advisor_bytes", a.advisor.Bytes())
 		if better, found := a.advisor.Better(); found {
 			f.add("", "recommended", better.Policy, "recommended_by", fmt.Sprintf("%.4f", better.Gain))
 		} else if report.Enough {

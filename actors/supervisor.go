@@ -37,7 +37,7 @@ func (s *Server) spawn() error {
 		if _, ok := ctx.Message().(*actor.Started); !ok {
 			return
 		}
-		s.advisor = ctx.Spawn(lasting(newAdvisorActor(s)))
+		s.advisor = ctx.Spawn(lasting(newAdvisorActor(s), actor.WithMailbox(func() actor.Mailbox { return &s.advisorMailbox })))
 		// Waking a goroutine for each admission and each close would add half to a connection's cost.
 		s.listener = ctx.Spawn(lasting(newListener(s), actor.WithMailbox(mailbox.Shared), actor.WithSupervisor(connectionSupervisor{s})))
 		for _, p := range partitions {

@@ -78,6 +78,7 @@ type Advisor struct {
 	sample   Sample
 	trials   []trial // the candidates, then the active policy at each of scales
 	baseline int     // the trial of the active policy
+	pace     pace
 
 	accesses    int
 	gets        float64 // decayed, as the trials' scores are
@@ -91,8 +92,14 @@ func New(active string, budget int64, tuning policies.Tuning) *Advisor {
 	return &Advisor{patience: 1, tuning: tuning, budget: budget, active: active}
 }
 
-// Sample returns the keys that Observe wants. It changes in Fit and Observe.
-func (a *Advisor) Sample() Sample { return a.sample }
+// Sample returns the keys that Observe wants: none while the advisor rests. It
+// changes in Fit, Flush, Follow, Tally and Observe.
+func (a *Advisor) Sample() Sample {
+	if a.pace.resting {
+		return 0
+	}
+	return a.sample
+}
 
 // Fit adapts the sample to a cache of the given capacity that now holds count
 // items of the given total weight.
@@ -119,6 +126,7 @@ func (a *Advisor) Flush() {
 
 func (a *Advisor) start(sample Sample) {
 	a.sample, a.trials, a.gets, a.sinceSwitch, a.patience = sample, nil, 0, 0, 1
+	a.pace = pace{}
 	add := func(policy string, scale float64) {
 		capacity := int64(math.Round(float64(a.capacity) * sample.Rate() * scale))
 		a.trials = append(a.trials, trial{policy: policy, scale: scale, cache: sim.New(policy, capacity, a.tuning)})
@@ -142,6 +150,7 @@ func (a *Advisor) Follow(active string) {
 		return
 	}
 	a.active, a.sinceSwitch, a.patience = active, 0, min(2*a.patience, maxPatience)
+	a.pace = pace{}
 	if a.trials == nil {
 		return
 	}
@@ -169,7 +178,7 @@ func (a *Advisor) Follow(active string) {
 // Observe feeds one access to the miniatures, if its key is in the sample. It
 // reports whether it is time to ask Better again.
 func (a *Advisor) Observe(access sim.Access) bool {
-	if !a.sample.Has(access.Hash) {
+	if !a.Sample().Has(access.Hash) {
 		return false
 	}
 	var hit uint64
@@ -178,7 +187,7 @@ func (a *Advisor) Observe(access sim.Access) bool {
 			hit |= 1 << i
 		}
 	}
-	if access.Op == sim.Get {
+	if access.Op == sim.Get && !a.pace.warming {
 		a.score(hit)
 	}
 	if a.accesses++; a.accesses%checkEvery != 0 {

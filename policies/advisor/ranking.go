@@ -72,12 +72,14 @@ type Report struct {
 	Rate      float64 // share of the keys that is sampled
 	Gets      int64   // recent sampled gets behind the estimates
 	Enough    bool    // false while there is too little data for a verdict
+	Resting   bool    // the traffic is steady, and the estimates stand still for now
 	Estimates []Estimate
 }
 
 // Report returns the current estimates.
 func (a *Advisor) Report() Report {
 	r := Report{Rate: a.sample.Rate(), Gets: int64(math.Round(a.gets)), Enough: a.gets >= a.span(dwellSpan)}
+	r.Resting = a.pace.resting || a.pace.warming
 	for i := range a.trials {
 		r.Estimates = append(r.Estimates, a.estimate(i))
 	}

@@ -34,6 +34,8 @@ type Cache struct {
 	// Sample selects the keys whose accesses go to Observe.
 	Sample  advisor.Sample
 	Observe func(Access)
+	// Traffic counts all requests, for the advisor. Whoever passes it on clears it.
+	Traffic advisor.Traffic
 	// Flushed is called after each flush.
 	Flushed func()
 
@@ -104,7 +106,7 @@ func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, room []b
 	default:
 		res.Status = c.write(r, hash, found, res)
 	}
-	if c.Sample.Has(hash) {
+	if c.Traffic.Count(r.Op == wire.Get, found); c.Sample.Has(hash) {
 		c.observe(r, hash, found, res.Status)
 	}
 	return true

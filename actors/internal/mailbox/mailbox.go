@@ -58,6 +58,14 @@ func (m *Mailbox) Deliver(message any) {
 	m.drain()
 }
 
+// Leave queues a message without waking the actor, which handles it at the latest
+// before the next one that is posted. Deliver could pass it.
+func (m *Mailbox) Leave(message any) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.user.push(message)
+}
+
 // Empty tells a running actor that no message waits for it.
 func (m *Mailbox) Empty() bool { return m.state.Load() == running }
 

@@ -44,6 +44,24 @@ func TestEachSendersMessagesArriveOnceAndInOrder(t *testing.T) {
 	}
 }
 
+func TestLeftMessagesWaitForTheNextOneAndKeepTheirOrder(t *testing.T) {
+	var own Mailbox
+	got := make(chan int, 3)
+	root, pid := spawn(func() actor.Mailbox { return &own }, func(ctx actor.Context) {
+		if n, ok := ctx.Message().(int); ok {
+			got <- n
+		}
+	})
+	own.Leave(1)
+	if own.Leave(2); own.UserMessageCount() != 2 || own.state.Load() != idle {
+		t.Fatal("the actor was woken")
+	}
+	root.Send(pid, 3)
+	if order := [...]int{<-got, <-got, <-got}; order != [...]int{1, 2, 3} {
+		t.Errorf("got %v", order)
+	}
+}
+
 // BenchmarkHop is a batch's visit to an idle partition, without the cache work:
 // the message there, and the message back to the connection that is still running.
 func BenchmarkHop(b *testing.B) {

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	// fitEvery is how often the advisor hears what the cache holds.
+	// fitEvery is how often the advisor hears what the cache holds and has served.
 	fitEvery = 64
 	// assumedItemBytes sets the advisor's budget for a cache that is measured in items.
 	assumedItemBytes = 1 << 10
@@ -19,6 +19,7 @@ type auto struct {
 	advisor  *advisor.Advisor
 	capacity int64
 	accesses int64
+	traffic  advisor.Traffic
 	switches int64
 }
 
@@ -35,8 +36,10 @@ func newAuto(s *Survey, size int64, tuning policies.Tuning) *auto {
 
 func (a *auto) Apply(access sim.Access) bool {
 	hit := a.partitioned.Apply(access)
-	if a.accesses%fitEvery == 0 {
+	if a.traffic.Count(access.Op == sim.Get, hit); a.accesses%fitEvery == 0 {
 		a.advisor.Fit(a.capacity, a.Len(), a.Weight())
+		a.advisor.Tally(a.traffic)
+		a.traffic = advisor.Traffic{}
 	}
 	if a.accesses++; a.advisor.Observe(access) {
 		if better, found := a.advisor.Better(); found {

@@ -48,6 +48,7 @@ var generalMetrics = []metric{
 var advisorMetrics = []metric{
 	{"sample_rate", "tmcache_advisor_sample_ratio", "Share of the keys that the advisor samples."},
 	{"sample_gets", "tmcache_advisor_sample_gets", "Recent sampled gets behind the estimates."},
+	{"sample_resting", "tmcache_advisor_resting", "1 while steady traffic lets the estimates stand still."},
 	{"sample_dropped", "tmcache_advisor_dropped_total", "Sampled accesses that the advisor was too slow for."},
 }
 

@@ -111,6 +111,7 @@ function draw(s, p) {
   table("sizes", sizes.sort((a, b) => a.scale - b.scale).map((size) => ({ ...size, label: bytes(limit * size.scale) })));
   byId("sample").textContent = p.status === "off" ? "" :
     `From ${count(+p.sample_gets)} recent gets on ${+(100 * +p.sample_rate).toPrecision(2)}% of the keys. ` +
+    (p.sample_resting === "1" ? "The traffic is steady, so sampling has paused. " : "") +
     "A sample's own hit ratio can be far off; trust the differences.";
 }
 

@@ -1,0 +1,74 @@
+package actors
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
+
+func (s *testServer) advice(name string) string {
+	for _, stat := range s.Stats("policies") {
+		if stat.Name == name {
+			return stat.Value
+		}
+	}
+	return ""
+}
+
+func (s *testServer) sampling() (sampling bool) {
+	s.askPartitions(func(p *partition) { sampling = sampling || p.cache.Sample != 0 })
+	return sampling
+}
+
+func TestTheAdvisorRestsUntilTheTrafficChanges(t *testing.T) {
+	s := start(t, "-m", "8")
+	c := s.dial()
+	c.fill("k", 200, 20_000, "")
+	eventually(t, "a rest", func() bool {
+		for range 20 {
+			c.present("k", 200)
+		}
+		return s.advice("sample_resting") == "1" && !s.sampling()
+	})
+	// Enough for each partition to report twice, and too few for another rest.
+	c.present("absent", 6*restReport)
+	if s.advice("sample_resting") != "0" {
+		t.Error("it rests although every get now misses")
+	}
+	eventually(t, "samples again", s.sampling)
+}
+
+func TestAnAdvisorThatPanicsStartsOver(t *testing.T) {
+	s := start(t, "-m", "8")
+	c := s.dial()
+	c.fill("k", 200, 20_000, "")
+	for range 3 {
+		eventually(t, "a verdict", func() bool { c.present("k", 200); return s.advice("status") == "ok" })
+		if ask(s.Server, s.advisor, func(*advisorActor) { panic("injected") }) {
+			t.Error("an errand that panicked reported success")
+		}
+		if status := s.advice("status"); status != "too_little_data" {
+			t.Errorf("after a panic the status is %s", status)
+		}
+	}
+	s.wantStats(map[string]int64{"curr_items": 200})
+}
+
+func TestAutoFindsThePolicyForALoop(t *testing.T) {
+	s := start(t, "--policy", "auto", "-m", "8")
+	c, value := s.dial(), strings.Repeat("v", 4000)
+	var hits int
+	for range 25 {
+		hits = 0
+		for i := range 2200 {
+			if c.ask(fmt.Sprint("mg k", i)) == "HD" {
+				hits++
+			} else {
+				c.send(fmt.Sprintf("ms k%d 4000 q\r\n%s\r\n", i, value))
+			}
+		}
+	}
+	if hits < 1100 || s.stat("policy_switches") == 0 {
+		t.Errorf("%d of 2200 hit on the last pass; %v", hits, s.Stats("policies"))
+	}
+}
