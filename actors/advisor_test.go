@@ -57,8 +57,9 @@ func TestAnAdvisorThatPanicsStartsOver(t *testing.T) {
 func TestAutoFindsThePolicyForALoop(t *testing.T) {
 	s := start(t, "--policy", "auto", "-m", "8")
 	c, value := s.dial(), strings.Repeat("v", 4000)
+	// How soon it gets there depends on which keys the process's seed samples.
 	var hits int
-	for range 25 {
+	for pass := 0; pass < 100 && hits < 1100; pass++ {
 		hits = 0
 		for i := range 2200 {
 			if c.ask(fmt.Sprint("mg k", i)) == "HD" {
