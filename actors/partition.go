@@ -34,7 +34,7 @@ func newPartitions(s *Server) (all []*partition, err error) {
 	for i := 0; i < c.Partitions && err == nil; i++ {
 		p := &partition{server: s, index: int16(i), ledger: cache.Ledger{LastCAS: uint64(i)}, options: cache.Options{
 			Options: store.Options{
-				Limit: limit, Policy: initialPolicy(c.Policy), Tuning: c.Tuning, Seed: s.seed,
+				Limit: limit, Policy: initialPolicy(c.Policy), Tuning: c.Tuning, HashOf: s.hash,
 				NoEvict: c.DisableEvictions, HugePages: c.HugePages,
 			},
 			MaxValue: int(c.MaxItemSize), MaxHolds: (c.MaxHolds + c.Partitions - 1) / c.Partitions,

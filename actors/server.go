@@ -152,9 +152,11 @@ func (s *Server) release() {
 
 func (s *Server) send(to *actor.PID, message any) { s.system.Root.Send(to, message) }
 
+func (s *Server) hash(key []byte) uint64 { return maphash.Bytes(s.seed, key) }
+
 // route returns a key's hash and its partition. Partitions own equal ranges of
 // the top bits; their indexes use the lower ones.
 func (s *Server) route(key []byte) (hash uint64, partition int) {
-	hash = maphash.Bytes(s.seed, key)
+	hash = s.hash(key)
 	return hash, int(hash >> 40 * uint64(len(s.partitions)) >> 24)
 }

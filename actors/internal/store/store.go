@@ -4,8 +4,6 @@
 package store
 
 import (
-	"hash/maphash"
-
 	"tmcache/actors/internal/region"
 	"tmcache/actors/internal/wheel"
 	"tmcache/policies"
@@ -23,7 +21,7 @@ type Options struct {
 	Limit     int64 // bytes
 	Policy    string
 	Tuning    policies.Tuning
-	Seed      maphash.Seed // of the hashes that callers pass in
+	HashOf    func(key []byte) uint64 // gives the hashes that callers pass in
 	NoEvict   bool
 	HugePages bool
 }
@@ -169,4 +167,4 @@ func (s *Store) discard(id ID, hash uint64) {
 }
 
 // Hash implements policies.Host.
-func (s *Store) Hash(id ID) uint64 { return maphash.Bytes(s.options.Seed, s.Key(id)) }
+func (s *Store) Hash(id ID) uint64 { return s.options.HashOf(s.Key(id)) }

@@ -2,14 +2,22 @@ package store
 
 import (
 	"bytes"
+	"flag"
 	"fmt"
-	"hash/maphash"
+	"hash/crc64"
 	"math/rand/v2"
 	"slices"
 	"testing"
 
 	"tmcache/policies"
 )
+
+var seed = flag.Uint64("seed", 1, "the seed of the keys' hashes and of the model's steps")
+
+var checksums = crc64.MakeTable(crc64.ECMA)
+
+// hashOf is the same in every process, which the daemon's hash is not.
+func hashOf(key []byte) uint64 { return rand.NewPCG(*seed, crc64.Checksum(key, checksums)).Uint64() }
 
 type modelItem struct {
 	Meta
@@ -25,7 +33,7 @@ type model struct {
 }
 
 func newModel(t *testing.T, policy string, limit int64) *model {
-	s, err := New(Options{Limit: limit, Policy: policy, Seed: maphash.MakeSeed()}, &Counters{})
+	s, err := New(Options{Limit: limit, Policy: policy, HashOf: hashOf}, &Counters{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -33,7 +41,7 @@ func newModel(t *testing.T, policy string, limit int64) *model {
 	return &model{Store: s, t: t, items: map[string]modelItem{}, now: 1}
 }
 
-func (m *model) hash(key string) uint64 { return maphash.String(m.options.Seed, key) }
+func (m *model) hash(key string) uint64 { return hashOf([]byte(key)) }
 
 // find returns the key's item after checking it, or one with no ID.
 func (m *model) find(key string) (it Item) {
@@ -69,9 +77,17 @@ func (m *model) put(key string, meta Meta, value []byte, mode Mode) {
 	m.items[key] = modelItem{meta, value}
 }
 
+// work does a slice of background work. Only a busy store may be over its limit.
+func (m *model) work(now int64) {
+	m.Work(now)
+	if used := int64(len(m.bytes)) + m.Overhead(); !m.Busy() && used > m.options.Limit {
+		m.t.Fatalf("%d bytes are in use, over the limit of %d", used, m.options.Limit)
+	}
+}
+
 // settle finishes background work, and recounts what the store keeps count of.
 func (m *model) settle() {
-	for m.Work(m.now); m.Busy(); m.Work(m.now) {
+	for m.work(m.now); m.Busy(); m.work(m.now) {
 	}
 	var count, chunks, live int
 	var weight int64
@@ -91,17 +107,14 @@ func (m *model) settle() {
 	if count != m.Len() || weight != m.ItemBytes() || live != count+chunks {
 		m.t.Fatalf("found %d items of %d bytes in %d chunks; the store counts %d of %d in %d slots", count, weight, chunks, m.Len(), m.ItemBytes(), live)
 	}
-	if used := int64(len(m.bytes)) + m.Overhead(); used > m.options.Limit {
-		m.t.Fatalf("%d bytes are in use, over the limit of %d", used, m.options.Limit)
-	}
 }
 
 func TestAgainstAModel(t *testing.T) {
 	noise := make([]byte, 1<<18)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
-	for seed, policy := range policies.Names() {
+	for n, policy := range policies.Names() {
 		t.Run(policy, func(t *testing.T) {
-			m, random := newModel(t, policy, 3<<20), rand.New(rand.NewPCG(uint64(seed), 0))
+			m, random := newModel(t, policy, 3<<20), rand.New(rand.NewPCG(uint64(n), *seed))
 			for i := range 100_000 {
 				m.step(random, noise, i)
 			}
@@ -120,7 +133,7 @@ func (m *model) step(random *rand.Rand, noise []byte, i int) {
 	switch n := random.IntN(10_000); {
 	case n < 6000:
 		m.put(key, meta, noise[random.IntN(1000):][:random.IntN(1<<sizeBits)], []Mode{Overwrite, Overwrite, Append, Prepend}[n%4])
-		if m.Work(0); m.find(key).ID == 0 {
+		if m.work(0); m.find(key).ID == 0 {
 			m.t.Fatalf("%s was evicted before the next store", key)
 		}
 	case n < 9980:

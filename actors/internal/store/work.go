@@ -16,7 +16,8 @@ func (s *Store) Busy() bool { return s.busy }
 // the index or switching policy.
 func (s *Store) Work(now int64) {
 	expiring := s.expire(now)
-	s.busy = s.shrink() || expiring || s.tendIndex(sliceItems/bucketSlots) || s.policy.Step(switchItems)
+	// The last step of a resize or of a switch takes memory as the others do.
+	s.busy = s.shrink() || expiring || s.tendIndex(sliceItems/bucketSlots) || s.policy.Step(switchItems) || s.shrink()
 }
 
 // shrink gives back the pages that the limit does not allow, and free pages at
