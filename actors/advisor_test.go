@@ -58,9 +58,8 @@ func TestAutoFindsThePolicyForALoop(t *testing.T) {
 	s := start(t, "--policy", "auto", "-m", "8")
 	c, value := s.dial(), strings.Repeat("v", 4000)
 	// How soon it gets there depends on which keys the process's seed samples.
-	var hits int
-	for pass := 0; pass < 100 && hits < 1100; pass++ {
-		hits = 0
+	for range 100 {
+		hits, switched := 0, s.stat("policy_switches") > 0
 		for i := range 2200 {
 			if c.ask(fmt.Sprint("mg k", i)) == "HD" {
 				hits++
@@ -68,8 +67,9 @@ func TestAutoFindsThePolicyForALoop(t *testing.T) {
 				c.send(fmt.Sprintf("ms k%d 4000 q\r\n%s\r\n", i, value))
 			}
 		}
+		if switched && hits >= 1100 {
+			return
+		}
 	}
-	if hits < 1100 || s.stat("policy_switches") == 0 {
-		t.Errorf("%d of 2200 hit on the last pass; %v", hits, s.Stats("policies"))
-	}
+	t.Errorf("no pass after a switch hit half the time; %v", s.Stats("policies"))
 }

@@ -137,7 +137,9 @@ func TestStalledClientsGiveWay(t *testing.T) {
 		s.advance((budget.Grace - 1) * time.Millisecond)
 		s.tick()
 		s.wantStats(map[string]int64{"buffer_kicks": 0})
-		// The clock stops within a step of the touch, so the reply has no time to stall.
+		// The clock must not run past this client while a write to it is under way. So it
+		// has had no reply before, and the clock stops within a step of its touch.
+		c = s.dial()
 		c.send("mg big0 v T0\r\n")
 		eventually(t, "room for a large reply", func() bool {
 			s.advance(budget.Grace / 2 * time.Millisecond)
