@@ -12,7 +12,7 @@ RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 LINT := .tools/golangci-lint-v2.15.0/golangci-lint
 NFPM := .tools/nfpm-v2.48.0/nfpm
 
-.PHONY: build run test lint compat soak fuzz bench bounds install dist clean
+.PHONY: build run test lint vet compat soak fuzz bench bounds install dist clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/tmcache ./cmd/tmbench
@@ -26,12 +26,14 @@ run: build
 test:
 	go test ./benchmarks/...
 	go test ./actors -event-loop=false
-	go test $(RACE) ./actors/... ./cmd/... ./config/... ./policies/... ./wire/...
+	go test $(RACE) ./actors/... ./cmd/internal/... ./cmd/tmcache/... ./config/... ./policies/... ./wire/...
 
-lint: $(LINT)
+lint: $(LINT) vet
+	$(LINT) run
+
+vet:
 	go build ./...
 	go vet -tags compat ./...
-	$(LINT) run
 
 compat:
 	go test -tags compat -count 1 ./cmd/tmcache -run Compat
@@ -72,8 +74,9 @@ dist: build $(NFPM)
 clean:
 	rm -rf bin dist .tools report.html
 
+# Optimizing the linter takes longer than it saves.
 $(LINT):
-	GOBIN="$(CURDIR)/$(@D)" go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+	GOBIN="$(CURDIR)/$(@D)" go install -gcflags 'all=-N -l -dwarf=false' -ldflags '-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 $(NFPM):
 	GOBIN="$(CURDIR)/$(@D)" go install github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
