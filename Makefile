@@ -20,13 +20,12 @@ build:
 run: build
 	bin/tmcache $(ARGS)
 
-# The simulator's tests are long, and allocation counts are
-# wrong under the race detector, so those run without it. That pass over the
-# actors uses the other transport.
+# The actors are tested over both transports. The race detector makes tests several times slower,
+# so it watches only the packages whose goroutines share memory. Vetting is left to `make lint`.
 test:
-	go test ./benchmarks/...
-	go test ./actors -event-loop=false
-	go test $(RACE) ./actors/... ./cmd/internal/... ./cmd/tmcache/... ./config/... ./policies/... ./wire/...
+	go test -vet off ./actors/internal/... ./benchmarks/... ./cmd/... ./config/... ./policies/... ./wire/...
+	go test -vet off ./actors -event-loop=false
+	go test -vet off $(RACE) -short ./actors ./actors/internal/budget ./actors/internal/mailbox
 
 lint: $(LINT) vet
 	$(LINT) run
@@ -74,9 +73,9 @@ dist: build $(NFPM)
 clean:
 	rm -rf bin dist .tools report.html
 
-# Optimizing the linter takes longer than it saves.
+# Optimizing the linter's many plug-ins takes longer than it saves.
 $(LINT):
-	GOBIN="$(CURDIR)/$(@D)" go install -gcflags 'all=-N -l -dwarf=false' -ldflags '-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+	GOBIN="$(CURDIR)/$(@D)" go install -gcflags 'github.com/...=-N -l -dwarf=false' -ldflags '-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
 $(NFPM):
 	GOBIN="$(CURDIR)/$(@D)" go install github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0

@@ -173,7 +173,11 @@ func TestRepliesMatchMemcached(t *testing.T) {
 	theirs, ours := side{dial(), dial()}, side{s.dial(), s.dial()}
 	r := commandMaker{rand.New(rand.NewPCG(1, 2)), theirs.text.ask("version") == ours.text.ask("version")}
 	recent := map[string][]string{}
-	for i := range 100_000 {
+	commands := 100_000
+	if testing.Short() {
+		commands = 20_000
+	}
+	for i := range commands {
 		key, rightCAS := r.key(), r.IntN(3) > 0
 		var request string
 		var send func(side) string
