@@ -21,7 +21,7 @@ run: build
 	bin/tmcache $(ARGS)
 
 # The actors are tested over both transports. The race detector makes tests several times slower,
-# so it watches only the packages whose goroutines share memory. Vetting is left to `make lint`.
+# so it watches only the actors, their mailbox and their budget. Vetting is left to `make lint`.
 test:
 	go test -vet off ./actors/internal/... ./benchmarks/... ./cmd/... ./config/... ./policies/... ./wire/...
 	go test -vet off ./actors -event-loop=false
