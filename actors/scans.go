@@ -28,7 +28,7 @@ func (s *scan) step(slice func(p *partition, from store.Cursor) store.Cursor) bo
 	transport.GiveWay()
 	s.failed = !ask(s.server, s.server.partitions[s.partition], func(p *partition) { s.cursor = slice(p, s.cursor) })
 	if !s.failed && s.cursor.Done() {
-		s.partition, s.cursor = s.partition+1, 0
+		s.partition, s.cursor = s.partition+1, store.Cursor{}
 	}
 	return true
 }

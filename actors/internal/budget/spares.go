@@ -40,7 +40,7 @@ func (s *spares) take(size int) []byte {
 		}
 	}
 	s.shed()
-	return region.Map(size, false)[:0]
+	return region.Map(size)[:0]
 }
 
 func (s *spares) give(buffer []byte) {

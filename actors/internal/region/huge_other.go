@@ -2,4 +2,4 @@
 
 package region
 
-func adviseHuge([]byte) {}
+func AdviseHuge([]byte) {}

@@ -43,7 +43,7 @@ func (r *Region) Resize(size int, huge bool) []byte {
 	case end > r.size:
 		must(unix.Mprotect(r.space[r.size:end], unix.PROT_READ|unix.PROT_WRITE))
 		if huge {
-			adviseHuge(r.space[r.size:end])
+			AdviseHuge(r.space[r.size:end])
 		}
 	case end < r.size:
 		Discard(r.space[end:r.size])
@@ -57,12 +57,9 @@ func (r *Region) Free() { Unmap(r.mapping) }
 
 // Map returns zeroed memory, which takes none until it is touched. It panics if
 // the system refuses.
-func Map(size int, huge bool) []byte {
+func Map(size int) []byte {
 	memory, err := mmap(nil, size, unix.PROT_READ|unix.PROT_WRITE, 0)
 	must(err)
-	if huge {
-		adviseHuge(memory)
-	}
 	return memory
 }
 

@@ -10,8 +10,8 @@ import (
 const (
 	bucketSlots = 12
 	bucketBytes = 64
-	// padBuckets follow the last home bucket, so that probing never wraps. At the
-	// highest load, the chance of spilling past them is below e^-50.
+	// padBuckets follow the last home bucket, so that probing never wraps. With even
+	// hashes at the highest load, the chance of spilling past them is below e^-50.
 	padBuckets = 16
 )
 
@@ -48,10 +48,18 @@ type table struct {
 	homes   uint64
 }
 
+// newTable maps the homes twice over, which holds the items even if all have the
+// last home. The second half takes no memory while the hashes are even.
 func newTable(homes int, huge bool) table {
-	size := (homes + padBuckets) * bucketBytes
-	return table{region.View[bucket](region.Map(size, huge && size >= hugeTable)), uint64(homes)}
+	memory := region.Map((2*homes + padBuckets) * bucketBytes)
+	t := table{region.View[bucket](memory), uint64(homes)}
+	if size := t.usedBuckets() * bucketBytes; huge && size >= hugeTable {
+		region.AdviseHuge(memory[:size])
+	}
+	return t
 }
+
+func (t *table) usedBuckets() uint64 { return uint64(len(t.buckets)) - t.homes }
 
 func (t *table) memory() []byte { return region.View[byte](t.buckets) }
 

@@ -66,7 +66,7 @@ func (x *index) sparse() bool {
 }
 
 func (x *index) bytes() int64 {
-	return int64(uint64(len(x.table.buckets))*x.split>>32+uint64(len(x.old.buckets)))*bucketBytes - int64(x.discarded)
+	return int64(x.table.usedBuckets()*x.split>>32+x.old.usedBuckets())*bucketBytes - int64(x.discarded)
 }
 
 func (x *index) close() {
@@ -129,31 +129,4 @@ func (s *Store) eachAtHome(t *table, home uint64, visit func(id ID, hash uint64)
 			}
 		}
 	}
-}
-
-// Cursor is a position in a scan. The zero value is the start.
-type Cursor uint64
-
-// Done reports whether the scan has ended.
-func (c Cursor) Done() bool { return c >= allHashes }
-
-// Scan visits a bounded slice of the items, and returns where to go on. The visit
-// may remove its item. Scans go in hash order, so one that runs to its end sees
-// each item that was there throughout exactly once, whatever moved in between.
-func (s *Store) Scan(from Cursor, visit func(id ID, hash uint64)) Cursor {
-	at := uint64(from)
-	for n := 0; n < sliceItems/crowdedLoad/2 && at < allHashes; n++ {
-		t := s.index.tableOf(at)
-		end := t.firstHash(t.home(at) + 1)
-		if at < s.index.split {
-			end = min(end, s.index.split)
-		}
-		s.eachAtHome(t, t.home(at), func(id ID, hash uint64) {
-			if uint64(uint32(hash)) >= at {
-				visit(id, hash)
-			}
-		})
-		at = end
-	}
-	return Cursor(at)
 }

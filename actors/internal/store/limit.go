@@ -165,5 +165,9 @@ func (s *Store) Table(old []uint32, words int) []uint32 {
 		s.wanted = 0
 		return nil
 	}
-	return region.View[uint32](region.Map(4*words, s.options.HugePages && 4*words >= hugeTable))
+	memory := region.Map(4 * words)
+	if s.options.HugePages && len(memory) >= hugeTable {
+		region.AdviseHuge(memory)
+	}
+	return region.View[uint32](memory)
 }

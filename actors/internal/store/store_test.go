@@ -91,7 +91,7 @@ func (m *model) settle() {
 	}
 	var count, chunks, live int
 	var weight int64
-	for at := Cursor(0); !at.Done(); {
+	for at := (Cursor{}); !at.Done(); {
 		at = m.Scan(at, func(id ID, _ uint64) {
 			it := m.find(string(m.Key(id)))
 			if it.Deadline != 0 && it.Deadline+256 <= m.now {
