@@ -51,12 +51,8 @@ type table struct {
 // newTable maps the homes twice over, which holds the items even if all have the
 // last home. The second half takes no memory while the hashes are even.
 func newTable(homes int, huge bool) table {
-	memory := region.Map((2*homes + padBuckets) * bucketBytes)
-	t := table{region.View[bucket](memory), uint64(homes)}
-	if size := t.usedBuckets() * bucketBytes; huge && size >= hugeTable {
-		region.AdviseHuge(memory[:size])
-	}
-	return t
+	memory := mapTable((homes+padBuckets)*bucketBytes, homes*bucketBytes, huge)
+	return table{region.View[bucket](memory), uint64(homes)}
 }
 
 func (t *table) usedBuckets() uint64 { return uint64(len(t.buckets)) - t.homes }

@@ -165,9 +165,15 @@ func (s *Store) Table(old []uint32, words int) []uint32 {
 		s.wanted = 0
 		return nil
 	}
-	memory := region.Map(4 * words)
-	if s.options.HugePages && len(memory) >= hugeTable {
-		region.AdviseHuge(memory)
+	return region.View[uint32](mapTable(4*words, 0, s.options.HugePages))
+}
+
+// mapTable returns the memory of a table, followed by spare bytes that are
+// seldom touched and so never get huge pages.
+func mapTable(size, spare int, huge bool) []byte {
+	memory := region.Map(size + spare)
+	if huge && size >= hugeTable {
+		region.AdviseHuge(memory[:size])
 	}
-	return region.View[uint32](memory)
+	return memory
 }

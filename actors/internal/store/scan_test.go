@@ -37,8 +37,7 @@ func TestDeletingInScanOrderKeepsTheRest(t *testing.T) {
 	const kept = 100
 	for i, key := range keys[:scanned-kept] {
 		if m.change(key, Meta{}, 1); i%200 == 0 {
-			for m.work(m.now); m.Busy(); m.work(m.now) {
-			}
+			m.finishWork()
 			m.checkSpread()
 		}
 	}

@@ -85,10 +85,14 @@ func (m *model) work(now int64) {
 	}
 }
 
-// settle finishes background work, and recounts what the store keeps count of.
-func (m *model) settle() {
+func (m *model) finishWork() {
 	for m.work(m.now); m.Busy(); m.work(m.now) {
 	}
+}
+
+// settle finishes background work, and recounts what the store keeps count of.
+func (m *model) settle() {
+	m.finishWork()
 	var count, chunks, live int
 	var weight int64
 	for at := (Cursor{}); !at.Done(); {
