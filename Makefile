@@ -22,8 +22,9 @@ run: build
 
 # The actors are tested over both transports. The race detector makes tests several times slower,
 # so it watches only the actors, their mailbox and their budget. Vetting is left to `make lint`.
+# The end-to-end tests build the programs, so Go's cache cannot tell when to run them again.
 test:
-	go test -vet off ./actors/internal/... ./benchmarks/... ./cmd/... ./config/... ./policies/... ./wire/...
+	go test -vet off -count 1 ./actors/internal/... ./benchmarks/... ./cmd/... ./config/... ./policies/... ./wire/...
 	go test -vet off ./actors -event-loop=false
 	go test -vet off $(RACE) -short ./actors ./actors/internal/budget ./actors/internal/mailbox
 
