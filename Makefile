@@ -2,17 +2,16 @@ PREFIX ?= /usr/local
 ARGS ?=
 SOAK ?= 10m
 FUZZ ?= 5m
+BUILDER ?= buildah
 
 # The commit's time comes first, so that packages of later builds are upgrades.
 COMMIT := $(shell TZ=UTC git log -1 --abbrev=7 --date=format-local:%Y%m%d%H%M%S --format=%cd.%h 2>/dev/null)
 BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X tmcache/cmd/internal/version.commit=$(COMMIT)'
-# The race detector needs a C compiler. Without one the tests run plain.
-RACE := $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
 LINT := .tools/golangci-lint-v2.15.0/golangci-lint
 NFPM := .tools/nfpm-v2.48.0/nfpm
 
-.PHONY: build run test lint vet compat soak fuzz bench bounds install dist clean
+.PHONY: build run test race lint vet compat soak fuzz bench bounds install dist image clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/tmcache ./cmd/tmbench
@@ -20,13 +19,15 @@ build:
 run: build
 	bin/tmcache $(ARGS)
 
-# The actors are tested over both transports. The race detector makes tests several times slower,
-# so it watches only the actors, their mailbox and their budget. Vetting is left to `make lint`.
+# The actors are tested over both transports, with freed memory poisoned. Vetting is left to `make lint`.
 # The end-to-end tests build the programs, so Go's cache cannot tell when to run them again.
 test:
-	go test -vet off -count 1 ./actors/internal/... ./benchmarks/... ./cmd/... ./config/... ./policies/... ./wire/...
-	go test -vet off ./actors -event-loop=false
-	go test -vet off $(RACE) -short ./actors ./actors/internal/budget ./actors/internal/mailbox
+	go test -vet off -tags poison -count 1 ./...
+	go test -vet off -tags poison -short ./actors -event-loop=false
+
+# The race detector needs a C compiler. It watches every package that shares memory between goroutines.
+race:
+	go test -vet off -race -short $$(go list ./actors/... ./benchmarks/... ./cmd/tmcache/internal/... | grep -vE '/(store|wheel|trace)$$')
 
 lint: $(LINT) vet
 	$(LINT) run
@@ -39,7 +40,7 @@ compat:
 	go test -tags compat -count 1 ./cmd/tmcache -run Compat
 
 soak:
-	go test -count 1 -timeout 0 -v ./actors -run Soak -soak $(SOAK)
+	go test -tags poison -count 1 -timeout 0 -v ./actors -run Soak -soak $(SOAK)
 
 fuzz:
 	for target in actors:Text actors:Meta actors:Binary wire:Datagram actors/internal/snapshot:Snapshot benchmarks/internal/trace:Trace; do \
@@ -70,6 +71,9 @@ dist: build $(NFPM)
 		ARCH=$$arch VERSION=$$(bin/tmcache -V | cut -d' ' -f2) $(NFPM) package -f cmd/packaging/nfpm.yaml -p deb -t dist/ || exit; \
 	done
 	rm -r dist/man
+
+image: build
+	$(BUILDER) build -f cmd/packaging/Containerfile -t tmcache .
 
 clean:
 	rm -rf bin dist .tools report.html

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"tmcache/actors/internal/rig"
 )
 
 func (s *testServer) advice(name string) string {
@@ -15,9 +17,12 @@ func (s *testServer) advice(name string) string {
 	return ""
 }
 
-func (s *testServer) sampling() (sampling bool) {
-	s.askPartitions(func(p *partition) { sampling = sampling || p.cache.Sample != 0 })
-	return sampling
+// sampling reports whether gets on absent keys reach the advisor.
+func (s *testServer) sampling(c *testClient) bool {
+	before := s.advice("lru_hit_ratio")
+	c.present("absent", 100)
+	s.tick()
+	return s.advice("lru_hit_ratio") != before
 }
 
 func TestTheAdvisorRestsUntilTheTrafficChanges(t *testing.T) {
@@ -28,14 +33,17 @@ func TestTheAdvisorRestsUntilTheTrafficChanges(t *testing.T) {
 		for range 20 {
 			c.present("k", 200)
 		}
-		return s.advice("sample_resting") == "1" && !s.sampling()
+		return s.advice("sample_resting") == "1"
 	})
+	if s.sampling(c) {
+		t.Error("it samples while it rests")
+	}
 	// Enough for each partition to report twice, and too few for another rest.
-	c.present("absent", 6*restReport)
+	c.present("absent", 6*8192)
 	if s.advice("sample_resting") != "0" {
 		t.Error("it rests although every get now misses")
 	}
-	eventually(t, "samples again", s.sampling)
+	eventually(t, "samples again", func() bool { c.present("k", 200); return s.sampling(c) })
 }
 
 func TestAnAdvisorThatPanicsStartsOver(t *testing.T) {
@@ -44,7 +52,7 @@ func TestAnAdvisorThatPanicsStartsOver(t *testing.T) {
 	c.fill("k", 200, 20_000, "")
 	for range 3 {
 		eventually(t, "a verdict", func() bool { c.present("k", 200); return s.advice("status") == "ok" })
-		if ask(s.Server, s.advisor, func(*advisorActor) { panic("injected") }) {
+		if rig.Panic(&s.steward) {
 			t.Error("an errand that panicked reported success")
 		}
 		if status := s.advice("status"); status != "too_little_data" {
@@ -72,4 +80,10 @@ func TestAutoFindsThePolicyForALoop(t *testing.T) {
 		}
 	}
 	t.Errorf("no pass after a switch hit half the time; %v", s.Stats("policies"))
+}
+
+func TestAnEmptyCacheHasTooLittleData(t *testing.T) {
+	if s := start(t); s.advice("status") != "too_little_data" || s.errors.Load() != 0 {
+		t.Error(s.errors.last.Load())
+	}
 }

@@ -4,24 +4,14 @@ import (
 	"fmt"
 	"io"
 	"net"
-	"runtime"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"testing"
 	"time"
 
 	"tmcache/actors/internal/budget"
-	"tmcache/actors/internal/cache"
-	"tmcache/policies/advisor"
+	"tmcache/actors/internal/rig"
 )
-
-// sabotage makes a partition panic in the middle of its next request.
-func (s *testServer) sabotage(index int) {
-	ask(s.Server, s.partitions[index], func(p *partition) {
-		p.cache.Sample, p.cache.Observe = advisor.SampleOf(1), func(cache.Access) { panic("injected") }
-	})
-}
 
 func TestAPartitionThatPanicsRestartsEmpty(t *testing.T) {
 	eachTransport(t, func(t *testing.T, transport string) {
@@ -36,7 +26,7 @@ func TestAPartitionThatPanicsRestartsEmpty(t *testing.T) {
 				"VALUE "+kept+" 0 1\r\nx\r\nSERVER_ERROR partition failed and was emptied\r\nHD\r\n")
 			c.expect("mg "+lost+"\r\n", "EN\r\n")
 		}
-		if ask(s.Server, s.partitions[0], func(*partition) { panic("injected") }) {
+		if rig.Panic(s.partitions.Mailboxes[0]) {
 			t.Error("an errand that panicked reported success")
 		}
 		s.wantStats(map[string]int64{"partition_restarts": 51, "curr_items": 1})
@@ -46,34 +36,9 @@ func TestAPartitionThatPanicsRestartsEmpty(t *testing.T) {
 	})
 }
 
-func TestAFailedGetOutlastsItsConnectionsTurn(t *testing.T) {
-	s := start(t, "--advisor=false")
-	s.sabotage(0)
-	client := &slowTurns{scripted: scripted{input: []byte("get " + s.keyIn(0, "") + strings.Repeat(" "+s.keyIn(1, ""), 2*turnLength*batchSlots) + "\r\n")}}
-	c := s.admit(client)
-	client.ready()
-	for client.yielded.Load() == 0 {
-		runtime.Gosched()
-	}
-	s.dial().expect("get a\r\n", "END\r\n")
-	eventually(t, "the end of the get", func() bool { client.ready(); return client.drained.Load() })
-	if want := "SERVER_ERROR partition failed and was emptied\r\n"; string(client.output) != want {
-		t.Errorf("got %q", client.output)
-	}
-	c.mailbox.Deliver(hangUp{"the test is over"})
-}
-
-// slowTurns is a transport that leaves the next turn to the test.
-type slowTurns struct {
-	scripted
-	yielded atomic.Int32
-}
-
-func (s *slowTurns) Yield() { s.yielded.Add(1) }
-
 // panicky is a transport that panics when it is read.
 type panicky struct {
-	scripted
+	rig.Scripted
 	closed chan struct{}
 }
 
@@ -85,7 +50,7 @@ func TestAConnectionThatPanicsClosesAlone(t *testing.T) {
 	other, broken := s.dial(), &panicky{closed: make(chan struct{})}
 	other.expect("ms a 1\r\nx\r\n", "HD\r\n")
 	s.admit(broken)
-	broken.ready()
+	broken.Ready()
 	<-broken.closed
 	other.expect("mg a\r\n", "HD\r\n")
 }
@@ -129,6 +94,12 @@ func TestStalledClientsGiveWay(t *testing.T) {
 			go func() { _, _ = io.WriteString(writer, "set half 0 0 1000000\r\n"+value[:500_000]) }()
 			stalled = append(stalled, reader, writer)
 		}
+		// Past what is lent, more writers have to take buffers.
+		for range 6 {
+			writer := s.dial()
+			go func() { _, _ = io.WriteString(writer, "set half 0 0 1000000\r\n"+value[:500_000]) }()
+			stalled = append(stalled, writer)
+		}
 		eventually(t, "a queue for buffers", func() bool { return s.stat("buffer_waiters") > 0 })
 		c.expect("ms small 1\r\nx\r\nmg small v\r\n", "HD\r\nVA 1\r\nx\r\n")
 		if used := s.stat("buffer_bytes"); used > 8<<20 {
@@ -167,25 +138,6 @@ func TestBusyClientsShareASmallBudget(t *testing.T) {
 	}
 	clients.Wait()
 	s.wantStats(map[string]int64{"buffer_kicks": 0})
-}
-
-// endless is a client whose pipeline never ends.
-type endless struct{ slowTurns }
-
-func (*endless) Read(p []byte) (n int, _ error) {
-	for n+len("mn\r\n") <= len(p) {
-		n += copy(p[n:], "mn\r\n")
-	}
-	return n, nil
-}
-
-func TestAnEndlessPipelineYields(t *testing.T) {
-	s, greedy := start(t), &endless{}
-	c := s.admit(greedy)
-	if greedy.ready(); greedy.yielded.Load() != 1 || len(greedy.output) > turnLength*batchSlots*len("MN\r\n") {
-		t.Errorf("%d yields after %d bytes of replies", greedy.yielded.Load(), len(greedy.output))
-	}
-	c.mailbox.Deliver(hangUp{"the test is over"})
 }
 
 func TestStopGivesUpOnAClientThatNeverFinishes(t *testing.T) {

@@ -17,11 +17,15 @@ import (
 
 	"go.uber.org/goleak"
 
-	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/transport"
 	"tmcache/config"
 )
 
-const testEpoch = 1_800_000_000_000
+const testEpoch = rig.Epoch
+
+var check, eventually = rig.Check, rig.Eventually
 
 var eventLoop = flag.String("event-loop", "true", "the transport of the tests that do not try both")
 
@@ -30,26 +34,19 @@ func TestMain(m *testing.M) {
 	goleak.VerifyTestMain(m)
 }
 
-// testClock stands still until a test moves it.
-type testClock struct{ millis, epoch atomic.Int64 }
-
-func (c *testClock) now() cache.Time {
-	return cache.Time{Now: 1 + c.millis.Load(), Epoch: testEpoch + c.epoch.Load()}
-}
-
-func (*testClock) sync() {}
-
 // errorCounter counts the errors that are logged, among them every panic.
 type errorCounter struct {
 	slog.Handler
 	atomic.Int64
+	last atomic.Value
 }
 
 func (*errorCounter) Enabled(_ context.Context, level slog.Level) bool {
 	return level >= slog.LevelError
 }
 
-func (c *errorCounter) Handle(context.Context, slog.Record) error {
+func (c *errorCounter) Handle(_ context.Context, r slog.Record) error {
+	r.Attrs(func(a slog.Attr) bool { c.last.Store(r.Message + ": " + a.String()); return true })
 	c.Add(1)
 	return nil
 }
@@ -57,7 +54,7 @@ func (c *errorCounter) Handle(context.Context, slog.Record) error {
 type testServer struct {
 	*Server
 	t       testing.TB
-	clock   *testClock
+	clock   *rig.Clock
 	errors  *errorCounter
 	stopped bool
 }
@@ -70,7 +67,7 @@ func bind(t testing.TB, args ...string) *testServer {
 	errors := &errorCounter{Handler: slog.DiscardHandler}
 	server, err := Bind(loaded.Config, "test", slog.New(errors))
 	check(t, err)
-	s := &testServer{Server: server, t: t, clock: &testClock{}, errors: errors}
+	s := &testServer{Server: server, t: t, clock: &rig.Clock{}, errors: errors}
 	server.clock = s.clock
 	return s
 }
@@ -100,7 +97,7 @@ func eachTransport(t *testing.T, test func(t *testing.T, flag string)) {
 	t.Run("net.Conn", func(t *testing.T) { test(t, "--event-loop=false") })
 }
 
-func (s *testServer) advance(d time.Duration) { s.clock.millis.Add(d.Milliseconds()) }
+func (s *testServer) advance(d time.Duration) { s.clock.Millis.Add(d.Milliseconds()) }
 
 func (s *testServer) stat(name string) int64 {
 	s.t.Helper()
@@ -115,23 +112,6 @@ func (s *testServer) wantStats(want map[string]int64) {
 		if got := s.stat(name); got != value {
 			s.t.Errorf("%s is %d, want %d", name, got, value)
 		}
-	}
-}
-
-// eventually waits for background work.
-func eventually(t testing.TB, what string, holds func() bool) {
-	t.Helper()
-	for deadline := time.Now().Add(30 * time.Second); !holds(); time.Sleep(2 * time.Millisecond) {
-		if time.Now().After(deadline) {
-			t.Fatalf("never happened: %s", what)
-		}
-	}
-}
-
-func check(t testing.TB, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
 	}
 }
 
@@ -224,19 +204,14 @@ func (c *testClient) present(prefix string, count int) (hits int) {
 	return hits
 }
 
-// holdUp keeps a partition busy until release is called.
-func (s *testServer) holdUp(index int) (release func()) {
-	entered, released := make(chan struct{}), make(chan struct{})
-	go ask(s.Server, s.partitions[index], func(*partition) { close(entered); <-released })
-	<-entered
-	return func() { close(released) }
+func (s *testServer) holdUp(index int) (release func()) { return rig.HoldUp(s.partitions, index) }
+func (s *testServer) sabotage(index int)                { rig.Sabotage(s.partitions, index) }
+
+func (s *testServer) keyIn(index int, prefix string) string {
+	return rig.KeyIn(s.partitions, index, prefix)
 }
 
-// keyIn returns a key with the prefix that belongs to a partition.
-func (s *testServer) keyIn(partition int, prefix string) string {
-	for i := 0; ; i++ {
-		if _, p := s.route(fmt.Append(nil, prefix, i)); p == partition {
-			return fmt.Sprint(prefix, i)
-		}
-	}
+// admit serves a transport that does not count as a client.
+func (s *testServer) admit(t transport.Transport) *connection.Connection {
+	return s.listener.Admit(t, connection.Client{Network: "udp"})
 }

@@ -24,7 +24,7 @@ func TestAStepOfTheWallClockMovesOnlyNewUnixTimes(t *testing.T) {
 	s := start(t)
 	c := s.dial()
 	c.expect("ms relative 1 T100\r\nx\r\n", "HD\r\n")
-	s.clock.epoch.Add(3_600_000)
+	s.clock.Epoch.Add(3_600_000)
 	c.expect(fmt.Sprintf("ms absolute 1 T%d\r\nx\r\n", testEpoch/1000+3600+50), "HD\r\n")
 	c.expect("mg relative t\r\nmg absolute t\r\n", "HD t100\r\nHD t50\r\n")
 }
@@ -151,5 +151,47 @@ func TestEveryItemSurvivesEverySwitch(t *testing.T) {
 		if hits := c.present("k", 20_000); hits != 20_000 {
 			t.Fatalf("%d items are left under %s", hits, policy)
 		}
+	}
+}
+
+func TestALowerLimitLeavesTheCacheFullWhileClientsWrite(t *testing.T) {
+	for _, policy := range []string{"arc", "tinylfu"} {
+		s, fresh := start(t, "-m", "48", "--policy", policy), start(t, "-m", "8", "--policy", policy)
+		c := s.dial()
+		c.fill("old", 500_000, 32, "")
+		for i := range 6000 {
+			c.send(fmt.Sprintf("delete old%d 1000 noreply\r\n", 490_000+i))
+		}
+		c.expect("cache_memlimit 8\r\n", "OK\r\n")
+		c.fill("new", 2000, 32, "")
+		other := fresh.dial()
+		other.fill("held", 6000, 32, "")
+		for i := range 6000 {
+			other.send(fmt.Sprintf("delete held%d 1000 noreply\r\n", i))
+		}
+		other.fill("old", 200_000, 32, "")
+		eventually(t, "shrinking", func() bool { return s.stat("mem_used")+s.stat("mem_overhead")+s.stat("mem_advisor") <= 8<<20 })
+		if got, fits := s.stat("curr_items"), fresh.stat("curr_items"); got < fits*9/10 || s.stat("curr_holds") > 4096 {
+			t.Errorf("%s: %d items and %d holds are left, where %d items fit", policy, got, s.stat("curr_holds"), fits)
+		}
+	}
+}
+
+func TestTheLongestValueIsStoredInACacheOfTinyOnes(t *testing.T) {
+	eachTransport(t, func(t *testing.T, transport string) {
+		for size, args := range map[int]string{12 << 20: "-I 12m --partitions 1", 1 << 20: "--partitions 4 --policy simplelru"} {
+			c, value := start(t, strings.Fields(transport+" -m 16 "+args)...).dial(), strings.Repeat("v", size)
+			c.fill("", 400_000, 8, "")
+			c.expect(fmt.Sprintf("ms long %d\r\n%s\r\nmg long v\r\n", size, value), fmt.Sprintf("HD\r\nVA %d\r\n%s\r\n", size, value))
+		}
+	})
+}
+
+func TestWithoutEvictionsEveryItemOfAFullCacheCanBeTouched(t *testing.T) {
+	c, stored := start(t, "-M", "-m", "2", "--partitions", "1", "-I", "64k").dial(), 0
+	for ; c.ask(fmt.Sprintf("set k%d 0 0 300\r\n%300s", stored, "")) == "STORED"; stored++ {
+	}
+	for i := range stored {
+		c.expect(fmt.Sprintf("touch k%d 100\r\n", i), "TOUCHED\r\n")
 	}
 }

@@ -16,6 +16,10 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
+
+	"tmcache/actors/internal/rig"
 )
 
 // packet returns a binary request or, with the magic 0x81, a response.
@@ -170,4 +174,66 @@ func TestUDP(t *testing.T) {
 		}
 	}
 	s.wantStats(map[string]int64{"curr_connections": 1})
+}
+
+func TestASecondServerLeavesAUnixSocketThatIsNotYetServed(t *testing.T) {
+	t.Chdir(t.TempDir())
+	first := bind(t, "-s", "socket")
+	if _, err := Bind(*rig.Config(t, "-s", "socket"), "test", rig.Log); err == nil {
+		t.Fatal("the second server took the socket")
+	}
+	first.start()
+	conn, err := net.Dial("unix", "socket")
+	wrap(t, conn, err).expect("mn\r\n", "MN\r\n")
+}
+
+func TestARequestAfterAnUrgentMarkIsAnswered(t *testing.T) {
+	s := start(t, "-t", "1")
+	for range 200 {
+		c := s.dial()
+		raw, err := c.Conn.(*net.TCPConn).SyscallConn()
+		check(t, err)
+		// The urgent byte is no part of the stream.
+		check(t, raw.Control(func(fd uintptr) {
+			check(t, unix.Sendto(int(fd), []byte("mn\r\n!"), unix.MSG_OOB, nil))
+			check(t, unix.Sendto(int(fd), []byte("mn\r\n"), 0, nil))
+		}))
+		c.expect("", "MN\r\nMN\r\n")
+	}
+}
+
+func TestSASLAccountsHaveRealms(t *testing.T) {
+	host, err := os.Hostname()
+	check(t, err)
+	s := start(t, "-S", "-Y", writeFile(t, "db", "zulip@elsewhere:one\nlocal@"+host+":two\n"))
+	for login, status := range map[string]uint16{"zulip@elsewhere\x00one": 0, "local\x00two": 0, "zulip\x00one": 0x20} {
+		s.dial().expect(packet(0x80, 0x21, 0, "", "PLAIN", "\x00"+login, 0), packet(0x81, 0x21, status, "", "", "", 0)[:8])
+	}
+}
+
+// startTLS returns a server that asks for client certificates but has no authority, and a way to dial it.
+func startTLS(t *testing.T, args ...string) (*testServer, func() *testClient) {
+	identity := selfSigned(t, "server")
+	s := start(t, append(args, "-Z", "-o", "ssl_verify_mode=1,ssl_chain_cert="+writeFile(t, "chain.pem", identity))...)
+	settings := &tls.Config{RootCAs: x509.NewCertPool()}
+	settings.RootCAs.AppendCertsFromPEM([]byte(identity))
+	return s, func() *testClient {
+		conn, err := tls.Dial("tcp", s.Addresses()[0], settings)
+		return wrap(t, conn, err)
+	}
+}
+
+func TestTLSCarriesMoreThanTheSocketHolds(t *testing.T) {
+	eachTransport(t, func(t *testing.T, transport string) {
+		s, dial := startTLS(t, transport, "-c", "2")
+		c, value := dial(), string(soakBytes[:1_000_000])
+		s.dial() // it never shakes hands
+		c.expect("ms k 1000000\r\n"+value+"\r\n"+strings.Repeat("mg k v\r\nmn\r\n", 30), "HD\r\n")
+		eventually(t, "a full socket", func() bool { return s.stat("buffer_bytes") > 0 && s.stat("bytes_written") > 1<<20 })
+		s.advance(time.Second)
+		s.tick()
+		c.expect("", strings.Repeat("VA 1000000\r\n"+value+"\r\nMN\r\n", 30))
+		eventually(t, "two clients", func() bool { return s.stat("curr_connections") == 2 })
+		dial().expect("", "ERROR Too many open connections\r\n")
+	})
 }

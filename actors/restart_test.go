@@ -15,7 +15,7 @@ import (
 func (s *testServer) restart(downtime time.Duration, args ...string) *testServer {
 	s.stop()
 	next := bind(s.t, append(args, "--snapshot", s.config.Snapshot)...)
-	next.clock.epoch.Store(s.clock.epoch.Load() + s.clock.millis.Load() + downtime.Milliseconds())
+	next.clock.Epoch.Store(s.clock.Epoch.Load() + s.clock.Millis.Load() + downtime.Milliseconds())
 	return next.start()
 }
 
@@ -63,7 +63,7 @@ func TestVersion1SnapshotsLoad(t *testing.T) {
 	saved, err := os.ReadFile("testdata/version1.snapshot")
 	check(t, err)
 	s := bind(t, "--snapshot", writeFile(t, "snapshot", string(saved)))
-	s.clock.epoch.Store(10_000)
+	s.clock.Epoch.Store(10_000)
 	s.start().findOneOfEach()
 }
 
@@ -106,7 +106,7 @@ func TestAnUnfitSnapshotIsSetAsideAndNotServed(t *testing.T) {
 		s := start(t, "--snapshot", path)
 		aside, _ := filepath.Glob(path + ".unusable-*")
 		if len(aside) != 1 || s.stat("curr_items") != 0 || s.errors.Load() != 1 {
-			t.Fatalf("%s: set aside as %v, with %d items served", name, aside, s.stat("curr_items"))
+			t.Fatalf("%s: set aside as %v, with %d items served, after %v", name, aside, s.stat("curr_items"), s.errors.last.Load())
 		}
 		if kept, _ := os.ReadFile(aside[0]); string(kept) != content {
 			t.Errorf("%s: the file was changed", name)
@@ -126,5 +126,19 @@ func TestABadSnapshotPathStopsTheStart(t *testing.T) {
 	}
 	if kept, _ := os.ReadFile(foreign); string(kept) != "my notes" {
 		t.Errorf("the foreign file now holds %q", kept)
+	}
+}
+
+func TestAFullCacheComesBackWhole(t *testing.T) {
+	for _, size := range []int{100, 5000, 700_000} {
+		s := startSaving(t, "-m", "24", "--policy", "lru")
+		s.dial().fill("k", 40<<20/(size+50), size, "")
+		eventually(t, "rest", func() bool { s.tick(); return s.stat("hash_is_expanding") == 0 })
+		saved := s.stat("curr_items")
+		if s = s.restart(0, "-m", "24", "--policy", "lru"); s.stat("curr_items") != saved {
+			t.Errorf("values of %d bytes: %d of %d came back", size, s.stat("curr_items"), saved)
+		}
+		s.dial().fill("new", 8<<20/(size+50), size, "")
+		eventually(t, "the limit", func() bool { return s.stat("mem_used")+s.stat("mem_overhead")+s.stat("mem_advisor") <= 24<<20 })
 	}
 }

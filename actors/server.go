@@ -1,9 +1,9 @@
-// Package actors is the running cache: a supervisor over a listener, an actor
-// for each connection, the partitions and the advisor.
+// Package actors is the running cache. It builds, supervises, starts and stops the
+// actors, each of which has a package of its own under internal.
 package actors
 
 import (
-	"hash/maphash"
+	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -12,10 +12,14 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"tmcache/actors/internal/budget"
+	"tmcache/actors/internal/clock"
+	"tmcache/actors/internal/control"
+	"tmcache/actors/internal/listener"
 	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/snapshot"
-	"tmcache/actors/internal/transport"
 	"tmcache/config"
+	"tmcache/wire"
 )
 
 // drainTimeout is how long Stop waits for requests that are half sent and for
@@ -27,48 +31,32 @@ type Server struct {
 	config   config.Config
 	version  string
 	log      *slog.Logger
-	clock    clock
+	clock    clock.Clock
 	drainFor time.Duration
-	seed     maphash.Seed
 	budget   *budget.Budget
-	throttle throttle
-
-	credentials credentials
-	sockets     sockets
-	snapshot    *snapshot.File
-	loops       *transport.Loops
+	snapshot *snapshot.File
 
 	system     *actor.ActorSystem
 	supervisor *actor.PID
-	listener   *actor.PID
-	advisor    *actor.PID
-	partitions []*actor.PID
-	// advisorMailbox lets partitions leave feeds.
-	advisorMailbox mailbox.Mailbox
+	listener   *listener.Listener
+	steward    mailbox.Mailbox
+	partitions *partition.Pool
+	control    *control.Control
 
-	verbosity atomic.Int32
-	tracing   atomic.Bool
-	shutdown  chan struct{}  // gets a value when a client asks for one
-	stopped   chan struct{}  // closed when the actors are about to stop
-	tasks     sync.WaitGroup // goroutines that end then
+	tracing  atomic.Bool
+	shutdown chan struct{}  // gets a value when a client asks for one
+	stopped  chan struct{}  // closed when the actors are about to stop
+	tasks    sync.WaitGroup // goroutines that end then
 }
 
 // Bind does the part of start-up that may need privileges: it reads the
 // credentials and takes the addresses. version is the product's own.
-func Bind(c config.Config, version string, log *slog.Logger) (*Server, error) {
+func Bind(c config.Config, version string, log *slog.Logger) (_ *Server, err error) {
 	s := &Server{
-		config: c, version: version, log: log,
-		clock: newSystemClock(), seed: maphash.MakeSeed(), drainFor: drainTimeout,
-		throttle: make(throttle, placesPerThread*c.Threads),
+		config: c, version: version, log: log, clock: clock.System(), drainFor: drainTimeout,
 		shutdown: make(chan struct{}, 1), stopped: make(chan struct{}),
 	}
-	s.budget = budget.New(c.BufferMemory, func() int64 { return s.clock.now().Now })
-	s.verbosity.Store(int32(c.Verbosity))
-	if err := s.credentials.load(&c); err != nil {
-		return nil, err
-	}
-	if err := s.sockets.bind(&c); err != nil {
-		s.sockets.close()
+	if s.listener, err = listener.Bind(&s.config); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -76,64 +64,62 @@ func Bind(c config.Config, version string, log *slog.Logger) (*Server, error) {
 
 // Start starts the actors, loads any snapshot, and then accepts clients. After
 // an error the server is stopped.
-func (s *Server) Start() (err error) {
-	if err = s.spawn(); err == nil {
-		err = s.load()
+func (s *Server) Start() error {
+	for _, step := range []func() error{s.spawn, s.load, s.listener.Listen, s.consume, s.listener.Serve} {
+		if err := step(); err != nil {
+			s.release()
+			return err
+		}
 	}
-	if err == nil && s.config.EventLoop {
-		s.loops, err = transport.NewLoops(s.config.Threads)
-	}
-	if err == nil {
-		err = s.sockets.listen(s.config.Backlog)
-	}
-	if err == nil && s.snapshot != nil {
-		err = s.snapshot.Consume()
-	}
-	if err != nil {
-		s.sockets.close()
-		s.release()
-		return err
-	}
-	s.serve()
 	return nil
 }
 
+func (s *Server) load() (err error) {
+	if s.config.Snapshot == "" {
+		return nil
+	}
+	if s.snapshot, err = snapshot.Claim(s.config.Snapshot); err != nil {
+		return fmt.Errorf("snapshot: %w", err)
+	}
+	return s.control.Load(s.snapshot)
+}
+
+func (s *Server) consume() error {
+	if s.snapshot == nil {
+		return nil
+	}
+	return s.snapshot.Consume()
+}
+
 // Addresses returns where clients can connect, TCP first.
-func (s *Server) Addresses() []string { return s.sockets.addresses() }
+func (s *Server) Addresses() (all []string) {
+	for _, address := range s.listener.Addresses() {
+		if address.Network() == "udp" {
+			all = append(all, listener.Label(address))
+		} else {
+			all = append(all, address.String())
+		}
+	}
+	return all
+}
 
 // ShutdownRequested gets a value when a client's shutdown command has been accepted.
 func (s *Server) ShutdownRequested() <-chan struct{} { return s.shutdown }
 
+// Stats returns what the stats command gives for a group, or for the name of one
+// figure. The general group has no name. An unknown name gives nil.
+func (s *Server) Stats(name string) []wire.Stat { return s.control.Stats(name) }
+
 // Reload reads the certificates and the accounts again from their files, and
 // changes to the given policy unless that is empty. After an error nothing has changed.
-func (s *Server) Reload(policy string) error {
-	if policy != "" {
-		if err := s.checkPolicy(policy); err != nil {
-			return err
-		}
-	}
-	if err := s.credentials.load(&s.config); err != nil {
-		return err
-	}
-	if policy != "" {
-		ask(s, s.advisor, func(a *advisorActor) { a.choose(policy, "the configuration changed") })
-	}
-	return nil
-}
+func (s *Server) Reload(policy string) error { return s.control.Reload(policy) }
 
 // Stop answers what is in flight, closes the connections, saves any snapshot,
 // and stops the actors. Its error is the snapshot's.
-func (s *Server) Stop() error {
-	s.sockets.close()
-	drained := make(chan struct{})
-	ask(s, s.listener, func(l *listener) { l.drain(drained) })
-	select {
-	case <-drained:
-	case <-time.After(s.drainFor):
-		ask(s, s.listener, func(l *listener) { l.tell(hangUp{"the server is stopping"}) })
-		<-drained
+func (s *Server) Stop() (err error) {
+	if s.listener.Drain(s.drainFor); s.snapshot != nil {
+		err = s.control.Save(s.snapshot)
 	}
-	err := s.save()
 	s.release()
 	return err
 }
@@ -141,22 +127,11 @@ func (s *Server) Stop() error {
 func (s *Server) release() {
 	close(s.stopped)
 	s.tasks.Wait()
+	s.listener.Close()
 	if s.supervisor != nil {
 		_ = s.system.Root.StopFuture(s.supervisor).Wait() // a time-out leaves nothing to do
 	}
-	s.loops.Close()
 	if s.snapshot != nil {
 		s.snapshot.Release()
 	}
-}
-
-func (s *Server) send(to *actor.PID, message any) { s.system.Root.Send(to, message) }
-
-func (s *Server) hash(key []byte) uint64 { return maphash.Bytes(s.seed, key) }
-
-// route returns a key's hash and its partition. Partitions own equal ranges of
-// the top bits; their indexes use the lower ones.
-func (s *Server) route(key []byte) (hash uint64, partition int) {
-	hash = s.hash(key)
-	return hash, int(hash >> 40 * uint64(len(s.partitions)) >> 24)
 }

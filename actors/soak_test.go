@@ -83,7 +83,7 @@ func (c *soaker) write(conn net.Conn, in *bufio.Reader) error {
 	delete(c.known, key)
 	switch {
 	case line == "STORED\r\n":
-		c.known[key] = soakItem{crc32.ChecksumIEEE(value), min(ttl, 1) * (c.server.clock.now().Now + 1000*ttl)}
+		c.known[key] = soakItem{crc32.ChecksumIEEE(value), min(ttl, 1) * (c.server.clock.Now().Now + 1000*ttl)}
 	case line != "DELETED\r\n" && line != "NOT_FOUND\r\n" && !strings.HasPrefix(line, "SERVER_ERROR partition failed"):
 		return fmt.Errorf("a write got %q (%w)", line, err)
 	}
@@ -91,7 +91,7 @@ func (c *soaker) write(conn net.Conn, in *bufio.Reader) error {
 }
 
 func (c *soaker) read(conn net.Conn, in *bufio.Reader) error {
-	request, asked := "get", c.server.clock.now().Now
+	request, asked := "get", c.server.clock.Now().Now
 	for range 1 + c.IntN(20) {
 		request += " " + c.key()
 	}
@@ -143,10 +143,10 @@ func TestSoak(t *testing.T) {
 			time.Sleep(50 * time.Millisecond)
 			s.advance(100 * time.Millisecond)
 			if i%7 == 0 {
-				s.policyCommand(append(policies.Names(), policies.Auto)[random.IntN(len(policies.Names())+1)])
+				check(t, s.Reload(append(policies.Names(), policies.Auto)[random.IntN(len(policies.Names())+1)]))
 			}
 			if i%40 == 3 {
-				s.sabotage(random.IntN(len(s.partitions)))
+				s.sabotage(random.IntN(s.config.Partitions))
 			}
 			if self, err := procfs.NewProc(os.Getpid()); err == nil {
 				// The clients' own maps grow, so the heap in use is left out.

@@ -5,6 +5,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"tmcache/actors/internal/transport"
 )
 
 func TestCountersCount(t *testing.T) {
@@ -46,7 +48,7 @@ func TestAReplyIsCountedOnceByTheTimeItsClientHasIt(t *testing.T) {
 	s, released := start(t), make(chan struct{})
 	near, far := net.Pipe()
 	c := wrap(t, near, nil)
-	s.admit(s.loops.Adopt(lingering{far, released}))
+	s.admit(transport.Stream(lingering{far, released}))
 	c.expect("mn\r\n", "MN\r\n")
 	s.wantStats(map[string]int64{"bytes_written": 4})
 	close(released)

@@ -2,12 +2,18 @@ package actors
 
 import (
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
 	cmap "github.com/orcaman/concurrent-map"
 
+	"tmcache/actors/internal/budget"
+	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/control"
 	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/steward"
 )
 
 // tickEvery is how often timers are looked at. With the wheel's own resolution
@@ -18,57 +24,52 @@ const tickEvery = 250 * time.Millisecond
 // heap that would stand empty.
 func init() { cmap.SHARD_COUNT = 1 }
 
-// supervisor is the parent of the listener, the advisor and the partitions.
-type supervisor struct{ server *Server }
+// supervisor is the parent of the listener, the steward and the partitions.
+type supervisor struct {
+	log      *slog.Logger
+	listener *actor.PID
+}
 
-func (s *Server) spawn() error {
+func (s *Server) spawn() (err error) {
 	// Failures are logged where they are handled. A message that comes after the stop
 	// starts the log's throttle all the same, whose goroutine must not linger.
 	s.system = actor.NewActorSystem(
 		actor.WithLoggerFactory(func(*actor.ActorSystem) *slog.Logger { return slog.New(slog.DiscardHandler) }),
 		actor.WithDeadLetterThrottleInterval(time.Millisecond),
 	)
-	partitions, err := newPartitions(s)
-	if err != nil {
+	c := &s.config
+	if s.partitions, err = partition.Open(c, steward.FirstPolicy(c), s.clock, &s.steward, s.log); err != nil {
 		return err
 	}
-	started := make(chan struct{})
+	verbosity := new(atomic.Int32)
+	verbosity.Store(int32(c.Verbosity))
+	s.budget = budget.New(c.BufferMemory, func() int64 { return s.clock.Now().Now })
+	s.control = &control.Control{
+		Config: c, Version: s.version, Log: s.log, Clock: s.clock, Verbosity: verbosity, Budget: s.budget,
+		Listener: s.listener, Steward: &s.steward, Partitions: s.partitions, Shutdown: s.shutdown,
+	}
+	shared := &connection.Shared{Partitions: s.partitions, Budget: s.budget, Clock: s.clock, Log: s.log, Verbosity: verbosity, Commands: s.control}
+
+	v, started := &supervisor{log: s.log}, make(chan struct{})
 	s.supervisor = s.system.Root.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {
-		if _, ok := ctx.Message().(*actor.Started); !ok {
-			return
+		if _, ok := ctx.Message().(*actor.Started); ok {
+			s.steward.Spawn(ctx, steward.New(c, s.partitions, s.log))
+			s.partitions.Spawn(ctx)
+			v.listener = s.listener.Spawn(ctx, shared)
+			close(started)
 		}
-		s.advisor = ctx.Spawn(lasting(newAdvisorActor(s), actor.WithMailbox(func() actor.Mailbox { return &s.advisorMailbox })))
-		// Waking a goroutine for each admission and each close would add half to a connection's cost.
-		s.listener = ctx.Spawn(lasting(newListener(s), actor.WithMailbox(mailbox.Shared), actor.WithSupervisor(connectionSupervisor{s})))
-		for _, p := range partitions {
-			s.partitions = append(s.partitions, ctx.Spawn(lasting(p, actor.WithMailbox(mailbox.Shared))))
-		}
-		close(started)
-	}, actor.WithSupervisor(supervisor{s})))
+	}, actor.WithSupervisor(v)))
 	<-started
 	s.tasks.Go(s.keepTime)
 	return nil
 }
 
-// lasting returns the props of an actor that keeps its value across restarts,
-// and decides by itself what to discard.
-func lasting(a actor.Actor, options ...actor.PropsOption) *actor.Props {
-	return actor.PropsFromProducer(func() actor.Actor { return a }, options...)
-}
-
 // HandleFailure restarts a child, however often it fails, and sees to it that
 // the message it failed on is answered.
-func (v supervisor) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor, child *actor.PID, _ *actor.RestartStatistics, reason, message any) {
-	s := v.server
-	s.log.Error("restarting an actor that panicked", "actor", child.Id, "reason", reason)
-	switch m := message.(type) {
-	case *batch:
-		m.fail()
-		s.send(m.owner, m)
-	case interface{ fail() }:
-		m.fail()
-	}
-	if child.Equal(s.listener) {
+func (v *supervisor) HandleFailure(_ *actor.ActorSystem, parent actor.Supervisor, child *actor.PID, _ *actor.RestartStatistics, reason, message any) {
+	v.log.Error("restarting an actor that panicked", "actor", child.Id, "reason", reason)
+	mailbox.Finish(message, false)
+	if child.Equal(v.listener) {
 		parent.ResumeChildren(child) // a restart would stop every connection
 	} else {
 		parent.RestartChildren(child)
@@ -89,10 +90,8 @@ func (s *Server) keepTime() {
 }
 
 func (s *Server) tick() {
-	s.clock.sync()
+	s.clock.Sync()
 	s.budget.Tick()
-	s.askPartitions((*partition).tick)
-	if s.config.IdleTimeout > 0 {
-		ask(s, s.listener, (*listener).tick)
-	}
+	s.partitions.Ask(&partition.Tick{})
+	s.listener.Tick()
 }

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/partition"
 	"tmcache/policies/advisor"
 	"tmcache/policies/sim"
 )
@@ -21,7 +22,12 @@ type TraceRecord struct {
 
 // Trace is a tap on the live traffic.
 type Trace struct {
-	server  *Server
+	server *Server
+	tap    tap
+}
+
+// tap is the partitions' side of a Trace.
+type tap struct {
 	sample  advisor.Sample
 	records chan TraceRecord
 	lost    atomic.Uint64
@@ -32,29 +38,24 @@ func (s *Server) Trace(rate float64) (*Trace, error) {
 	if s.tracing.Swap(true) {
 		return nil, errors.New("another trace is running")
 	}
-	t := &Trace{server: s, sample: advisor.SampleOf(rate), records: make(chan TraceRecord, traceBacklog)}
-	s.tap(t)
+	t := &Trace{server: s, tap: tap{sample: advisor.SampleOf(rate), records: make(chan TraceRecord, traceBacklog)}}
+	s.partitions.Ask(&partition.SetTap{Tap: &t.tap})
 	return t, nil
 }
 
 // Records yields the records. Some may still be in it after Stop.
-func (t *Trace) Records() <-chan TraceRecord { return t.records }
+func (t *Trace) Records() <-chan TraceRecord { return t.tap.records }
 
 // Stop ends the trace, and returns how many records its reader was too slow for.
 func (t *Trace) Stop() (lost uint64) {
-	t.server.tap(nil)
+	t.server.partitions.Ask(&partition.SetTap{})
 	t.server.tracing.Store(false)
-	return t.lost.Load()
+	return t.tap.lost.Load()
 }
 
-func (s *Server) tap(t *Trace) {
-	s.askPartitions(func(p *partition) {
-		p.sampler.trace = t
-		p.sampler.attach()
-	})
-}
+func (t *tap) Sample() advisor.Sample { return t.sample }
 
-func (t *Trace) offer(a cache.Access) {
+func (t *tap) Offer(a cache.Access) {
 	if t.sample.Has(a.Hash) {
 		select {
 		case t.records <- TraceRecord(a):

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"tmcache/policies"
+	"tmcache/policies/layout"
 )
 
 // Config is every setting of the daemon. Sizes are in bytes. The table in
@@ -41,6 +42,7 @@ type Config struct {
 	HugePages  bool
 
 	AuthFile             string
+	SASL                 bool
 	TLS                  bool
 	TLSCert              string
 	TLSKey               string
@@ -61,9 +63,8 @@ type Config struct {
 	Verbosity int
 }
 
-// defaultThreads is memcached's four, on a machine that has the cores. It is
-// read once, because the daemon changes GOMAXPROCS.
-var defaultThreads = min(runtime.GOMAXPROCS(0), 4)
+// defaultThreads is read once, because the daemon changes GOMAXPROCS.
+var defaultThreads = min(runtime.GOMAXPROCS(0), layout.MaxThreads)
 
 func defaults() Config {
 	return Config{

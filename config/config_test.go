@@ -77,25 +77,29 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 func TestErrorsNameSourceKeyAndChoices(t *testing.T) {
 	file := func(name, text string) string { return "--config " + saved(t, name, text) }
 	for args, want := range map[string]string{
-		"--policy mru":                      `flag --policy: policy = "mru".*lru, 2q, arc`,
-		"-m lots":                           `flag -m \(--memory\): memory = "lots".*512m or 2GiB`,
-		"-m NaN":                            `memory = "NaN"`,
-		"-p 70000":                          `port = "70000".*0 to 65535`,
-		"-m 1":                              `a value of 1m does not fit.*max_item_size \(default\)`,
-		"-m 16 --partitions 64":             `does not fit.*partitions \(flag --partitions\)`,
-		"-U 5 -Y f":                         `udp_port: UDP cannot authenticate`,
-		"-Z":                                `needs ssl_chain_cert`,
-		"--policy auto --advisor=false":     `auto cannot work without advisor`,
-		"-l a:b":                            `listen = "a:b"`,
-		"-k":                                `flag -k \(--lock-memory\) is not supported`,
-		"-S":                                `flag -S .* use -Y`,
+		"--policy mru":                  `flag --policy: policy = "mru".*lru, 2q, arc`,
+		"-m lots":                       `flag -m \(--memory\): memory = "lots".*512m or 2GiB`,
+		"-m NaN":                        `memory = "NaN"`,
+		"-p 70000":                      `port = "70000".*0 to 65535`,
+		"-m 1":                          `a value of 1m does not fit.*max_item_size \(default\)`,
+		"-m 16 --partitions 64":         `does not fit.*partitions \(flag --partitions\)`,
+		"-U 5 -Y f":                     `udp_port: UDP cannot authenticate`,
+		"-Z":                            `needs ssl_chain_cert`,
+		"--policy auto --advisor=false": `auto cannot work without advisor`,
+		"-l a:b":                        `listen = "a:b"`,
+		"-k":                            `flag -k \(--lock-memory\) is not supported`,
+		"-S":                            `flag -S .* use -Y`,
+		"--polcy lru":                   `did you mean --policy\?`,
+		file("c.toml", "colour = 5"):    `unknown key "colour"; --help`,
+		file("c.yaml", "port: 1\n---\nmemory: 5"):  `line 2: a second YAML document`,
+		"-Z -o ssl_chain_cert=c,ssl_verify_mode=2": `needs ssl_ca_cert`,
 		"-e /f":                             `flag -e .* --snapshot`,
 		"-o modern,ext_path=/f:1g":          `flag -o ext_path is not supported`,
 		"-o nonsense":                       `unknown option "nonsense"`,
 		"--nonsense":                        `unknown flag: --nonsense`,
 		"file.toml":                         `unexpected argument "file.toml"`,
 		"--config missing.toml":             `file missing.toml: .*no such file`,
-		file("c.toml", "memroy = 5"):        `c.toml: unknown key "memroy"; the keys are .*memory`,
+		file("c.toml", "memroy = 5"):        `c.toml: unknown key "memroy"; did you mean memory\?$`,
 		file("c.toml", "[cache]\nport = 5"): `unknown key "cache.port"`,
 		file("c.toml", "\npolicy = arc"):    `c.toml: line 2, "policy = arc"`,
 		file("c.toml", "port = 1\nPORT=2"):  `port is given twice`,
@@ -164,6 +168,53 @@ func TestTheExampleAndTheManualCoverEveryKey(t *testing.T) {
 	for _, s := range settings(new(Config)) {
 		if !strings.Contains(everything, "\n"+s.key+" = ") || !strings.Contains(string(manual), "`"+s.key+"`") {
 			t.Errorf("%s is missing from the example or the manual", s.key)
+		}
+	}
+}
+
+func TestLinesThatStartMemcached(t *testing.T) {
+	const tls = "-Z -o ssl_chain_cert=c,"
+	for args, right := range map[string]func(c Config) bool{
+		"-I 25M":                  func(c Config) bool { return c.Memory == 64<<20 },
+		"-I 100m":                 func(c Config) bool { return c.Memory == 200<<20 },
+		"-I 4m":                   func(c Config) bool { return c.Memory == 16<<20 },
+		tls + "ssl_min_version=0": func(c Config) bool { return c.TLSMinVersion == "tlsv1.2" },
+		tls + "ssl_min_version=2": func(c Config) bool { return c.TLSMinVersion == "tlsv1.2" },
+		tls + "ssl_min_version=3": func(c Config) bool { return c.TLSMinVersion == "tlsv1.3" },
+		tls + "ssl_verify_mode=1": func(c Config) bool { return c.TLSVerifyMode == 1 },
+		"-S":                      func(c Config) bool { return c.AuthFile == "/db" && c.Protocol == "binary" },
+		"-m 16":                   func(c Config) bool { return c.AuthFile == "" },
+		"--config " + saved(t, "c.yaml", "---\nport: 1\n---\n"): func(c Config) bool { return c.Port == 1 },
+	} {
+		if c := load(t, args, "MEMCACHED_SASL_PWDB=/db").Config; !right(c) {
+			t.Errorf("%s: got %+v", args, c)
+		}
+	}
+}
+
+func TestChosenSettingsLeaveTheOthersFree(t *testing.T) {
+	printed := load(t, "-m 2048 --print-config=chosen", "TMCACHE_POLICY=arc")
+	if printed.Action != PrintChosen || printed.Chosen != "memory = \"2g\"\npolicy = \"arc\"\n" {
+		t.Fatalf("got %+v", printed)
+	}
+	if got := load(t, "-m 64g -t 16 --config "+saved(t, "c.toml", printed.Chosen)).Config; got.Partitions != 16 {
+		t.Errorf("got %+v", got)
+	}
+}
+
+func TestTheHelpGroupsFlagsAsTheManualDoes(t *testing.T) {
+	manual, _ := os.ReadFile("../docs/configuration.md")
+	section := func(text, start, next string) string {
+		_, text, _ = strings.Cut(text, start)
+		text, _, _ = strings.Cut(text, next)
+		return text
+	}
+	for _, g := range groups(new(Config)) {
+		for _, s := range g.settings {
+			if !strings.Contains(section(Usage(), g.title+":\n", "\n\n"), "--"+flagName(s.key)) ||
+				!strings.Contains(section(string(manual), "## "+g.title, "\n## "), "| `"+s.key+"`") {
+				t.Errorf("%s is not under %q in both", s.key, g.title)
+			}
 		}
 	}
 }

@@ -1,8 +1,10 @@
 package config
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
+	"io"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -12,6 +14,7 @@ import (
 	"github.com/knadh/koanf/parsers/yaml"
 	"github.com/knadh/koanf/providers/file"
 	"github.com/knadh/koanf/v2"
+	yamlv3 "go.yaml.in/yaml/v3"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
@@ -44,11 +47,11 @@ func (f savedFile) Unmarshal(raw []byte) (map[string]any, error) {
 	}
 	text := []byte(strings.Join(lines, "\n"))
 	if memcachedLine.Match(text) {
-		return nil, errors.New("this is a list of memcached flags; give them on the command line, and add --print-config to turn them into a file")
+		return nil, errors.New("this is a list of memcached flags; give them on the command line, and add --print-config=chosen to turn them into a file")
 	}
 	extension := strings.ToLower(filepath.Ext(f.path))
 	if extension == ".yaml" || extension == ".yml" || extension != ".toml" && yamlLine.Match(text) {
-		return yaml.Parser().Unmarshal(text)
+		return parseYAML(text)
 	}
 	values, err := toml.Parser().Unmarshal(text)
 	var located interface{ Position() (row, column int) }
@@ -57,6 +60,20 @@ func (f savedFile) Unmarshal(raw []byte) (map[string]any, error) {
 		return nil, fmt.Errorf("line %d, %q: %w (write key = value, with text and sizes in double quotes)", row, lines[row-1], err)
 	}
 	return values, err
+}
+
+func parseYAML(text []byte) (map[string]any, error) {
+	documents := yamlv3.NewDecoder(bytes.NewReader(text))
+	for n := 0; ; n++ {
+		var document yamlv3.Node
+		if err := documents.Decode(&document); errors.Is(err, io.EOF) {
+			return yaml.Parser().Unmarshal(text)
+		} else if err != nil {
+			return nil, err
+		} else if n > 0 && document.Content[0].Tag != "!!null" {
+			return nil, fmt.Errorf("line %d: a second YAML document starts here; remove the --- to join the two", document.Line)
+		}
+	}
 }
 
 func (savedFile) Marshal(map[string]any) ([]byte, error) { return nil, errors.ErrUnsupported }

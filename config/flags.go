@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"strconv"
@@ -58,19 +59,12 @@ func newFlagSet() *pflag.FlagSet {
 	}
 	set.CountP("verbose", "v", "raise verbosity; alone, print the version")
 	set.StringArrayP("extended", "o", nil, "memcached's extended `options`, such as idle_timeout=60")
-	set.Bool("print-config", false, "print the settings in effect and exit")
+	set.String("print-config", "", "print the settings in effect and exit; =chosen leaves out defaults")
+	set.Lookup("print-config").NoOptDefVal = "all"
 	set.BoolP("version", "V", false, "print the version and exit")
 	set.BoolP("help", "h", false, "print this help and exit")
 	addForeignFlags(set)
 	return set
-}
-
-// Usage returns the text of --help.
-func Usage() string {
-	return "Usage: tmcache [flags]\n\nA memcached-compatible cache server with selectable eviction policies.\n" +
-		"Each flag is also a config key (--max-item-size is max_item_size) and a\n" +
-		"variable (TMCACHE_MAX_ITEM_SIZE). Flags override variables, and variables the file.\n\n" +
-		newFlagSet().FlagUsages()
 }
 
 func parseFlags(args []string) (commandLine, error) {
@@ -82,17 +76,26 @@ func parseFlags(args []string) (commandLine, error) {
 		return "flag --" + flagName(key)
 	}}}
 	if err := set.Parse(args); err != nil {
+		var unknown *pflag.NotExistError
+		if errors.As(err, &unknown) && nearest(unknown.GetSpecifiedName()) != "" {
+			return line, fmt.Errorf("%w; did you mean --%s?", err, flagName(nearest(unknown.GetSpecifiedName())))
+		}
 		return line, fmt.Errorf("%w; --help lists the flags", err)
 	}
 	if set.NArg() > 0 {
 		return line, fmt.Errorf("unexpected argument %q; a config file goes after --config, and a switch takes its value after =", set.Arg(0))
 	}
-	switch {
+	switch form, _ := set.GetString("print-config"); {
 	case set.Changed("help"):
 		line.action = PrintHelp
 	case set.Changed("version") || set.Changed("license") || len(args) == 1 && args[0] == "-v":
 		line.action = PrintVersion
+	case strings.EqualFold(form, "chosen"):
+		line.action = PrintChosen
 	case set.Changed("print-config"):
+		if _, notBool := strconv.ParseBool(form); notBool != nil && form != "all" {
+			return line, fmt.Errorf("flag --print-config=%s: want all or chosen", form)
+		}
 		line.action = PrintConfig
 	}
 	line.configPath, _ = set.GetString("config")

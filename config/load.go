@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"maps"
 	"regexp"
 	"slices"
 	"strconv"
@@ -33,6 +32,7 @@ const (
 	PrintConfig
 	PrintHelp
 	PrintVersion
+	PrintChosen
 )
 
 // Result is a command line, understood.
@@ -40,6 +40,9 @@ type Result struct {
 	Action  Action
 	Config  Config   // for Serve and PrintConfig
 	Notices []string // what the user should know about settings that were accepted
+	// Chosen is a TOML file of only the settings that were given, for PrintChosen.
+	// Those that depend on others then still follow them.
+	Chosen string
 }
 
 // layer is the settings from one source.
@@ -75,11 +78,24 @@ func Load(args, environ []string) (Result, error) {
 			return Result{}, err
 		}
 	}
+	if path := variable(environ, "MEMCACHED_SASL_PWDB"); result.Config.SASL && result.Config.AuthFile == "" && path != "" {
+		result.Config.AuthFile, sources["auth_file"] = path, "variable MEMCACHED_SASL_PWDB"
+	}
+	result.Chosen = result.Config.file(func(key string) bool { return sources[key] != "" })
 	result.Notices, err = result.Config.complete(func(key string) string { return cmp.Or(sources[key], fromDefault) })
 	if len(flags.ignored) > 0 {
 		result.Notices = append(result.Notices, "ignoring flags that only tune memcached's internals: "+strings.Join(flags.ignored, " "))
 	}
 	return result, err
+}
+
+func variable(environ []string, name string) (value string) {
+	for _, pair := range environ {
+		if given, found := strings.CutPrefix(pair, name+"="); found {
+			value = given
+		}
+	}
+	return value
 }
 
 func readEnvironment(environ []string) (variables layer, configPath string, err error) {
@@ -122,8 +138,10 @@ func (l layer) apply(c *Config, sources map[string]string) error {
 	for _, written := range l.values.Keys() {
 		key := canonical(written)
 		v, ok := known[key]
-		if !ok {
-			return fmt.Errorf("%s: unknown key %q; the keys are %s", l.name(written), written, strings.Join(slices.Sorted(maps.Keys(known)), ", "))
+		if !ok && nearest(written) != "" {
+			return fmt.Errorf("%s: unknown key %q; did you mean %s?", l.name(written), written, nearest(written))
+		} else if !ok {
+			return fmt.Errorf("%s: unknown key %q; --help lists the keys", l.name(written), written)
 		}
 		if seen[key] {
 			return fmt.Errorf("%s: %s is given twice", l.name(written), key)
@@ -166,12 +184,18 @@ func spell(parsed any, kind string) (string, error) {
 
 // Write prints c as a TOML file that Load reads back to the same Config.
 func (c *Config) Write(out io.Writer) error {
+	_, err := io.WriteString(out, c.file(func(string) bool { return true }))
+	return err
+}
+
+func (c *Config) file(wanted func(key string) bool) string {
 	var file strings.Builder
 	for _, s := range settings(c) {
-		fmt.Fprintf(&file, "%s = %s\n", s.key, literal(s.value.get()))
+		if wanted(s.key) {
+			fmt.Fprintf(&file, "%s = %s\n", s.key, literal(s.value.get()))
+		}
 	}
-	_, err := io.WriteString(out, file.String())
-	return err
+	return file.String()
 }
 
 func literal(v any) string {

@@ -25,7 +25,6 @@ var foreignFlags = []struct {
 	{"disable-watch", "W", false, ""},
 	{"license", "i", false, ""},
 	{"lock-memory", "k", false, "items could reach swap; turn swap off for the service instead"},
-	{"enable-sasl", "S", false, "use -Y FILE, which also serves SASL PLAIN"},
 	{"memory-file", "e", true, "use --snapshot FILE for a warm restart"},
 }
 

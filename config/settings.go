@@ -11,55 +11,71 @@ type setting struct {
 	help  string
 }
 
+// group is the settings under one heading of the help and of the manual.
+type group struct {
+	title    string
+	settings []setting
+}
+
 // settings binds every key to its field of c.
-func settings(c *Config) []setting {
-	return []setting{
-		{"port", "p", "", integer(&c.Port, 0, math.MaxUint16), "TCP port; 0 is none if UDP is on, else any free one"},
-		{"listen", "l", "", addresses(&c.Listen), "addresses to listen on, as HOST or HOST:PORT"},
-		{"udp_port", "U", "", integer(&c.UDPPort, 0, math.MaxUint16), "UDP port; 0 is off"},
-		{"unix_socket", "s", "", text(&c.UnixSocket), "Unix socket to listen on, instead of the network"},
-		{"unix_mask", "a", "", octal(&c.UnixMask), "permissions of the Unix socket"},
-		{"backlog", "b", "listen-backlog", integer(&c.Backlog, 1, 1<<20), "connections that may wait to be accepted"},
-		{"protocol", "B", "", choice(&c.Protocol, "auto", "ascii", "binary"), "protocol to speak: auto, ascii or binary"},
-		{"max_connections", "c", "conn-limit", integer(&c.MaxConnections, 1, 1<<24), "most clients at a time"},
-		{"idle_timeout", "", "", seconds(&c.IdleTimeout), "seconds after which an idle client is closed; 0 is never"},
-		{"buffer_memory", "", "", size(&c.BufferMemory, mebibyte, mebibyte, 1<<40), "budget for all connections' buffers"},
+func settings(c *Config) (all []setting) {
+	for _, g := range groups(c) {
+		all = append(all, g.settings...)
+	}
+	return all
+}
 
-		{"memory", "m", "memory-limit", size(&c.Memory, mebibyte, mebibyte, maxMemory), "memory for items, index, policy and timers; megabytes without a unit"},
-		{"max_item_size", "I", "", size(&c.MaxItemSize, 1, 1<<10, 1<<30), "largest value; bytes without a unit"},
-		{"max_holds", "", "", integer(&c.MaxHolds, 0, 1<<30), "length of the delete queue; 0 is 512 for each megabyte"},
-		{"disable_evictions", "M", "", boolean(&c.DisableEvictions), "refuse stores when full instead of evicting"},
-		{"disable_cas", "C", "", boolean(&c.DisableCAS), "give out no cas values"},
-		{"snapshot", "", "", text(&c.Snapshot), "file that keeps the cache across a restart"},
-
-		{"policy", "", "", policy(&c.Policy), "eviction policy: " + policyChoices()},
-		{"twoq_in", "", "", share(&c.Tuning.TwoQIn, 0.99), "2q: share of memory for first-time items"},
-		{"twoq_out", "", "", share(&c.Tuning.TwoQOut, 4), "2q: share of memory whose evicted keys are remembered"},
-		{"advisor", "", "", boolean(&c.Advisor), "simulate every policy on a sample of the traffic"},
-
-		{"threads", "t", "", integer(&c.Threads, 1, 1024), "threads that serve clients"},
-		{"partitions", "", "", integer(&c.Partitions, 0, maxPartitions), "partitions; 0 chooses from threads and memory"},
-		{"event_loop", "", "", boolean(&c.EventLoop), "use epoll on Linux, not a goroutine for each client"},
-		{"huge_pages", "", "", boolean(&c.HugePages), "ask Linux for huge pages for the index and for long values"},
-
-		{"auth_file", "Y", "", text(&c.AuthFile), "file of user:password lines; clients must authenticate"},
-		{"enable_ssl", "Z", "", boolean(&c.TLS), "serve TCP over TLS"},
-		{"ssl_chain_cert", "", "", text(&c.TLSCert), "TLS certificate chain, in PEM"},
-		{"ssl_key", "", "", text(&c.TLSKey), "TLS private key, in PEM, if it is not in the chain's file"},
-		{"ssl_ca_cert", "", "", text(&c.TLSClientCA), "authorities for client certificates, in PEM"},
-		{"ssl_verify_mode", "", "", integer(&c.TLSVerifyMode, 0, 3), "client certificates: 0 ignore, 1 check if given, 2 or 3 require"},
-		{"ssl_min_version", "", "", choice(&c.TLSMinVersion, "tlsv1.2", "tlsv1.3"), "oldest TLS version: tlsv1.2 or tlsv1.3"},
-		{"disable_flush_all", "F", "", boolean(&c.DisableFlushAll), "refuse flush_all and delete_prefix"},
-		{"disable_dumping", "X", "", boolean(&c.DisableDumping), "refuse commands that list keys"},
-		{"disable_policy_command", "", "", boolean(&c.DisablePolicyCommand), "refuse the command that changes the policy"},
-		{"enable_shutdown", "A", "", boolean(&c.EnableShutdown), "allow the shutdown command"},
-
-		{"admin", "", "", adminAddress(&c.Admin), "address of the read-only HTTP port; empty is off"},
-		{"admin_pprof", "", "", boolean(&c.AdminPprof), "serve Go's profiler on the admin port"},
-
-		{"daemon", "d", "", boolean(&c.Daemon), "go to the background once the port accepts"},
-		{"pid_file", "P", "pidfile", text(&c.PIDFile), "file to write the process id to"},
-		{"user", "u", "", text(&c.User), "user to become after binding, if started as root"},
-		{"verbosity", "", "", integer(&c.Verbosity, 0, math.MaxInt32), "1 logs connections, 2 also commands"},
+func groups(c *Config) []group {
+	return []group{
+		{"The cache", []setting{
+			{"memory", "m", "memory-limit", size(&c.Memory, mebibyte, mebibyte, maxMemory), "memory for items, index, policy and timers; megabytes without a unit"},
+			{"policy", "", "", policy(&c.Policy), "eviction policy: " + policyChoices()},
+			{"advisor", "", "", boolean(&c.Advisor), "simulate every policy on a sample of the traffic"},
+			{"twoq_in", "", "", share(&c.Tuning.TwoQIn, 0.99), "2q: share of memory for first-time items"},
+			{"twoq_out", "", "", share(&c.Tuning.TwoQOut, 4), "2q: share of memory whose evicted keys are remembered"},
+			{"max_item_size", "I", "", size(&c.MaxItemSize, 1, 1<<10, 1<<30), "largest value; bytes without a unit"},
+			{"max_holds", "", "", integer(&c.MaxHolds, 0, 1<<30), "length of the delete queue; 0 is 512 for each megabyte"},
+			{"disable_evictions", "M", "", boolean(&c.DisableEvictions), "refuse stores when full instead of evicting"},
+			{"disable_cas", "C", "", boolean(&c.DisableCAS), "give out no cas values"},
+			{"snapshot", "", "", text(&c.Snapshot), "file that keeps the cache across a restart"},
+		}},
+		{"Clients", []setting{
+			{"port", "p", "", integer(&c.Port, 0, math.MaxUint16), "TCP port; 0 is none if UDP is on, else any free one"},
+			{"listen", "l", "", addresses(&c.Listen), "addresses to listen on, as HOST or HOST:PORT"},
+			{"udp_port", "U", "", integer(&c.UDPPort, 0, math.MaxUint16), "UDP port; 0 is off"},
+			{"unix_socket", "s", "", text(&c.UnixSocket), "Unix socket to listen on, instead of the network"},
+			{"unix_mask", "a", "", octal(&c.UnixMask), "permissions of the Unix socket"},
+			{"protocol", "B", "", choice(&c.Protocol, "auto", "ascii", "binary"), "protocol to speak: auto, ascii or binary"},
+			{"max_connections", "c", "conn-limit", integer(&c.MaxConnections, 1, 1<<24), "most clients at a time"},
+			{"backlog", "b", "listen-backlog", integer(&c.Backlog, 1, 1<<20), "connections that may wait to be accepted"},
+			{"idle_timeout", "", "", seconds(&c.IdleTimeout), "seconds after which an idle client is closed; 0 is never"},
+			{"buffer_memory", "", "", size(&c.BufferMemory, mebibyte, mebibyte, 1<<40), "budget for all connections' buffers"},
+		}},
+		{"Security", []setting{
+			{"auth_file", "Y", "", text(&c.AuthFile), "file of user:password lines; clients must authenticate"},
+			{"enable_sasl", "S", "", boolean(&c.SASL), "require SASL PLAIN, with the accounts in $MEMCACHED_SASL_PWDB"},
+			{"enable_ssl", "Z", "", boolean(&c.TLS), "serve TCP over TLS"},
+			{"ssl_chain_cert", "", "", text(&c.TLSCert), "TLS certificate chain, in PEM"},
+			{"ssl_key", "", "", text(&c.TLSKey), "TLS private key, in PEM, if it is not in the chain's file"},
+			{"ssl_verify_mode", "", "", integer(&c.TLSVerifyMode, 0, 3), "client certificates: 0 ignore, 1 check if given, 2 or 3 require"},
+			{"ssl_ca_cert", "", "", text(&c.TLSClientCA), "authorities for client certificates, in PEM"},
+			{"ssl_min_version", "", "", tlsVersion(&c.TLSMinVersion), "oldest TLS version: tlsv1.2 or tlsv1.3, or 2 or 3"},
+			{"disable_flush_all", "F", "", boolean(&c.DisableFlushAll), "refuse flush_all and delete_prefix"},
+			{"disable_dumping", "X", "", boolean(&c.DisableDumping), "refuse commands that list keys"},
+			{"disable_policy_command", "", "", boolean(&c.DisablePolicyCommand), "refuse the command that changes the policy"},
+			{"enable_shutdown", "A", "", boolean(&c.EnableShutdown), "allow the shutdown command"},
+		}},
+		{"The process", []setting{
+			{"threads", "t", "", integer(&c.Threads, 1, 1024), "threads that serve clients"},
+			{"partitions", "", "", integer(&c.Partitions, 0, maxPartitions), "partitions; 0 chooses from threads and memory"},
+			{"event_loop", "", "", boolean(&c.EventLoop), "use epoll on Linux, not a goroutine for each client"},
+			{"huge_pages", "", "", boolean(&c.HugePages), "ask Linux for huge pages for the index and for long values"},
+			{"admin", "", "", adminAddress(&c.Admin), "address of the read-only HTTP port; empty is off"},
+			{"admin_pprof", "", "", boolean(&c.AdminPprof), "serve Go's profiler on the admin port"},
+			{"daemon", "d", "", boolean(&c.Daemon), "go to the background once the port accepts"},
+			{"pid_file", "P", "pidfile", text(&c.PIDFile), "file to write the process id to"},
+			{"user", "u", "", text(&c.User), "user to become after binding, if started as root"},
+			{"verbosity", "", "", integer(&c.Verbosity, 0, math.MaxInt32), "1 logs clients that are cut off, 2 every connection and request"},
+		}},
 	}
 }

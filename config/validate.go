@@ -1,17 +1,19 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 
 	"tmcache/policies"
 	"tmcache/policies/advisor"
+	"tmcache/policies/layout"
 )
 
 const (
 	maxPartitions = 1024
-	// maxPartitionMemory keeps a partition well within what its 32-bit ids address.
-	maxPartitionMemory = 15 << 30
-	maxMemory          = maxPartitions * maxPartitionMemory
+	maxMemory     = maxPartitions * layout.MaxPartition
+	// memcachedMemory is memcached's default.
+	memcachedMemory = 64 * mebibyte
 	// holdsPerMebibyte keeps a full delete queue of typical keys under a sixth of the memory.
 	holdsPerMebibyte = 512
 )
@@ -33,8 +35,8 @@ func (c *Config) PartitionMemory(limit int64) (int64, error) {
 	switch {
 	case each < c.MaxItemSize*17/16+fixedCosts:
 		return 0, fmt.Errorf("a value of %s does not fit in one of %d partitions of %s", formatSize(c.MaxItemSize), c.Partitions, formatSize(limit))
-	case each > maxPartitionMemory:
-		return 0, fmt.Errorf("%d partitions hold at most %s each", c.Partitions, formatSize(maxPartitionMemory))
+	case each > layout.MaxPartition:
+		return 0, fmt.Errorf("%d partitions hold at most %s each", c.Partitions, formatSize(layout.MaxPartition))
 	}
 	return each, nil
 }
@@ -42,10 +44,21 @@ func (c *Config) PartitionMemory(limit int64) (int64, error) {
 // complete fills in the settings that depend on others, and checks those that
 // must agree. source tells where a key was last set.
 func (c *Config) complete(source func(key string) string) (notices []string, err error) {
-	if c.Partitions == 0 {
-		roomy := c.Memory / max(4*c.MaxItemSize, 4*mebibyte)
-		needed := (2*c.Memory + maxPartitionMemory - 1) / maxPartitionMemory
-		c.Partitions = int(min(max(min(int64(c.Threads), roomy), needed), maxPartitions))
+	chosen := c.Partitions
+	divide := func() {
+		c.Partitions = cmp.Or(chosen, min(layout.Partitions(c.Memory, c.MaxItemSize, c.Threads), maxPartitions))
+	}
+	divide()
+	if _, tooLittle := c.PartitionMemory(c.Memory); tooLittle != nil && source("memory") == fromDefault {
+		c.Memory = max(memcachedMemory, (2*c.MaxItemSize+mebibyte-1)/mebibyte*mebibyte)
+		divide()
+	}
+	if c.SASL && source("protocol") == fromDefault {
+		c.Protocol = "binary"
+	}
+	if c.TLSMinVersion < "tlsv1.2" {
+		c.TLSMinVersion = "tlsv1.2"
+		notices = append(notices, "ssl_min_version: versions before TLS 1.2 are not served")
 	}
 	if c.MaxHolds == 0 {
 		c.MaxHolds = int(min(c.Memory/mebibyte*holdsPerMebibyte, 1<<30))
@@ -70,7 +83,8 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 		{c.TLS && c.UnixSocket != "", "enable_ssl", "TLS is for TCP, which " + name("unix_socket") + " turns off"},
 		{!c.TLS && c.TLSCert != "", "ssl_chain_cert", "has no effect without enable_ssl (-Z)"},
 		{!c.TLS && c.TLSVerifyMode != 0, "ssl_verify_mode", "has no effect without enable_ssl (-Z)"},
-		{c.TLSVerifyMode != 0 && c.TLSClientCA == "", "ssl_verify_mode", "needs ssl_ca_cert"},
+		{c.SASL && c.AuthFile == "", "enable_sasl", "needs a file of accounts: set MEMCACHED_SASL_PWDB, or use -Y FILE"},
+		{c.TLSVerifyMode > 1 && c.TLSClientCA == "", "ssl_verify_mode", "needs ssl_ca_cert"},
 		{c.AdminPprof && c.Admin == "", "admin_pprof", "needs admin"},
 		{c.Policy == policies.Auto && !c.Advisor && source("policy") != fromDefault, "policy", "auto cannot work without " + name("advisor")},
 	} {

@@ -159,3 +159,17 @@ func adminAddress(field *string) value {
 		return nil
 	}, func() any { return *field }}
 }
+
+// tlsVersion also takes memcached's numbers, from 0 for TLS 1.0 to 3 for TLS 1.3.
+func tlsVersion(field *string) value {
+	v := choice(field, "tlsv1.2", "tlsv1.3")
+	byName := v.set
+	v.set = func(s string) error {
+		minor := strings.TrimPrefix(s, "tlsv1.")
+		if *field = "tlsv1." + minor; len(minor) == 1 && minor >= "0" && minor <= "3" {
+			return nil
+		}
+		return byName(s)
+	}
+	return v
+}

@@ -77,6 +77,10 @@ func (p *arc) Evict() ID {
 	return id
 }
 
+func (p *arc) Resize(capacity int64) {
+	p.resize(capacity, &p.evicted[arcRecent].table, &p.evicted[arcFrequent].table)
+}
+
 func (p *arc) Close() {
 	p.evicted[arcRecent].release(p.host)
 	p.evicted[arcFrequent].release(p.host)

@@ -89,4 +89,6 @@ func (p *lirs) demote() {
 	}
 }
 
+func (p *lirs) Resize(capacity int64) { p.resize(capacity, &p.stack.table) }
+
 func (p *lirs) Close() { p.stack.release(p.host) }

@@ -67,4 +67,6 @@ func (p *s3fifo) Evict() ID {
 	return p.pop(s3Main)
 }
 
+func (p *s3fifo) Resize(capacity int64) { p.resize(capacity, &p.ghost.table) }
+
 func (p *s3fifo) Close() { p.ghost.release(p.host) }

@@ -23,11 +23,13 @@ type simpleLRU struct {
 	peak   int
 }
 
-func newSimpleLRU(s Setup) Policy {
+func newSimpleLRU(s Setup) Policy { return &simpleLRU{nodes: s.Nodes, list: newSimpleList()} }
+
+func newSimpleList() *simplelru.LRU[uint64, *ID] {
 	// The host does the evicting, so the list has no limit. Only a size below
 	// one is an error.
 	list, _ := simplelru.NewLRU[uint64, *ID](math.MaxInt, nil)
-	return &simpleLRU{nodes: s.Nodes, list: list}
+	return list
 }
 
 func (p *simpleLRU) key(id ID) uint64 {
@@ -43,9 +45,21 @@ func (p *simpleLRU) Adopt(id ID, _ int64) {
 
 func (p *simpleLRU) Evict() ID {
 	if _, id, ok := p.list.RemoveOldest(); ok {
+		p.tidy()
 		return *id
 	}
 	return 0
+}
+
+// tidy replaces a map that has become far too large, once that is quick.
+func (p *simpleLRU) tidy() {
+	if n := p.list.Len(); n < p.peak/8 && n < maxSavedSteps {
+		old := p.list
+		p.list, p.peak = newSimpleList(), n
+		for serial, id, ok := old.RemoveOldest(); ok; serial, id, ok = old.RemoveOldest() {
+			p.list.Add(serial, id)
+		}
+	}
 }
 
 func (p *simpleLRU) Move(_, to ID, _ int64) {
@@ -59,7 +73,7 @@ func (p *simpleLRU) HeapBytes() int64 {
 
 func (p *simpleLRU) Add(id ID, _ uint64, weight int64) { p.Adopt(id, weight) }
 func (p *simpleLRU) Hit(id ID, _ uint64)               { p.list.Get(p.key(id)) }
-func (p *simpleLRU) Remove(id ID)                      { p.list.Remove(p.key(id)) }
+func (p *simpleLRU) Remove(id ID)                      { p.list.Remove(p.key(id)); p.tidy() }
 func (p *simpleLRU) Prepare(uint64, int64)             {}
 func (p *simpleLRU) Resize(int64)                      {}
 func (p *simpleLRU) Close()                            {}

@@ -62,3 +62,11 @@ func (t *table) line(hash uint64) (*[lineWords]uint32, uint32) {
 }
 
 func (t *table) release(host Host) { t.words = host.Table(t.words, 0) }
+
+// resize sets the capacity, and shrinks the tables that have become too large for it.
+func (l *queues) resize(capacity int64, tables ...*table) {
+	l.capacity = capacity
+	for _, t := range tables {
+		t.refit(l)
+	}
+}

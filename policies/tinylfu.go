@@ -125,4 +125,6 @@ func (p *tinyLFU) climb(ratio float64) {
 	p.step *= climbDecay
 }
 
+func (p *tinyLFU) Resize(capacity int64) { p.resize(capacity, &p.sketch.table) }
+
 func (p *tinyLFU) Close() { p.sketch.release(p.host) }

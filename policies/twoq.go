@@ -54,4 +54,6 @@ func (p *twoQ) Evict() ID {
 	return id
 }
 
+func (p *twoQ) Resize(capacity int64) { p.resize(capacity, &p.out.table) }
+
 func (p *twoQ) Close() { p.out.release(p.host) }

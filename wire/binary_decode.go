@@ -38,18 +38,22 @@ func (d *Decoder) nextBinary(in []byte, r *Request) int {
 		return headerSize
 	}
 
-	end := headerSize + body
+	key := headerSize + extras
+	value, end := key+keyLength, headerSize+body-d.diverted
 	if length > d.MaxValue && r.Op.Stores() {
 		r.Options |= Oversize
-		end -= length
+		end = value
 	}
-	if len(in) < end {
-		d.need = end
+	if d.need = end; len(in) < value {
 		return 0
 	}
-	d.skip = headerSize + body - end
-	key := headerSize + extras
-	r.Key, r.Value = in[key:key+keyLength], in[key+keyLength:end]
+	if r.Key = in[key:value]; len(in) < end {
+		d.await(r, value, length, end)
+		return 0
+	}
+	if d.need, r.Value = 0, in[value:end]; r.Has(Oversize) {
+		d.skip = length
+	}
 	binaryArguments(in[headerSize:key], binary.BigEndian.Uint64(in[16:]), r)
 	return end
 }

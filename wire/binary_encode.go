@@ -18,7 +18,7 @@ func (o *Output) binary(r *Request, res *Result, large bool) {
 		code, message := binaryError(r.Op, res.Status)
 		o.message(r, code, message)
 	case r.Op == Get:
-		o.header(r, 0, 4, len(key), len(res.Value), res.CAS)
+		o.header(r, 0, 4, len(key), len(res.Value)+o.gap, res.CAS)
 		o.Bytes = append(binary.BigEndian.AppendUint32(o.Bytes, res.Flags), key...)
 		o.value(res.Value, large)
 	case r.Op == Incr || r.Op == Decr:

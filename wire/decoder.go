@@ -29,6 +29,8 @@ type Decoder struct {
 	searched int  // bytes of an unfinished line known to hold no line feed
 	need     int
 	spent    int // bytes consumed while Locked
+	// Of the unfinished request's value, diverted bytes are not in the input.
+	valueAt, valueLength, diverted int
 
 	keysLeft   int // bytes left of a get line whose keys are being handed out
 	keysEnd    int // of which the line end
@@ -57,7 +59,7 @@ func (d *Decoder) Next(in []byte, r *Request) (consumed int, ok bool) {
 			d.Protocol = Binary
 		}
 	}
-	*r, d.need = Request{}, 0
+	*r, d.need, d.valueLength = Request{}, 0, 0
 	var n int
 	if d.Protocol == Binary {
 		n = d.nextBinary(in, r)
@@ -67,11 +69,30 @@ func (d *Decoder) Next(in []byte, r *Request) (consumed int, ok bool) {
 	if d.Locked {
 		d.spent += n
 	}
+	if n > 0 {
+		d.diverted = 0
+	}
 	return consumed + n, n > 0
 }
 
 // Need returns the length of the unfinished request, or 0 if that is not known yet.
 func (d *Decoder) Need() int { return d.need }
+
+// Value tells where in the input the value of the unfinished request starts, and
+// its whole length. The length is 0 unless the request is a store. After such a
+// call of Next, its request has the Op and the Key as they were sent.
+func (d *Decoder) Value() (at, length int) { return d.valueAt, d.valueLength }
+
+// Divert says that the first n bytes of that value are left out of the input. The
+// request's Value will be the rest.
+func (d *Decoder) Divert(n int) { d.need, d.diverted = d.need+d.diverted-n, n }
+
+// await notes that a request with a value needs the input up to end.
+func (d *Decoder) await(r *Request, valueAt, valueLength, end int) {
+	if d.need = end; r.Op.Stores() && !r.Has(Oversize) {
+		d.valueAt, d.valueLength = valueAt, valueLength
+	}
+}
 
 // MidRequest reports whether part of a request has been consumed.
 func (d *Decoder) MidRequest() bool { return d.skip > 0 || d.skipLine || d.keysLeft > 0 }

@@ -32,7 +32,7 @@ func (o *Output) meta(r *Request, res *Result, large bool) {
 	case withValue && counts:
 		o.Bytes = appendUint(append(o.Bytes, "VA "...), uint64(len(number)))
 	case withValue:
-		o.Bytes = appendUint(append(o.Bytes, "VA "...), uint64(len(value)))
+		o.Bytes = appendUint(append(o.Bytes, "VA "...), uint64(len(value)+o.gap))
 	case res.Status == NotFound && r.Op == Get:
 		o.Bytes = append(o.Bytes, "EN"...)
 	default:

@@ -20,12 +20,19 @@ func parseUint(text []byte, limit uint64) (uint64, bool) {
 	return n, len(text) > 0 && n <= limit
 }
 
+// wrappedExpiries is how many of the highest 32-bit numbers stand for negative ones,
+// which some clients print as unsigned. As dates they are 30 days of the year 2106.
+const wrappedExpiries = 30 * 24 * 60 * 60
+
 // parseExpiry accepts Unix times past 2038, which memcached cannot.
 func parseExpiry(text []byte) (int64, bool) {
 	digits, negative := bytes.CutPrefix(text, []byte("-"))
 	n, ok := parseUint(digits, math.MaxInt64)
 	if negative {
 		return -int64(n), ok
+	}
+	if n>>32 == 0 && n >= 1<<32-wrappedExpiries {
+		return int64(int32(n)), ok
 	}
 	return int64(n), ok
 }

@@ -7,6 +7,7 @@ type Output struct {
 	Large   []byte
 	LargeAt int
 
+	gap    int    // see ReplyAround
 	failed Status // the error of an earlier key of the get being answered
 }
 
@@ -26,6 +27,15 @@ func (o *Output) Reply(r *Request, res *Result, large bool) {
 	case dialectBinary:
 		o.binary(r, res, large)
 	}
+}
+
+// ReplyAround is Reply for a hit whose value, of res.Size bytes, is not in res. It
+// returns where in o.Bytes the caller is to send the value, or -1 if the reply has none.
+func (o *Output) ReplyAround(r *Request, res *Result) (at int) {
+	o.gap, o.LargeAt, res.Value = int(res.Size), -1, nil
+	o.Reply(r, res, true)
+	o.gap = 0
+	return o.LargeAt
 }
 
 // Idle reports whether o holds nothing of its connection: no bytes, and no error

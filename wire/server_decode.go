@@ -8,6 +8,8 @@ import (
 // serverCommand decodes the text commands that name no item.
 func serverCommand(name, args []byte, r *Request) {
 	switch string(name) {
+	case "":
+		r.refuse(BadFormat)
 	case "version":
 		r.Op = Version
 	case "quit":
@@ -38,7 +40,7 @@ func serverCommand(name, args []byte, r *Request) {
 	case "lru_crawler":
 		crawler(args, r)
 	case "lru", "slabs":
-		tuning(args, r)
+		tuning(string(name), args, r)
 	case "shutdown":
 		r.Op = Shutdown
 		if mode, _ := word(args); len(mode) > 0 && string(mode) != "graceful" {
@@ -76,27 +78,27 @@ func crawler(args []byte, r *Request) {
 	case "mgdump":
 		r.Op = KeyDump
 	default:
-		tuning(args, r)
+		tuning("lru_crawler", args, r)
 		return
 	}
 	classes, _ := word(rest)
-	if string(classes) == "all" || string(classes) == "hash" {
+	ours, valid := parseClasses(classes)
+	if checkArgument(classes, valid, badClass, r); ours {
 		r.Delta = ItemClass
-		return
-	}
-	for text := range bytes.SplitSeq(classes, []byte(",")) {
-		class, valid := parseUint(text, MaxClass)
-		if checkArgument(classes, valid, badClass, r); class == ItemClass {
-			r.Delta = ItemClass
-		}
 	}
 }
 
-func tuning(args []byte, r *Request) {
-	switch action, _ := word(noreply(args, r)); string(action) {
-	case "automove", "reassign", "tune", "mode", "temp_ttl", "enable", "disable", "crawl", "tocrawl", "sleep":
-		r.Op = Tuning
-	default:
-		r.refuse(Unknown)
+// parseClasses reads a list of item classes, and reports whether it has ItemClass.
+func parseClasses(list []byte) (ours, valid bool) {
+	if string(list) == "all" || string(list) == "hash" {
+		return true, true
 	}
+	for text := range bytes.SplitSeq(list, []byte(",")) {
+		class, valid := parseUint(text, MaxClass)
+		if !valid {
+			return false, false
+		}
+		ours = ours || class == ItemClass
+	}
+	return ours, true
 }

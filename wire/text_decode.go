@@ -156,9 +156,9 @@ func (d *Decoder) dataBlock(in []byte, size, length int, r *Request) int {
 		d.skip = length + 2
 		return size
 	}
-	end := size + length + 2
+	end := size + length - d.diverted + 2
 	if len(in) < end {
-		d.need = end
+		d.await(r, size, length, end)
 		return 0
 	}
 	r.Value = in[size : end-2]

@@ -18,8 +18,11 @@ contents:
     dst: /lib/systemd/system/tmcache.service
   - src: dist/man/*
     dst: /usr/share/man/man1/
+  - src: config/tmcache.example.toml
+    dst: /usr/share/doc/tmcache/tmcache.example.toml
   - src: docs/*
     dst: /usr/share/doc/tmcache/
 scripts:
   postinstall: cmd/packaging/postinst
   preremove: cmd/packaging/prerm
+  postremove: cmd/packaging/postrm

@@ -11,6 +11,20 @@ var mayImport = map[string][]string{
 	"actors": {"wire", "policies", "config"}, "config": {"policies"}, "benchmarks": {"policies"}, "policies": {}, "wire": {},
 }
 
+// actorMayImport does the same for the packages of actors/internal that are actors.
+// The other packages there import no actor.
+var actorMayImport = map[string][]string{
+	"control": {"listener", "connection", "steward", "partition"}, "listener": {"connection"},
+	"connection": {"partition"}, "steward": {"partition"}, "partition": {},
+}
+
+func wrongWay(from, to string) bool {
+	from, inside := strings.CutPrefix(from, "tmcache/actors/internal/")
+	target := strings.TrimPrefix(to, "tmcache/actors/internal/")
+	_, isActor := actorMayImport[target]
+	return target == "rig" || inside && (to == "tmcache/actors" || from != "rig" && isActor && !slices.Contains(actorMayImport[from], target))
+}
+
 func TestImportsGoOneWay(t *testing.T) {
 	out, code := run(t, "go", "list", "-f", "{{.ImportPath}} {{join .Imports ` `}}", "tmcache/...")
 	if code != 0 || !strings.Contains(out, "tmcache/wire") {
@@ -23,7 +37,7 @@ func TestImportsGoOneWay(t *testing.T) {
 		for _, path := range paths[1:] {
 			crosses := strings.HasPrefix(path, "tmcache/") && from != "cmd" && folder(path) != from && !slices.Contains(mayImport[from], folder(path))
 			impure := (from == "policies" || from == "wire") && slices.Contains([]string{"sync", "time", "os", "net", "unsafe"}, path)
-			if crosses || impure || path == "C" {
+			if crosses || impure || wrongWay(paths[0], path) || path == "C" {
 				t.Errorf("%s imports %s", paths[0], path)
 			}
 		}

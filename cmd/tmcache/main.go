@@ -29,6 +29,8 @@ func main() {
 		fmt.Println("tmcache", version.String())
 	case config.PrintConfig:
 		err = loaded.Config.Write(os.Stdout)
+	case config.PrintChosen:
+		_, err = fmt.Print(loaded.Chosen)
 	case config.Serve:
 		if loaded.Config.Daemon && !isDetached() {
 			os.Exit(detach())

@@ -1,10 +1,13 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"os"
 	"os/user"
+	"path/filepath"
 	"runtime"
 	"runtime/debug"
 	"strconv"
@@ -29,6 +32,11 @@ func tuneRuntime(c *config.Config, log *slog.Logger) {
 	// them starts needs an idle processor, also while every partition and the
 	// advisor are at background work.
 	runtime.GOMAXPROCS(c.Threads + c.Partitions + 2)
+	// A Go program that crashes would exit with 2, which here means bad settings.
+	// This makes it end by a signal instead, as memcached would.
+	if os.Getenv("GOTRACEBACK") == "" {
+		debug.SetTraceback("crash")
+	}
 	if !c.AdminPprof {
 		runtime.MemProfileRate = 0
 	}
@@ -55,13 +63,9 @@ func becomeUser(c *config.Config) error {
 	}
 	uid, _ := strconv.Atoi(account.Uid) // both are numbers on Unix
 	gid, _ := strconv.Atoi(account.Gid)
-	if c.UnixSocket != "" && c.UnixSocket[0] != '@' {
-		err = os.Lchown(c.UnixSocket, uid, gid)
-	} else {
-		err = nil
-	}
+	err = handOverSocket(c.UnixSocket, uid, gid)
 	for _, step := range []func() error{
-		func() error { return syscall.Setgroups(nil) },
+		dropGroups,
 		func() error { return syscall.Setgid(gid) },
 		func() error { return syscall.Setuid(uid) },
 	} {
@@ -75,39 +79,21 @@ func becomeUser(c *config.Config) error {
 	return nil
 }
 
-// pidFile is opened while the process may be privileged, and written once it serves.
-type pidFile struct {
-	file *os.File // nil for none
-	ours bool     // it is empty, or names this process
-}
-
-func openPIDFile(path string) (*pidFile, error) {
-	if path == "" {
-		return &pidFile{}, nil
-	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|syscall.O_NOFOLLOW, 0o644)
-	if err != nil {
-		return nil, fmt.Errorf("pid_file: %w", err)
-	}
-	info, err := file.Stat()
-	return &pidFile{file: file, ours: err == nil && info.Mode().IsRegular() && info.Size() == 0}, nil
-}
-
-func (p *pidFile) write() error {
-	if p.file == nil {
-		return nil
-	}
-	if err := p.file.Truncate(0); err != nil {
+// dropGroups goes on where that is not allowed, as in a user namespace.
+func dropGroups() error {
+	if err := syscall.Setgroups(nil); !errors.Is(err, syscall.EPERM) {
 		return err
 	}
-	p.ours = true
-	_, err := fmt.Fprintln(p.file, os.Getpid())
-	return err
+	return nil
 }
 
-// remove empties the file where the process is no longer allowed to delete it.
-func (p *pidFile) remove() {
-	if p.ours && os.Remove(p.file.Name()) != nil {
-		_ = p.file.Truncate(0)
+// handOverSocket gives a Unix socket to the user. In a setgid folder it keeps the folder's group.
+func handOverSocket(path string, uid, gid int) error {
+	if path == "" || path[0] == '@' {
+		return nil
 	}
+	if folder, err := os.Stat(filepath.Dir(path)); err == nil && folder.Mode()&fs.ModeSetgid != 0 {
+		gid = -1
+	}
+	return os.Lchown(path, uid, gid)
 }

@@ -23,6 +23,9 @@ func serve(c config.Config, log *slog.Logger) error {
 	signal.Notify(reloads, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not take the cache along
 	tuneRuntime(&c, log)
+	if available, whose := availableMemory(os.DirFS("/")); c.Memory > available {
+		log.Warn("memory is more than "+whose+" has, so the process may be killed when the cache fills", "memory", c.Memory, "available", available)
+	}
 
 	server, err := actors.Bind(c, version.String(), log)
 	if err != nil {
@@ -36,7 +39,7 @@ func serve(c config.Config, log *slog.Logger) error {
 	}
 	pidFile, err := openPIDFile(c.PIDFile)
 	if err != nil {
-		return err
+		log.Warn("serving without a pid file", "error", err)
 	}
 	defer pidFile.remove()
 	if err = becomeUser(&c); err != nil {

@@ -108,6 +108,9 @@ func (a *Advisor) upset() (best Estimate, far bool) {
 // Better returns the policy to switch to, if one is clearly ahead of the active
 // one and that has had its time.
 func (a *Advisor) Better() (Estimate, bool) {
+	if a.trials == nil {
+		return Estimate{}, false
+	}
 	if e, upset := a.upset(); upset && a.sinceSwitch >= a.span(dwellSpan) {
 		return e, true
 	}

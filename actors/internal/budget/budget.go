@@ -50,7 +50,7 @@ func New(limit int64, now func() int64) *Budget {
 type Owner interface {
 	// Granted says that the Take which failed will now succeed.
 	Granted()
-	// Evict asks the connection to close.
+	// Evict asks the connection to close, or else to Park with a later time.
 	Evict()
 }
 
@@ -64,6 +64,7 @@ type Account struct {
 	granted      int64 // part of large that is set aside for the next Take
 	stalled      int64 // since when it has waited for its client, or zero
 	evicted      bool
+	refused      bool
 }
 
 // Open returns an empty account.
@@ -87,8 +88,36 @@ func (a *Account) Take(size int) []byte {
 		return nil
 	}
 	a.granted = 0
-	return b.spares.take(int(want))
+	return a.fetch(want)
 }
+
+// TryTake is Take for a buffer that the connection can do without. It never queues,
+// and leaves a quarter of the budget to others.
+func (a *Account) TryTake(size int) []byte {
+	b, want := a.budget, int64(roundUp(size))
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if len(b.queue) > 0 || a.granted != 0 || b.used+want > b.ceiling(modestSize+1) {
+		return nil
+	}
+	a.large, b.used = a.large+want, b.used+want
+	return a.fetch(want)
+}
+
+// fetch returns a buffer that has been charged. If the system refuses it, the
+// connection is evicted.
+func (a *Account) fetch(size int64) []byte {
+	buffer := a.budget.spares.take(int(size))
+	if buffer == nil {
+		a.large, a.budget.used = a.large-size, a.budget.used-size
+		a.refused = true
+		a.owner.Evict()
+	}
+	return buffer
+}
+
+// Refused reports whether the system has refused the account a buffer.
+func (a *Account) Refused() bool { return a.refused }
 
 // Give returns a buffer that Take gave out.
 func (a *Account) Give(buffer []byte) {
@@ -110,6 +139,7 @@ func (a *Account) Park(small, stalled int64) {
 	defer b.mu.Unlock()
 	b.used += small - a.small
 	b.small += small - a.small
+	a.evicted = a.evicted && stalled == a.stalled
 	if a.small, a.stalled = small, stalled; stalled == 0 {
 		delete(b.parked, a)
 	} else {

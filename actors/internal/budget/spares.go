@@ -40,7 +40,15 @@ func (s *spares) take(size int) []byte {
 		}
 	}
 	s.shed()
-	return region.Map(size)[:0]
+	buffer := region.Map(size)
+	for buffer == nil && len(s.buffers) > 0 {
+		region.Unmap(s.remove(0))
+		buffer = region.Map(size)
+	}
+	if buffer == nil {
+		s.out -= size
+	}
+	return buffer[:0]
 }
 
 func (s *spares) give(buffer []byte) {

@@ -27,6 +27,17 @@ type Ledger struct {
 	FlushAt int64 // when the pending flush falls due, or zero
 }
 
+// Transfer says how the value of a request travels.
+type Transfer struct {
+	// Room is where a value that is returned may be copied.
+	Room []byte
+	// Out, if set, may borrow such a value instead. Lent then tells that it did.
+	Out  *store.Loan
+	Lent bool
+	// In, if set, holds the start of a value that is stored.
+	In *store.Loan
+}
+
 // Cache is one partition's state.
 type Cache struct {
 	*store.Store
@@ -45,6 +56,8 @@ type Cache struct {
 	item    store.Item // the one that the current request found
 	draft   store.Draft
 	digits  []byte
+	// startLimit is the limit that options.MaxHolds is meant for.
+	startLimit int64
 }
 
 // New returns an empty cache.
@@ -53,7 +66,7 @@ func New(options Options, ledger *Ledger) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cache{Store: s, Ledger: ledger, options: options, holds: newHolds(options.MaxHolds), Flushed: func() {}}, nil
+	return &Cache{Store: s, Ledger: ledger, options: options, holds: newHolds(options.MaxHolds), Flushed: func() {}, startLimit: options.Limit}, nil
 }
 
 // Advance sets the time for the calls that follow. Time never goes back.
@@ -62,7 +75,7 @@ func (c *Cache) Advance(now Time) {
 	if c.FlushAt != 0 && c.FlushAt <= c.now.Now {
 		c.FlushAt = 0
 		c.Clear()
-		c.holds = newHolds(c.options.MaxHolds)
+		c.holds = newHolds(c.holds.limit)
 		c.SetExternal(0)
 		c.Flushed()
 	}
@@ -77,39 +90,49 @@ func (c *Cache) Flush(at int64) {
 
 // Work does a bounded slice of background work, and reports whether there is more.
 func (c *Cache) Work() bool {
-	more := c.holds.expire(c.now.Now)
-	c.SetExternal(c.holds.bytes())
+	more := c.tendHolds()
 	c.Store.Work(c.now.Now)
 	return more || c.Busy()
+}
+
+// SetLimit changes the memory limit. The delete queue shrinks in proportion.
+func (c *Cache) SetLimit(limit int64) {
+	c.Store = c.Store.SetLimit(limit)
+	c.holds.limit = int(float64(c.options.MaxHolds) * min(float64(limit)/float64(c.startLimit), 1))
+	c.chargeHolds()
 }
 
 // Holds returns the length of the delete queue.
 func (c *Cache) Holds() int { return c.holds.queue.Len() }
 
-// Execute carries out a request on a key with the given hash. A value that it
-// returns is copied to the start of room. If room is too short, Execute changes
-// nothing, sets res.Size and reports false.
-func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, room []byte) bool {
+// Execute carries out a request on a key with the given hash. If a value that it
+// returns is neither lent nor fits the room, Execute changes nothing, sets res.Size
+// and reports false.
+func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Transfer) bool {
 	*res = wire.Result{}
 	found := c.find(hash, r.Key, r.Op == wire.Get)
 	switch r.Op {
 	case wire.Get:
-		if found && r.Has(wire.WantValue) && c.item.Size > len(room) {
-			res.Size = uint32(c.item.Size)
+		if found && !c.fetch(r, res, t) {
 			return false
 		}
-		res.Status = c.get(r, hash, found, res, room)
+		res.Status = c.get(r, hash, found, res)
 	case wire.Delete:
 		res.Status = c.delete(r, hash, found)
 	case wire.Incr, wire.Decr:
 		res.Status = c.count(r, hash, found, res)
 	default:
-		res.Status = c.write(r, hash, found, res)
+		res.Status = c.write(r, hash, found, res, t.In)
 	}
 	if c.Traffic.Count(r.Op == wire.Get, found); c.Sample.Has(hash) {
 		c.observe(r, hash, found, res.Status)
 	}
 	return true
+}
+
+// Reserve lends room for a value that is to be stored under a key, as the store's Reserve does.
+func (c *Cache) Reserve(hash uint64, key []byte, size int, mode store.Mode, l *store.Loan) bool {
+	return size <= c.options.MaxValue && c.Store.Reserve(c.Find(hash, key), size, mode, l)
 }
 
 // find loads c.item if the key has one that is not past its deadline.
@@ -130,7 +153,7 @@ func (c *Cache) find(hash uint64, key []byte, isGet bool) bool {
 // begin starts the draft of the item that a request changes.
 func (c *Cache) begin(r *wire.Request, hash uint64, meta store.Meta) *store.Draft {
 	d := &c.draft
-	d.Meta, d.Key, d.Value, d.Hash, d.Used, d.Mode = meta, r.Key, nil, hash, c.now.Now, store.Overwrite
+	d.Meta, d.Key, d.Value, d.Room, d.Hash, d.Used, d.Mode = meta, r.Key, nil, nil, hash, c.now.Now, store.Overwrite
 	return d
 }
 

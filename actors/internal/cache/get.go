@@ -5,8 +5,30 @@ import (
 	"tmcache/wire"
 )
 
+// LendFrom is the length from which sending a value from where it lies costs less
+// than copying it.
+const LendFrom = 8 << 10
+
+// fetch hands over the value of c.item, if the request wants it. It reports false if it cannot.
+func (c *Cache) fetch(r *wire.Request, res *wire.Result, t *Transfer) bool {
+	it := &c.item
+	switch res.Size = uint32(it.Size); {
+	case r.Has(wire.CompareCAS) && c.matches(r):
+		res.Marks = wire.Unchanged
+	case !r.Has(wire.WantValue):
+	case it.Size >= LendFrom && t.Out != nil && c.Lend(it, t.Out):
+		t.Lent = true
+	case it.Size > len(t.Room):
+		return false
+	default:
+		res.Value = t.Room[:it.Size]
+		c.Value(it, res.Value)
+	}
+	return true
+}
+
 // get serves get, gat, touch, mg and me.
-func (c *Cache) get(r *wire.Request, hash uint64, found bool, res *wire.Result, room []byte) wire.Status {
+func (c *Cache) get(r *wire.Request, hash uint64, found bool, res *wire.Result) wire.Status {
 	c.countGet(r, found)
 	if !found {
 		if r.Has(wire.Vivify) && !c.holds.has(hash, r.Key, c.now.Now) {
@@ -15,14 +37,7 @@ func (c *Cache) get(r *wire.Request, hash uint64, found bool, res *wire.Result, 
 		return wire.NotFound
 	}
 	it := &c.item
-	res.CAS, res.Flags, res.Size = it.CAS, it.Flags, uint32(it.Size)
-	if r.Has(wire.CompareCAS) && c.matches(r) {
-		res.Marks = wire.Unchanged
-	} else if r.Has(wire.WantValue) {
-		res.Value = room[:it.Size]
-		c.Value(it, res.Value)
-	}
-
+	res.CAS, res.Flags = it.CAS, it.Flags
 	meta := it.Meta
 	if r.Has(wire.Touch) {
 		meta.Deadline = c.now.Deadline(r.Expiry)

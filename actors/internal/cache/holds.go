@@ -1,6 +1,8 @@
 package cache
 
 import (
+	"math"
+
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 
 	"tmcache/actors/internal/wheel"
@@ -28,12 +30,13 @@ type holds struct {
 	hashes   []uint64 // by timer
 	spare    []uint32 // timers that no hold has
 	keyBytes int64
+	limit    int
 }
 
 func newHolds(limit int) *holds {
-	h := &holds{timers: wheel.New()}
+	h := &holds{timers: wheel.New(), limit: limit}
 	// Only a size below one is an error.
-	h.queue, _ = simplelru.NewLRU(max(limit, 1), func(_ uint64, gone hold) {
+	h.queue, _ = simplelru.NewLRU(math.MaxInt, func(_ uint64, gone hold) {
 		h.timers.Cancel(gone.timer)
 		h.spare = append(h.spare, gone.timer)
 		h.keyBytes -= int64(len(gone.key))
@@ -43,7 +46,50 @@ func newHolds(limit int) *holds {
 
 // Hold puts a key in the delete queue. If that is full, its oldest hold goes.
 func (c *Cache) Hold(hash uint64, key []byte, deadline int64) {
-	h := c.holds
+	c.holds.add(hash, hold{key: string(key), deadline: deadline})
+	c.dropHold()
+	c.chargeHolds()
+}
+
+// dropHold ends the oldest hold if there are too many, and reports whether it did.
+func (c *Cache) dropHold() bool {
+	if c.Holds() <= max(c.holds.limit, 1) {
+		return false
+	}
+	c.holds.queue.RemoveOldest()
+	c.HoldsDropped++
+	return true
+}
+
+// tendHolds does a slice of the delete queue's work, and reports whether there is more.
+func (c *Cache) tendHolds() bool {
+	more := c.holds.expire(c.now.Now)
+	for n := 0; n < holdsPerSlice && c.dropHold(); n++ {
+		more = true
+	}
+	if old := c.holds; !more && old.oversized() {
+		c.holds = newHolds(old.limit)
+		for hash, held, ok := old.queue.RemoveOldest(); ok; hash, held, ok = old.queue.RemoveOldest() {
+			c.holds.add(hash, held)
+		}
+	}
+	c.chargeHolds()
+	return more
+}
+
+// chargeHolds counts the queue against the limit, but for what tendHolds is about to free.
+func (c *Cache) chargeHolds() {
+	bytes := c.holds.bytes()
+	if c.holds.oversized() {
+		bytes = min(bytes, int64(c.holds.limit)*holdBytes)
+	}
+	c.SetExternal(bytes)
+}
+
+// oversized reports whether the queue grew under a limit that was much higher.
+func (h *holds) oversized() bool { return len(h.hashes) > 2*(h.limit+1) }
+
+func (h *holds) add(hash uint64, held hold) {
 	h.end(hash)
 	timer := uint32(len(h.hashes))
 	if n := len(h.spare); n > 0 {
@@ -52,12 +98,10 @@ func (c *Cache) Hold(hash uint64, key []byte, deadline int64) {
 	} else {
 		h.hashes = append(h.hashes, hash)
 	}
-	h.timers.Schedule(timer, deadline)
-	h.keyBytes += int64(len(key))
-	if h.queue.Add(hash, hold{string(key), deadline, timer}) {
-		c.HoldsDropped++
-	}
-	c.SetExternal(h.bytes())
+	h.timers.Schedule(timer, held.deadline)
+	h.keyBytes += int64(len(held.key))
+	held.timer = timer
+	h.queue.Add(hash, held)
 }
 
 func (h *holds) has(hash uint64, key []byte, now int64) bool {

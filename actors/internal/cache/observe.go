@@ -1,7 +1,7 @@
 package cache
 
 import (
-	"tmcache/actors/internal/store"
+	"tmcache/policies/layout"
 	"tmcache/policies/sim"
 	"tmcache/wire"
 )
@@ -18,7 +18,7 @@ func (c *Cache) observe(r *wire.Request, hash uint64, found bool, status wire.St
 	a := Access{Access: sim.Access{Hash: hash, Now: c.now.Now}, KeySize: uint32(len(r.Key))}
 	if id := c.item.ID; id != 0 {
 		c.Read(id, &c.item)
-		a.Weight, a.ValueSize = uint32(c.Weight(id)+store.OverheadPerItem), uint32(c.item.Size)
+		a.Weight, a.ValueSize = uint32(c.Weight(id)+layout.Tables), uint32(c.item.Size)
 		a.Deadline = c.item.Deadline
 	}
 	switch {

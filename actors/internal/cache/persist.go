@@ -6,22 +6,31 @@ import (
 )
 
 // Drain moves items to a block, least valuable first, until it is full or keep
-// items are left. It reports whether that is so.
-func (c *Cache) Drain(keep int, block *snapshot.Block) bool {
+// items are left. It reports whether that is so. A long value ends the block, and
+// is lent to out instead of being copied.
+func (c *Cache) Drain(keep int, block *snapshot.Block, out *store.Loan) (done, lent bool) {
 	take := func(id store.ID) {
 		it := &c.item
 		if c.Read(id, it); c.now.passed(it.Deadline) {
 			return
 		}
-		c.Value(it, block.Add(snapshot.Record{
+		record := snapshot.Record{
 			Kind: snapshot.Item, Key: c.Key(id), CAS: it.CAS, Deadline: c.now.Unix(it.Deadline),
 			Flags: it.Flags, Idle: c.Idle(id, c.now.Now), Marks: uint8(it.Marks),
-		}, it.Size))
+		}
+		if lent = it.Size >= snapshot.LongValue && c.Lend(it, out); lent {
+			block.AddHead(record, it.Size)
+		} else {
+			c.Value(it, block.Add(record, it.Size))
+		}
 	}
-	for c.Len() > keep && !block.Full() {
+	for c.Succeeding() {
+		c.Work()
+	}
+	for c.Len() > keep && !block.Full() && !lent {
 		c.Pop(take)
 	}
-	return c.Len() <= keep
+	return c.Len() <= keep, lent
 }
 
 // DrainHolds moves holds to a block, oldest first, until it is full. It reports
@@ -43,7 +52,8 @@ func (c *Cache) ContinueCAS(last uint64) {
 
 // Restore takes in an item or a hold from a snapshot, unless its time has passed
 // or it no longer fits. An item's Idle must include the time spent in the file.
-func (c *Cache) Restore(hash uint64, r snapshot.Record) {
+// If start is set, it holds the start of the value.
+func (c *Cache) Restore(hash uint64, r snapshot.Record, start *store.Loan) {
 	deadline := c.now.FromUnix(r.Deadline)
 	switch {
 	case c.now.passed(deadline) || len(r.Value) > c.options.MaxValue:
@@ -58,7 +68,7 @@ func (c *Cache) Restore(hash uint64, r snapshot.Record) {
 		}
 		c.Put(c.Find(hash, r.Key), &store.Draft{
 			Meta: store.Meta{CAS: r.CAS, Deadline: deadline, Flags: r.Flags, Marks: store.Marks(r.Marks)},
-			Key:  r.Key, Value: r.Value, Hash: hash, Used: (c.now.Now/1000 - int64(r.Idle)) * 1000, Mode: store.Adopt,
+			Key:  r.Key, Value: r.Value, Room: start, Hash: hash, Used: (c.now.Now/1000 - int64(r.Idle)) * 1000, Mode: store.Adopt,
 		})
 	}
 }

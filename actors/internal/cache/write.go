@@ -11,7 +11,7 @@ import (
 const maxPadding = 64 << 10
 
 // write serves set, add, replace, append, prepend, cas and ms.
-func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result) wire.Status {
+func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result, start *store.Loan) wire.Status {
 	// A plain set that fails must not leave the value that it was meant to replace.
 	plainSet := r.Op == wire.Set && !r.Has(wire.CompareCAS)
 	if r.Has(wire.Oversize) {
@@ -21,12 +21,14 @@ func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result
 		return wire.TooLarge
 	}
 	c.Sets++
-	res.Size = uint32(len(r.Value))
+	if res.Size = uint32(len(r.Value)); start != nil {
+		res.Size += uint32(start.Size())
+	}
 	if found {
 		c.Use(c.item.ID, hash, c.now.Now, 0)
 	}
 	d := c.begin(r, hash, store.Meta{Deadline: c.now.Deadline(r.Expiry), Flags: r.Flags, Marks: keyMarks(r)})
-	d.Value = r.Value
+	d.Value, d.Room = r.Value, start
 	if !plainSet {
 		if status := c.condition(r, found, d); status != wire.OK {
 			return status
@@ -90,7 +92,11 @@ func (c *Cache) join(r *wire.Request, d *store.Draft) wire.Status {
 	if !c.matches(r) {
 		return wire.Exists
 	}
-	if c.item.Size+len(r.Value) > c.options.MaxValue {
+	size := c.item.Size + len(r.Value)
+	if d.Room != nil {
+		size += d.Room.Size()
+	}
+	if size > c.options.MaxValue {
 		return wire.NotStored
 	}
 	d.Deadline, d.Flags, d.Marks, d.Mode = c.item.Deadline, c.item.Flags, c.item.Marks&store.BinaryKey, store.Append

@@ -36,6 +36,7 @@ type Mailbox struct {
 	state     atomic.Uint32
 	shared    bool
 	suspended bool // only whoever runs the actor touches it
+	stopped   bool // likewise
 	invoker   actor.MessageInvoker
 	scheduler actor.Dispatcher
 
@@ -44,7 +45,7 @@ type Mailbox struct {
 }
 
 // Shared returns a mailbox whose senders all run its actor themselves.
-func Shared() actor.Mailbox { return &Mailbox{shared: true} }
+func Shared() *Mailbox { return &Mailbox{shared: true} }
 
 // Deliver runs the actor on this goroutine, or queues the message if it is busy.
 func (m *Mailbox) Deliver(message any) {
@@ -133,11 +134,17 @@ func (m *Mailbox) invoke(message any, system bool) {
 			m.invoker.EscalateFailure(fmt.Sprintf("%v\n%s", reason, debug.Stack()), message)
 		}
 	}()
-	if !system {
+	if !system && m.stopped {
+		Finish(message, false)
+		return
+	} else if !system {
 		m.invoker.InvokeUserMessage(message)
 		return
 	}
 	switch message.(type) {
+	case *actor.Stop:
+		m.stopped = true
+		m.invoker.InvokeSystemMessage(message)
 	case *actor.SuspendMailbox:
 		m.suspended = true
 	case *actor.ResumeMailbox:

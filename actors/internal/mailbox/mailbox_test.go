@@ -18,7 +18,7 @@ type numbered struct{ sender, n int }
 // The unguarded slice also has the race detector check that one message is handled at a time.
 func TestEachSendersMessagesArriveOnceAndInOrder(t *testing.T) {
 	const senders, each = 4, 20_000
-	for _, producer := range []actor.MailboxProducer{Shared, func() actor.Mailbox { return &Mailbox{} }} {
+	for _, producer := range []actor.MailboxProducer{func() actor.Mailbox { return Shared() }, func() actor.Mailbox { return &Mailbox{} }} {
 		next := make([]int, senders)
 		var received sync.WaitGroup
 		received.Add(senders * each)
@@ -78,7 +78,7 @@ func BenchmarkHop(b *testing.B) {
 		if m, ok := ctx.Message().(*numbered); ok {
 			ctx.Send(connection, m)
 		}
-	}, actor.WithMailbox(Shared)))
+	}, actor.WithMailbox(func() actor.Mailbox { return Shared() })))
 	b.ReportAllocs()
 	b.ResetTimer()
 	own.Deliver(&numbered{})
@@ -87,7 +87,7 @@ func BenchmarkHop(b *testing.B) {
 // BenchmarkContended has every processor send to one actor, which writes a cache line.
 func BenchmarkContended(b *testing.B) {
 	count := 0
-	root, pid := spawn(Shared, func(ctx actor.Context) {
+	root, pid := spawn(func() actor.Mailbox { return Shared() }, func(ctx actor.Context) {
 		if done, ok := ctx.Message().(chan struct{}); ok {
 			count++
 			done <- struct{}{}

@@ -16,6 +16,10 @@ import (
 // HugePage is the size and alignment at which the kernel can use a huge page.
 const HugePage = 2 << 20
 
+// Headroom is left for connections' buffers and for the Go runtime, which ends
+// the process when it is refused memory.
+const Headroom = 48 << 20
+
 // Region is reserved address space, of which a prefix is usable.
 type Region struct {
 	mapping []byte
@@ -37,30 +41,43 @@ func Reserve(limit int) (*Region, error) {
 func (r *Region) Limit() int { return len(r.space) }
 
 // Resize makes the first size bytes usable, gives the rest back, and returns them.
-// huge asks for huge pages in the part that is added.
-func (r *Region) Resize(size int, huge bool) []byte {
+// huge asks for huge pages in the part that is added. If the system refuses, the
+// region stays as it was, and Resize returns that.
+func (r *Region) Resize(size int, huge bool) (usable []byte, ok bool) {
 	switch end := roundUp(size); {
+	case end > len(r.space):
+		return r.space[:r.size:r.size], false
 	case end > r.size:
-		must(unix.Mprotect(r.space[r.size:end], unix.PROT_READ|unix.PROT_WRITE))
+		added := r.space[r.size:end]
+		if !Affordable(len(added)) || unix.Mprotect(added, unix.PROT_READ|unix.PROT_WRITE) != nil {
+			return r.space[:r.size:r.size], false
+		}
 		if huge {
-			AdviseHuge(r.space[r.size:end])
+			AdviseHuge(added)
 		}
 	case end < r.size:
 		Discard(r.space[end:r.size])
 	}
 	r.size = roundUp(size)
-	return r.space[:size:size]
+	return r.space[:size:size], true
 }
 
 // Free gives back the whole region.
 func (r *Region) Free() { Unmap(r.mapping) }
 
-// Map returns zeroed memory, which takes none until it is touched. It panics if
-// the system refuses.
+// Map returns zeroed memory, which takes none until it is touched, or nil if the
+// system refuses.
 func Map(size int) []byte {
-	memory, err := mmap(nil, size, unix.PROT_READ|unix.PROT_WRITE, 0)
-	must(err)
+	memory, _ := mmap(nil, size, unix.PROT_READ|unix.PROT_WRITE, 0)
 	return memory
+}
+
+// Affordable reports whether the system would grant size bytes and still have
+// Headroom left.
+func Affordable(size int) bool {
+	probe := Map(size + Headroom)
+	Unmap(probe)
+	return probe != nil
 }
 
 // Unmap gives back what Map returned.
@@ -96,6 +113,6 @@ func roundUp(size int) int { return (size + os.Getpagesize() - 1) &^ (os.Getpage
 
 func must(err error) {
 	if err != nil {
-		panic(fmt.Errorf("the system refused memory: %w", err))
+		panic(fmt.Errorf("cannot give memory back: %w", err))
 	}
 }

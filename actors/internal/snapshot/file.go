@@ -19,9 +19,7 @@ type File struct {
 // Claim checks that a snapshot can be saved at path without harm, and keeps
 // other servers from using the same one.
 func Claim(path string) (*File, error) {
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
-	}
+	path = follow(path)
 	f := &File{path: path}
 	if err := f.checkOurs(path); err != nil {
 		return nil, err
@@ -35,6 +33,23 @@ func Claim(path string) (*File, error) {
 	}
 	// What a kill during a save left behind.
 	return f, f.lock.Truncate(0)
+}
+
+// follow returns where a symbolic link leads, also if nothing is there: a loaded
+// snapshot is removed, and its link stays.
+func follow(path string) string {
+	const maxLinks = 40 // as in Linux
+	for range maxLinks {
+		target, err := os.Readlink(path)
+		if err != nil {
+			break
+		}
+		if folder, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil && !filepath.IsAbs(target) {
+			target = folder + string(filepath.Separator) + target
+		}
+		path = target
+	}
+	return path
 }
 
 func (f *File) temporary() string { return f.path + ".tmp" }
@@ -62,7 +77,7 @@ func (f *File) checkOurs(path string) error {
 }
 
 // Load reads the snapshot, if there is one, as Read does. It leaves the file in place.
-func (f *File) Load(visit func(savedAt int64, records []Record) error) error {
+func (f *File) Load(loader Loader) error {
 	in, err := os.Open(f.path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -70,7 +85,7 @@ func (f *File) Load(visit func(savedAt int64, records []Record) error) error {
 		return err
 	}
 	defer func() { _ = in.Close() }()
-	return Read(in, visit)
+	return Read(in, loader)
 }
 
 // Consume removes the snapshot for good, so that it is not served twice.

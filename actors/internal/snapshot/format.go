@@ -21,8 +21,11 @@ const (
 	// blockTarget is where a block is closed: large enough to make system calls
 	// cheap, small enough to stay in a processor's cache.
 	blockTarget = 256 << 10
-	maxKey      = 250
-	maxMarks    = 15
+	// LongValue is the length from which a value is not gathered in a block, but
+	// written and read where it lies in the cache.
+	LongValue = 128 << 10
+	maxKey    = 250
+	maxMarks  = 15
 )
 
 // The ways in which a file can be unfit to load.
@@ -64,39 +67,34 @@ type Block []byte
 // Add appends a record with a value of the given size, which it returns for the
 // caller to fill.
 func (b *Block) Add(r Record, size int) []byte {
+	b.AddHead(r, size)
+	start := len(*b)
+	*b = slices.Grow(*b, size)[:start+size]
+	return (*b)[start:]
+}
+
+// AddHead appends a record without its value, which must follow the block when that is written.
+func (b *Block) AddHead(r Record, size int) {
 	out := append(*b, byte(r.Kind), r.Marks, byte(len(r.Key)))
 	out = binary.LittleEndian.AppendUint32(out, uint32(size))
 	out = binary.LittleEndian.AppendUint32(out, r.Flags)
 	out = binary.LittleEndian.AppendUint32(out, r.Idle)
 	out = binary.LittleEndian.AppendUint64(out, r.CAS)
 	out = binary.LittleEndian.AppendUint64(out, uint64(r.Deadline))
-	out = slices.Grow(append(out, r.Key...), size)
-	*b = out[:len(out)+size]
-	return (*b)[len(out):]
+	*b = append(out, r.Key...)
 }
 
 // Full reports whether the block is long enough to be written.
 func (b *Block) Full() bool { return len(*b) >= blockTarget }
 
-// decode appends the block's records, which point into it.
-func (b *Block) decode(records []Record) ([]Record, bool) {
-	for in := []byte(*b); len(in) > 0; {
-		if len(in) < recordSize {
-			return nil, false
-		}
-		r := Record{
-			Kind: Kind(in[0]), Marks: in[1],
-			Flags: binary.LittleEndian.Uint32(in[7:]), Idle: binary.LittleEndian.Uint32(in[11:]),
-			CAS: binary.LittleEndian.Uint64(in[15:]), Deadline: int64(binary.LittleEndian.Uint64(in[23:])),
-		}
-		keyLength := int(in[2])
-		end := recordSize + keyLength + int(binary.LittleEndian.Uint32(in[3:]))
-		if end > len(in) || r.Kind < Item || r.Kind > State || r.Marks > maxMarks || r.Deadline < 0 ||
-			keyLength > maxKey || (keyLength == 0) != (r.Kind == State) {
-			return nil, false
-		}
-		r.Key, r.Value = in[recordSize:recordSize+keyLength], in[recordSize+keyLength:end]
-		records, in = append(records, r), in[end:]
+// decodeHead reads the fixed part of a record, and reports whether it is valid.
+func decodeHead(in []byte) (r Record, keyLength, size int, valid bool) {
+	r = Record{
+		Kind: Kind(in[0]), Marks: in[1],
+		Flags: binary.LittleEndian.Uint32(in[7:]), Idle: binary.LittleEndian.Uint32(in[11:]),
+		CAS: binary.LittleEndian.Uint64(in[15:]), Deadline: int64(binary.LittleEndian.Uint64(in[23:])),
 	}
-	return records, true
+	keyLength, size = int(in[2]), int(binary.LittleEndian.Uint32(in[3:]))
+	return r, keyLength, size, r.Kind >= Item && r.Kind <= State && r.Marks <= maxMarks && r.Deadline >= 0 &&
+		keyLength <= maxKey && (keyLength == 0) == (r.Kind == State) && (r.Kind == Item || size < LongValue)
 }

@@ -34,15 +34,57 @@ func blockOf(records []Record) (block Block) {
 	return block
 }
 
-func decode(file []byte) (all []Record, err error) {
-	err = Read(bytes.NewReader(file), func(_ int64, records []Record) error {
-		for _, r := range records {
-			r.Key, r.Value = bytes.Clone(r.Key), bytes.Clone(r.Value)
-			all = append(all, r)
+// collector keeps copies of the records.
+type collector struct{ all []Record }
+
+func (*collector) Saved(int64) {}
+
+func (c *collector) Load(records []Record) error {
+	for _, r := range records {
+		r.Key, r.Value = bytes.Clone(r.Key), bytes.Clone(r.Value)
+		c.all = append(c.all, r)
+	}
+	return nil
+}
+
+func (c *collector) LoadLong(r Record, _ int, value io.Reader) (err error) {
+	r.Value, err = io.ReadAll(value)
+	return errors.Join(err, c.Load([]Record{r}))
+}
+
+func decode(file []byte) ([]Record, error) {
+	var c collector
+	err := Read(bytes.NewReader(file), &c)
+	return c.all, err
+}
+
+func TestALongValueIsReadWhereverItStandsInABlock(t *testing.T) {
+	want := []Record{sample[0], {Kind: Item, Key: []byte("long"), Value: bytes.Repeat([]byte("abc"), LongValue)}, sample[1]}
+	file := encode(blockOf(want))
+	if got, err := decode(file); err != nil || !reflect.DeepEqual(got, want) {
+		t.Errorf("got %d records, %v", len(got), err)
+	}
+	file[len(file)/2] ^= 1
+	for _, bad := range [][]byte{file, file[:len(file)/2]} {
+		if _, err := decode(bad); !errors.Is(err, ErrDamaged) {
+			t.Errorf("damage within the value: %v", err)
 		}
-		return nil
-	})
-	return all, err
+	}
+}
+
+func TestALinkToASnapshotThatIsGoneIsFollowed(t *testing.T) {
+	folder := t.TempDir()
+	link := filepath.Join(folder, "link")
+	f, err := (*File)(nil), os.Symlink("target", link)
+	if err == nil {
+		f, err = Claim(link)
+	}
+	if err == nil {
+		err = f.Save(func(io.Writer) error { return nil })
+	}
+	if _, missing := os.Stat(filepath.Join(folder, "target")); err != nil || missing != nil {
+		t.Error(err, missing)
+	}
 }
 
 func TestAnyChangeToAFileIsNoticed(t *testing.T) {

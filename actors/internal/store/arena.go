@@ -16,14 +16,17 @@ const (
 	pagesWanted = 4096
 	minPageBits = 13
 	maxPageBits = 16
-	// chunksPerPage also bounds the largest slot, and so the gap between classes.
-	chunksPerPage = 16
+	// A chunk is a page, or a half, a quarter, an eighth or a sixteenth of one. The
+	// smallest is the unit. It also bounds the largest slot, and so the gap between classes.
+	chunkClasses = 5
+	unitsPerPage = 1 << (chunkClasses - 1)
 
 	// vacant is the first word of a free slot. The second links to the page's next.
 	vacant = 1<<32 - 1
 
-	freeClass  = 0 // its list holds the pages of no class
-	chunkClass = 1
+	freeClass = 0 // its list holds the pages of no class
+	pageClass = 1 // chunks of a whole page; each class up to unitClass halves them
+	unitClass = pageClass + chunkClasses - 1
 )
 
 // class is the pages that are cut into slots of one size.
@@ -38,6 +41,7 @@ type page struct {
 	prev, next uint32 // in its class's list
 	free       ID     // list of vacant slots
 	live, cut  uint16 // slots in use, and ever used
+	lent       uint16 // slots that may not move
 	class      uint8
 }
 
@@ -50,31 +54,35 @@ type arena struct {
 	bytes  []byte
 	nodes  policies.Nodes // the same memory as words
 
-	pageBits     uint // of a page's size in words
-	chunkPayload int
-	pages        []page // page 0 is never used, so that 0 means none
-	freePages    int
-	classes      []class
-	classOf      []uint8 // by words
-	loose        []uint8 // classes that may have a page's worth of vacancies
+	pageBits  uint   // of a page's size in words
+	unit      int    // bytes of the smallest chunk
+	huge      bool   // memory that is added gets huge pages
+	pages     []page // page 0 is never used, so that 0 means none
+	freePages int
+	classes   []class
+	classOf   []uint8 // by words
+	loose     []uint8 // classes that may have a page's worth of vacancies
 }
 
-func (a *arena) reserve(limit int64) (err error) {
-	// Address space is free, and lets the limit be raised later.
-	for size := int64(maxArena); ; size = max(size/4, limit) {
-		if a.region, err = region.Reserve(int(size)); err == nil {
-			break
-		} else if size == limit {
+// reserve claims address space, and sizes the pages for a limit.
+func (a *arena) reserve(limit, space int64) (err error) {
+	// An item that gains a deadline may overdraw the limit by an eighth.
+	needed := limit + limit/8
+	if a.region, err = region.Reserve(int(min(max(space, needed), maxArena))); err != nil {
+		if a.region, err = region.Reserve(int(limit)); err != nil {
 			return err
 		}
 	}
 	a.pageBits = uint(min(max(bits.Len64(uint64(limit*3/2/pagesWanted))-1, minPageBits), maxPageBits)) - 2
 	pageWords := uint32(1) << a.pageBits
-	a.chunkPayload = a.pageBytes()/chunksPerPage - chunkLinks
-	a.classes = []class{freeClass: {}, chunkClass: {words: pageWords / chunksPerPage, perPage: chunksPerPage}}
+	a.unit = a.pageBytes() / unitsPerPage
+	a.classes = []class{freeClass: {}}
+	for i := range chunkClasses {
+		a.classes = append(a.classes, class{words: pageWords >> i, perPage: 1 << i})
+	}
 	// Each class is the largest slot of which so many fit in a page.
 	const smallest = (keyAt + 1 + 3) / 4
-	for len(a.classOf)*4 <= maxHeader+a.chunkPayload+4 {
+	for len(a.classOf)*4 <= maxHeader+a.unit {
 		perPage := pageWords / uint32(max(len(a.classOf), smallest))
 		a.classes = append(a.classes, class{words: pageWords / perPage, perPage: perPage})
 		for len(a.classOf) <= int(pageWords/perPage) {
@@ -92,10 +100,11 @@ func (a *arena) reset() {
 	}
 }
 
-// commit sets how much of the region is backed by memory.
-func (a *arena) commit(size int, huge bool) {
-	a.bytes = a.region.Resize(size, huge)
+// commit sets how much of the region is backed by memory, and reports whether the system agreed.
+func (a *arena) commit(size int) (ok bool) {
+	a.bytes, ok = a.region.Resize(size, a.huge)
 	a.nodes.Words = region.View[uint32](a.bytes)
+	return ok
 }
 
 func (a *arena) pageBytes() int          { return 4 << a.pageBits }
@@ -106,14 +115,22 @@ func (a *arena) slot(n, index uint32) ID {
 }
 func (a *arena) isVacant(id ID) bool { return a.nodes.Words[id] == vacant }
 
-func (a *arena) weigh(class uint8, chunks int) int64 {
-	return int64(a.classes[class].words)*4 + int64(chunks)*int64(a.chunkPayload+chunkLinks)
+func (a *arena) isChunk(id ID) bool { return a.classAt(id) <= unitClass }
+
+func (a *arena) weigh(class uint8, units int) int64 {
+	return int64(a.classes[class].words)*4 + int64(units)*int64(a.unit)
 }
 
-// pagesNeeded returns the pages that a slot of a class and some chunks would add.
-func (a *arena) pagesNeeded(class uint8, chunks int) int {
-	pages := (max(chunks-int(a.classes[chunkClass].vacancies), 0) + chunksPerPage - 1) / chunksPerPage
-	if a.classes[class].vacancies == 0 {
+// pagesNeeded returns the pages that a slot of a class and a chain of so many
+// units would add. freeClass stands for no slot.
+func (a *arena) pagesNeeded(class uint8, units int) int {
+	pages := units / unitsPerPage
+	for digits := uint(units % unitsPerPage); digits != 0; digits &= digits - 1 {
+		if a.classes[unitClass-bits.TrailingZeros(digits)].vacancies == 0 {
+			pages++
+		}
+	}
+	if class != freeClass && a.classes[class].vacancies == 0 {
 		pages++
 	}
 	return pages
@@ -146,6 +163,7 @@ func (a *arena) free(id ID) {
 	if uint32(p.live) == c.perPage {
 		a.list(n)
 	}
+	poison(a.nodes.Words[id : id+ID(c.words)])
 	a.nodes.Words[id], a.nodes.Words[id+1], p.free = vacant, uint32(p.free), id
 	c.vacancies++
 	if p.live--; p.live == 0 {

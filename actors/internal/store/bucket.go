@@ -49,10 +49,11 @@ type table struct {
 }
 
 // newTable maps the homes twice over, which holds the items even if all have the
-// last home. The second half takes no memory while the hashes are even.
-func newTable(homes int, huge bool) table {
-	memory := mapTable((homes+padBuckets)*bucketBytes, homes*bucketBytes, huge)
-	return table{region.View[bucket](memory), uint64(homes)}
+// last home. The second half takes no memory while the hashes are even. It reports
+// false if the system refuses.
+func (s *Store) newTable(homes int) (table, bool) {
+	memory := s.mapTable((homes+padBuckets)*bucketBytes, homes*bucketBytes)
+	return table{region.View[bucket](memory), uint64(homes)}, memory != nil
 }
 
 func (t *table) usedBuckets() uint64 { return uint64(len(t.buckets)) - t.homes }

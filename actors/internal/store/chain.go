@@ -2,17 +2,57 @@ package store
 
 import (
 	"encoding/binary"
+	"math/bits"
 
 	"tmcache/actors/internal/region"
 )
 
-// A long value lies in a chain of chunks, all full, and then in its item's tail.
-// A chunk is two links and the payload. The first one links back to the item.
+// A long value lies in a chain of chunks and then in its item's tail. The chain
+// is whole pages, followed by at most one chunk of each smaller class. A chunk is
+// two links and the payload. The first one links back to the item.
 const (
 	prevWord   = 0
 	nextWord   = 1
 	chunkLinks = 8 // bytes
+
+	slackShift = 24
+	maxSlack   = 1<<(32-slackShift) - 1
+	// leadLines is what is loaded of a chunk while the one before it is being
+	// copied. From there on the processor guesses right by itself.
+	leadLines = 8
 )
+
+// chain describes the chunks of one value. Their classes follow from units.
+type chain struct {
+	first ID
+	units int
+	slack int // bytes unused at the end of the last chunk
+}
+
+// cut returns the chain, as yet without chunks, for a value, and the length of its tail.
+func (a *arena) cut(size int) (c chain, tail int) {
+	if size <= a.unit-chunkLinks {
+		return c, size
+	}
+	payload := a.pageBytes() - chunkLinks
+	c.units, tail = size/payload*unitsPerPage, size%payload
+	for units := unitsPerPage / 2; units > 0; units /= 2 {
+		if payload = units*a.unit - chunkLinks; tail >= payload {
+			c.units, tail = c.units+units, tail-payload
+		}
+	}
+	// The slot for a tail that nearly fills a chunk can be larger than the chunk. No
+	// value may take more than in chunks of one unit, or a full snapshot would not fit.
+	if slack := a.payloadOf(c.units+1) - size; slack <= maxSlack && size/(a.unit-chunkLinks) > c.units {
+		return chain{units: c.units + 1, slack: slack}, 0
+	}
+	return c, tail
+}
+
+// payloadOf returns the payload of a chain of so many units.
+func (a *arena) payloadOf(units int) int {
+	return units*a.unit - chunkLinks*(units/unitsPerPage+bits.OnesCount(uint(units%unitsPerPage)))
+}
 
 // chainField returns where an item names its chain, or nil if it has none.
 func (s *Store) chainField(id ID) []byte {
@@ -23,48 +63,68 @@ func (s *Store) chainField(id ID) []byte {
 	return s.from(id)[keyAt+keyLength+int(optionalBytes[(marks&^chained)>>4]):]
 }
 
-func (s *Store) chain(id ID) (first ID, chunks int) {
-	if b := s.chainField(id); b != nil {
-		return ID(binary.LittleEndian.Uint32(b)), int(binary.LittleEndian.Uint32(b[4:]))
-	}
-	return 0, 0
+func readChain(field []byte) chain {
+	shape := int(binary.LittleEndian.Uint32(field[4:]))
+	return chain{ID(binary.LittleEndian.Uint32(field)), shape & (1<<slackShift - 1), shape >> slackShift}
 }
 
-func (s *Store) payload(chunk ID) []byte { return s.from(chunk)[chunkLinks:][:s.chunkPayload] }
+func (s *Store) chain(id ID) chain {
+	if field := s.chainField(id); field != nil {
+		return readChain(field)
+	}
+	return chain{}
+}
 
-func (s *Store) nextChunk(chunk ID) ID { return ID(s.nodes.Words[chunk+nextWord]) }
+// attach makes c the chain of an item that has the field for one.
+func (s *Store) attach(id ID, c chain) {
+	binary.LittleEndian.PutUint32(s.chainField(id)[4:], uint32(c.units|c.slack<<slackShift))
+	s.link(id, c.first)
+}
+
+func (a *arena) nextChunk(chunk ID) ID { return ID(a.nodes.Words[chunk+nextWord]) }
+
+// payload returns the bytes of a chunk, less slack if it is the last, and the next chunk.
+func (a *arena) payload(chunk ID, slack int) (piece []byte, next ID) {
+	start, end := int(chunk)*4+chunkLinks, int(uint32(chunk)+a.classes[a.classAt(chunk)].words)*4
+	if next = a.nextChunk(chunk); next == 0 {
+		end -= slack
+	} else {
+		region.PrefetchLines(&a.nodes.Words[next], leadLines)
+	}
+	return a.bytes[start:end:end], next
+}
 
 // link makes chunk follow prev, which is a chunk or an item.
 func (s *Store) link(prev, chunk ID) {
 	s.nodes.Words[chunk+prevWord] = uint32(prev)
-	if s.classAt(prev) == chunkClass {
+	if s.isChunk(prev) {
 		s.nodes.Words[prev+nextWord] = uint32(chunk)
 	} else {
 		binary.LittleEndian.PutUint32(s.chainField(prev), uint32(chunk))
 	}
 }
 
-// buildChain gives an item chunks, for which there must be room.
-func (s *Store) buildChain(id ID, chunks int) {
-	binary.LittleEndian.PutUint32(s.chainField(id)[4:], uint32(chunks))
-	for range chunks {
-		chunk := s.alloc(chunkClass)
-		s.link(id, chunk)
-		id = chunk
+// newChunks returns the ends of a chain that belongs to no item yet. There must be room.
+func (s *Store) newChunks(units int) (first, last ID) {
+	for units > 0 {
+		digit := min(bits.Len(uint(units)), chunkClasses) - 1
+		chunk := s.alloc(unitClass - uint8(digit))
+		if s.nodes.Words[chunk+nextWord] = 0; first == 0 {
+			first = chunk
+		} else {
+			s.link(last, chunk)
+		}
+		last, units = chunk, units-1<<digit
 	}
-	s.nodes.Words[id+nextWord] = 0
+	return first, last
 }
 
-func (s *Store) freeChain(id ID) {
-	var page uint32
-	for chunk, _ := s.chain(id); chunk != 0; {
-		// A chain mostly stays in a page, and would meet its links one miss at a time.
-		if n := uint32(chunk >> s.pageBits); n != page {
-			page = n
-			for i := range uint32(chunksPerPage) {
-				region.Prefetch(&s.nodes.Words[s.slot(n, i)])
-			}
-		}
+// release frees the chain that starts with a chunk, or leaves that to its last borrower.
+func (s *Store) release(chunk ID) {
+	if chunk == 0 || s.orphan(chunk) {
+		return
+	}
+	for chunk != 0 {
 		next := s.nextChunk(chunk)
 		s.free(chunk)
 		chunk = next
@@ -73,30 +133,22 @@ func (s *Store) freeChain(id ID) {
 
 // Value copies an item's value to out, which must be it.Size long.
 func (s *Store) Value(it *Item, out []byte) {
-	for chunk := it.first; chunk != 0; {
-		next := s.nextChunk(chunk)
-		s.prefetchChunk(next)
-		out = out[copy(out, s.payload(chunk)):]
-		chunk = next
+	for chunk := it.chain.first; chunk != 0; {
+		var piece []byte
+		piece, chunk = s.payload(chunk, it.chain.slack)
+		out = out[copy(out, piece):]
 	}
 	copy(out, it.tail)
-}
-
-// prefetchChunk loads a chunk while the one before it is being copied. The
-// processor cannot guess where a chain goes on.
-func (s *Store) prefetchChunk(chunk ID) {
-	if chunk != 0 {
-		region.PrefetchLines(&s.nodes.Words[chunk], (s.chunkPayload+chunkLinks)/64)
-	}
 }
 
 // Start returns the first piece of an item's value, where it lies: all of it, or
 // some hundred bytes at least.
 func (s *Store) Start(it *Item) []byte {
-	if it.first != 0 {
-		return s.payload(it.first)
+	if it.chain.first == 0 {
+		return it.tail
 	}
-	return it.tail
+	piece, _ := s.payload(it.chain.first, it.chain.slack)
+	return piece
 }
 
 // filler writes a value into an item, piece by piece.
@@ -104,14 +156,14 @@ type filler struct {
 	s          *Store
 	room, tail []byte
 	next       ID
+	slack      int
 }
 
 func (f *filler) add(piece []byte) {
 	for len(piece) > 0 {
 		if len(f.room) == 0 {
 			if f.room = f.tail; f.next != 0 {
-				f.room, f.next = f.s.payload(f.next), f.s.nextChunk(f.next)
-				f.s.prefetchChunk(f.next)
+				f.room, f.next = f.s.payload(f.next, f.slack)
 			}
 		}
 		n := copy(f.room, piece)
@@ -119,9 +171,11 @@ func (f *filler) add(piece []byte) {
 	}
 }
 
-func (f *filler) addValueOf(it *Item) {
-	for chunk := it.first; chunk != 0; chunk = f.s.nextChunk(chunk) {
-		f.add(f.s.payload(chunk))
+func (f *filler) addValueOf(owner *Store, it *Item) {
+	for chunk := it.chain.first; chunk != 0; {
+		var piece []byte
+		piece, chunk = owner.payload(chunk, it.chain.slack)
+		f.add(piece)
 	}
 	f.add(it.tail)
 }

@@ -9,22 +9,21 @@ const emptiestOf = 8
 func (s *Store) compact() int {
 	for len(s.loose) > 0 {
 		c := &s.classes[s.loose[len(s.loose)-1]]
-		if c.vacancies < c.perPage {
-			c.loose, s.loose = false, s.loose[:len(s.loose)-1]
-			continue
-		}
-		best := c.open
-		for n, seen := best, 0; n != 0 && seen < emptiestOf; n, seen = s.pages[n].next, seen+1 {
-			if s.pages[n].live < s.pages[best].live {
+		var best uint32
+		for n, seen := c.open, 0; n != 0 && seen < emptiestOf && c.vacancies >= c.perPage; n, seen = s.pages[n].next, seen+1 {
+			if s.pages[n].lent == 0 && (best == 0 || s.pages[n].live < s.pages[best].live) {
 				best = n
 			}
 		}
-		return s.evacuate(best)
+		if best != 0 {
+			return s.evacuate(best)
+		}
+		c.loose, s.loose = false, s.loose[:len(s.loose)-1]
 	}
 	return 0
 }
 
-// evacuate empties and frees a page, and returns how many slots it moved. Its
+// evacuate empties and frees a page of which nothing is lent, and returns how many slots it moved. Its
 // class must have a page's worth of vacancies, or a page must be free.
 func (s *Store) evacuate(n uint32) int {
 	p := s.pages[n]
@@ -35,6 +34,7 @@ func (s *Store) evacuate(n uint32) int {
 		}
 	}
 	s.assign(n, freeClass)
+	s.effort += s.pageBytes()
 	return int(p.live)
 }
 
@@ -42,14 +42,14 @@ func (s *Store) evacuate(n uint32) int {
 func (s *Store) move(from, to ID, class uint8) {
 	w := s.nodes.Words
 	copy(w[to:to+ID(s.classes[class].words)], w[from:])
-	if class == chunkClass {
+	if class <= unitClass {
 		s.link(ID(w[to+prevWord]), to)
 		if next := s.nextChunk(to); next != 0 {
 			s.link(to, next)
 		}
 		return
 	}
-	if first, _ := s.chain(to); first != 0 {
+	if first := s.chain(to).first; first != 0 {
 		s.link(to, first)
 	}
 	s.index.replace(s.Hash(to), from, to)

@@ -1,6 +1,9 @@
 package store
 
-import "tmcache/actors/internal/region"
+import (
+	"tmcache/actors/internal/region"
+	"tmcache/policies/layout"
+)
 
 const (
 	// Items for each bucket of 12 slots. Past crowdedLoad, a miss reads more than
@@ -14,9 +17,6 @@ const (
 	// discardStep is how much of the old table is given back at a time.
 	discardStep = 256 << 10
 
-	// OverheadPerItem is the typical bytes of index and policy tables for an item.
-	OverheadPerItem = 12
-
 	allHashes = 1 << 32
 )
 
@@ -29,11 +29,6 @@ type index struct {
 	split     uint64
 	discarded int // bytes at the start of old
 	count     int
-	huge      bool
-}
-
-func newIndex(huge bool) index {
-	return index{table: newTable(minHomes, huge), split: allHashes, huge: huge}
 }
 
 func (x *index) tableOf(hash uint64) *table {
@@ -82,14 +77,22 @@ func (s *Store) IndexBytes() (int64, bool) { return s.index.bytes(), s.index.res
 func (s *Store) tendIndex(n int) bool {
 	x := &s.index
 	if !x.resizing() {
-		if !x.crowded() && !x.sparse() {
+		// A snapshot's items must not lose their room to a table that they can do without.
+		if !x.crowded() && !x.sparse() || s.stretch > 0 && x.crowded() && x.count < int(x.table.homes)*(crowdedLoad+1) {
 			return false
 		}
 		// Double, but not past what a full store needs. There must also be room for
 		// all that can be inserted before the old table is empty.
-		whenFull := float64(s.options.Limit) / (float64(s.weight)/float64(max(x.count, 1)) + OverheadPerItem)
+		whenFull := float64(s.options.Limit) / (float64(s.weight)/float64(max(x.count, 1)) + layout.Tables)
 		items := max(min(2*x.count, int(whenFull)), x.count*9/8, x.count+int(x.table.homes)/bucketsPerInsert)
-		x.old, x.table, x.split = x.table, newTable(max(items/fullLoad, minHomes), x.huge), 0
+		table, granted := s.newTable(max(items/fullLoad, minHomes))
+		if !granted {
+			return false
+		}
+		if x.sparse() {
+			s.policy.Resize(s.capacity) // its tables may be too large as well
+		}
+		x.old, x.table, x.split = x.table, table, 0
 	}
 	for ; n > 0 && x.resizing(); n-- {
 		home := x.old.home(x.split)

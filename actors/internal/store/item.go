@@ -3,6 +3,8 @@ package store
 import (
 	"encoding/binary"
 	"math/bits"
+
+	"tmcache/policies/layout"
 )
 
 // An item fills the start of a slot:
@@ -16,7 +18,7 @@ import (
 //	    deadline, in milliseconds       5, if hasDeadline
 //	    client flags                    4, if hasFlags
 //	    cas value, high bits            2, if wideCAS
-//	    first chunk, number of chunks   8, if chained
+//	    first chunk, units, slack       4 + 3 + 1, if chained
 //	    tail: what of the value is not in chunks
 const (
 	shapeWord  = 2
@@ -24,7 +26,7 @@ const (
 	marksShift = 24
 	tailAt     = 12
 	usedAt     = 20
-	keyAt      = 23
+	keyAt      = layout.Header
 
 	casBits  = 48
 	usedMask = 1<<24 - 1
@@ -90,7 +92,7 @@ type Item struct {
 	ID    ID
 	Size  int // of the value
 	tail  []byte
-	first ID // chunk
+	chain chain
 }
 
 func (s *Store) from(id ID) []byte { return s.bytes[int(id)*4:] }
@@ -111,7 +113,7 @@ func (s *Store) Read(id ID, it *Item) {
 	keyLength, marks := s.shape(id)
 	b := s.from(id)
 	fixed := binary.LittleEndian.Uint64(b[tailAt:])
-	it.ID, it.Size, it.first = id, int(uint16(fixed)), 0
+	it.ID, it.Size, it.chain = id, int(uint16(fixed)), chain{}
 	it.Meta = Meta{CAS: fixed >> 16, Marks: marks & callerMarks}
 	b = b[keyAt+keyLength:]
 	if marks&hasDeadline != 0 {
@@ -124,9 +126,8 @@ func (s *Store) Read(id ID, it *Item) {
 		it.CAS, b = it.CAS|uint64(binary.LittleEndian.Uint16(b))<<casBits, b[2:]
 	}
 	if marks&chained != 0 {
-		it.first = ID(binary.LittleEndian.Uint32(b))
-		it.Size += int(binary.LittleEndian.Uint32(b[4:])) * s.chunkPayload
-		b = b[8:]
+		it.chain, b = readChain(b), b[8:]
+		it.Size += s.payloadOf(it.chain.units) - it.chain.slack
 	}
 	it.tail = b[:uint16(fixed)]
 }
@@ -169,6 +170,11 @@ func (s *Store) Idle(id ID, now int64) uint32 {
 	return (uint32(now/1000) - binary.LittleEndian.Uint32(s.from(id)[usedAt:])) & usedMask
 }
 
+// used returns a time at which stamp would write what the item has.
+func (s *Store) used(id ID) int64 {
+	return int64(binary.LittleEndian.Uint32(s.from(id)[usedAt:])&usedMask) * 1000
+}
+
 // stamp writes only what has changed, so that most reads leave the item's cache
 // line clean and other cores keep their copies.
 func (s *Store) stamp(id ID, now int64, marks Marks) {
@@ -182,6 +188,5 @@ func (s *Store) stamp(id ID, now int64, marks Marks) {
 
 // Weight returns the bytes that an item takes in pages. It implements policies.Host.
 func (s *Store) Weight(id ID) int64 {
-	_, chunks := s.chain(id)
-	return s.weigh(s.classAt(id), chunks)
+	return s.weigh(s.classAt(id), s.chain(id).units)
 }

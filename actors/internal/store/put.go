@@ -13,15 +13,23 @@ const (
 	// Adopt is Overwrite for an item that comes from a snapshot. The most valuable
 	// come last, so it evicts even under NoEvict.
 	Adopt
+	// inherit is Adopt for an item of a former store.
+	inherit
+	// keep leaves the old item's value as it is.
+	keep
 )
+
+func (m Mode) adopts() bool { return m == Adopt || m == inherit }
 
 // Draft is an item to be stored. Its slices must not point into the store.
 type Draft struct {
 	Meta
 	Key, Value []byte
-	Hash       uint64
-	Used       int64
-	Mode       Mode
+	// Room, if set, is whole and holds the start of the value. The caller still settles it.
+	Room *Loan
+	Hash uint64
+	Used int64
+	Mode Mode
 }
 
 // Put stores an item in place of old, which is 0 for a new key, and evicts to
@@ -29,88 +37,160 @@ type Draft struct {
 // though it may have moved.
 func (s *Store) Put(old ID, d *Draft) ID {
 	var previous Item
-	var oldWeight int64
-	size, joins, reused := len(d.Value), d.Mode == Append || d.Mode == Prepend, 0
-	if old != 0 {
-		oldWeight = s.Weight(old)
-		if joins {
-			s.Read(old, &previous)
-			size += previous.Size
-		} else {
-			_, reused = s.chain(old)
-		}
+	if s.pinned = old; old != 0 && (d.Mode == Append || d.Mode == Prepend || d.Mode == keep) {
+		s.Read(old, &previous)
 	}
-	fields, chunks, tail := d.fields(), 0, size
-	if size > s.chunkPayload {
-		fields, chunks, tail = fields|chained, size/s.chunkPayload, size%s.chunkPayload
+	id := s.put(old, d, s, &previous)
+	if id != 0 {
+		s.pinned = id
 	}
-	class := s.classFor(keyAt + len(d.Key) + int(optionalBytes[fields>>4]) + tail)
-	weight := s.weigh(class, chunks)
+	return id
+}
 
-	id := old
-	s.pinned = old
-	if old == 0 && d.Mode != Adopt {
+// put stores the draft's value joined with that of previous, an item of owner's
+// that may be empty. Old must be pinned.
+func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
+	size := len(d.Value) + previous.Size
+	if d.Room != nil {
+		size += d.Room.Size()
+	}
+	c, tail := s.cut(size)
+	var had chain
+	var oldWeight int64
+	if old != 0 {
+		had = s.chain(old)
+		oldWeight = s.weigh(s.classAt(old), had.units)
+	}
+	// A chain that is there already is not built again.
+	wanted := c.units
+	switch {
+	case d.Mode == keep, d.Room != nil && d.Room.lender == s && previous.Size == 0:
+		wanted = 0
+	case had.units == c.units && previous.Size == 0 && (had.units == 0 || !s.isLent(had.first)):
+		wanted = 0
+	}
+	fields := s.fieldsOf(d, c)
+	class := s.classFor(keyAt + len(d.Key) + int(optionalBytes[fields>>4]) + tail)
+	weight := s.weigh(class, c.units)
+	if old == 0 && !d.Mode.adopts() {
 		s.policy.Prepare(d.Hash, weight)
 	}
-	if old == 0 || joins || chunks+reused > 0 || class != s.classAt(old) {
-		if !s.makeRoom(class, chunks-reused, !s.options.NoEvict || d.Mode == Adopt) {
+
+	id := old
+	if old == 0 || wanted > 0 || previous.Size > 0 || class != s.classAt(old) {
+		if !s.findRoom(d, class, wanted, had, previous.Size == 0) {
 			return 0
 		}
-		if old = s.pinned; joins {
-			s.Read(old, &previous)
-		} else if old != 0 {
-			s.freeChain(old)
+		if old != 0 { // it may have moved
+			old = s.pinned
+			if had = s.chain(old); previous.Size > 0 {
+				s.Read(old, previous)
+			}
+		}
+		if wanted > 0 && previous.Size == 0 {
+			s.release(had.first)
+			had = chain{}
 		}
 		id = s.alloc(class)
 		copy(s.from(id)[keyAt:], d.Key)
-	}
-
-	if old != 0 && id != old {
-		copy(s.nodes.Words[id:id+shapeWord+1], s.nodes.Words[old:])
+		if old != 0 {
+			copy(s.nodes.Words[id:id+shapeWord+1], s.nodes.Words[old:])
+		}
 	}
 	rest := s.write(id, len(d.Key), tail, fields, &d.Meta)
 	s.stamp(id, d.Used, 0)
-	if chunks == 0 && !joins {
+	if c.units == 0 && previous.Size == 0 && d.Room == nil {
 		copy(rest, d.Value)
 	} else {
-		s.fill(id, chunks, d, &previous)
+		c.first = s.fill(id, c, wanted, had, d, owner, previous)
+	}
+	if had.first != c.first {
+		s.release(had.first)
 	}
 
 	s.weight += weight - oldWeight
-	s.pinned = id
 	switch {
 	case old == 0:
 		s.admit(id, weight, d)
 	case id != old:
 		s.index.replace(d.Hash, old, id)
 		s.policy.Move(old, id, weight-oldWeight)
-		if joins {
-			s.freeChain(old)
-		}
 		s.free(old)
+	case weight != oldWeight:
+		s.policy.Move(id, id, weight-oldWeight)
 	}
 	return id
 }
 
-func (s *Store) fill(id ID, chunks int, d *Draft, previous *Item) {
-	if chunks > 0 {
-		s.buildChain(id, chunks)
+func (s *Store) fieldsOf(d *Draft, c chain) Marks {
+	fields := d.fields()
+	if c.units > 0 {
+		fields |= chained
+	}
+	// A full store that may not evict has no room to add a deadline later.
+	if s.options.NoEvict && !d.Mode.adopts() {
+		fields |= hasDeadline
+	}
+	return fields
+}
+
+// findRoom provides for a slot and a new chain of so many units. If replaces is
+// set, the chain had is freed before the new one is built.
+func (s *Store) findRoom(d *Draft, class uint8, units int, had chain, replaces bool) bool {
+	if replaces && had.units > 0 && !s.isLent(had.first) {
+		units -= min(had.units, units) &^ (unitsPerPage - 1) // its whole pages serve again
+	}
+	if units > 0 && s.hopeless(units) {
+		return false
+	}
+	// An item from a snapshot has no room for a deadline, and a touch must not fail for that.
+	return s.makeRoom(class, units, d.Mode) || d.Mode == keep && s.provide(s.pagesNeeded(class, 0))
+}
+
+// fill gives an item its chain and its value, and returns the first chunk.
+func (s *Store) fill(id ID, c chain, wanted int, had chain, d *Draft, owner *Store, previous *Item) ID {
+	room := d.Room
+	switch {
+	case wanted > 0:
+		c.first, _ = s.newChunks(wanted)
+	case room != nil && room.lender == s:
+		c.first, room = room.chain.first, nil
+		s.pledges[c.first] = pledge{borrowers: 1}
+	case c.units > 0:
+		c.first = had.first
+	}
+	if c.units > 0 {
+		s.attach(id, c)
 	}
 	var it Item
 	s.Read(id, &it)
-	f := filler{s: s, tail: it.tail, next: it.first}
-	if d.Mode == Append {
-		f.addValueOf(previous)
+	if d.Mode == keep {
+		copy(it.tail, previous.tail)
+		return c.first
+	} else if room != d.Room {
+		copy(it.tail, d.Value)
+		return c.first
 	}
-	f.add(d.Value)
-	if d.Mode == Prepend {
-		f.addValueOf(previous)
+
+	s.effort += it.Size
+	f := filler{s: s, tail: it.tail, next: c.first, slack: c.slack}
+	if d.Mode != Prepend {
+		f.addValueOf(owner, previous)
 	}
+	if room != nil {
+		for _, piece := range room.Pieces {
+			f.add(piece)
+		}
+	}
+	if f.add(d.Value); d.Mode == Prepend {
+		f.addValueOf(owner, previous)
+	}
+	return c.first
 }
 
 func (s *Store) admit(id ID, weight int64, d *Draft) {
 	s.index.insert(d.Hash, id)
-	if d.Mode == Adopt {
+	if d.Mode.adopts() {
 		s.policy.Adopt(id, weight)
 	} else {
 		s.policy.Add(id, d.Hash, weight)
@@ -122,11 +202,11 @@ func (s *Store) admit(id ID, weight int64, d *Draft) {
 }
 
 // Amend changes an item's Meta and keeps its value. An item that gains an
-// optional field is stored anew, so Amend can fail as Put does.
+// optional field moves to a larger slot, which fails only if the system refuses memory.
 func (s *Store) Amend(it *Item, d *Draft) ID {
 	keyLength, marks := s.shape(it.ID)
 	if d.fields()&^marks != 0 {
-		d.Mode, d.Value = Append, nil
+		d.Mode, d.Value, d.Room = keep, nil, nil
 		return s.Put(it.ID, d)
 	}
 	s.write(it.ID, keyLength, len(it.tail), marks&^callerMarks, &d.Meta)

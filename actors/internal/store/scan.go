@@ -28,6 +28,10 @@ func (c Cursor) rest() (from, to uint64) {
 // may remove its item. Scans go by hash, so one that runs to its end sees each
 // item that was there throughout exactly once, whatever moved in between.
 func (s *Store) Scan(c Cursor, visit func(id ID, hash uint64)) Cursor {
+	if s.Succeeding() {
+		s.handOver()
+		return c
+	}
 	if c.width == 0 {
 		c.width = allHashes >> bits.Len(uint(s.Len()/stripeItems))
 	}

@@ -4,6 +4,8 @@
 package store
 
 import (
+	"errors"
+
 	"tmcache/actors/internal/region"
 	"tmcache/actors/internal/wheel"
 	"tmcache/policies"
@@ -19,6 +21,7 @@ const typicalItemLines = 3
 // Options configure a Store.
 type Options struct {
 	Limit     int64 // bytes
+	Space     int64 // address space to reserve, which bounds later limits
 	Policy    string
 	Tuning    policies.Tuning
 	HashOf    func(key []byte) uint64 // gives the hashes that callers pass in
@@ -26,10 +29,11 @@ type Options struct {
 	HugePages bool
 }
 
-// Counters count the items that left without being deleted.
+// Counters count the items that left without being deleted, and why.
 type Counters struct {
 	Evictions, EvictedUnfetched uint64
 	Reclaimed, ExpiredUnfetched uint64
+	Refusals                    uint64 // of memory, by the system
 }
 
 // Store is a set of items.
@@ -50,47 +54,91 @@ type Store struct {
 	wanted   int64 // bytes being freed for a table that was refused
 	heapPeak int64 // see HeapSlack
 	external int64 // see SetExternal
+	effort   int
 	busy     bool
+	stuck    bool // a loan keeps the store from shrinking
+	closed   bool
+
+	pledges   map[ID]pledge // by first chunk
+	lentUnits int
+
+	stretch  int64    // see Stretch
+	sizedFor int64    // the highest limit so far
+	formers  []*Store // see SetLimit; oldest first
+	ceiling  int64    // what this store and the former ones may take together
 }
 
 // New returns an empty store that counts in counters.
 func New(options Options, counters *Counters) (*Store, error) {
-	s := &Store{options: options, counters: counters}
-	if err := s.reserve(options.Limit); err != nil {
+	s := &Store{options: options, counters: counters, sizedFor: options.Limit, pledges: map[ID]pledge{}}
+	if err := s.reserve(options.Limit, options.Space); err != nil {
 		return nil, err
 	}
-	s.start(options.Policy)
+	s.timers = wheel.New()
+	s.policy = s.newPolicy(options.Policy)
+	table, granted := s.newTable(minHomes)
+	if !granted {
+		s.region.Free()
+		return nil, errors.New("the system refuses memory for an index")
+	}
+	s.index = index{table: table, split: allHashes}
+	s.reset()
 	return s, nil
 }
 
-func (s *Store) start(policy string) {
-	s.reset()
-	s.index = newIndex(s.options.HugePages)
-	s.timers = wheel.New()
-	s.weight, s.capacity, s.pinned, s.wanted = 0, s.options.Limit, 0, 0
-	s.policy = policies.New(policy, policies.Setup{Nodes: &s.nodes, Host: s, Capacity: s.capacity, Tuning: s.options.Tuning})
+func (s *Store) newPolicy(name string) *policies.Switcher {
+	s.capacity = s.options.Limit
+	return policies.New(name, policies.Setup{Nodes: &s.nodes, Host: s, Capacity: s.capacity, Tuning: s.options.Tuning})
 }
 
 // Clear removes every item at once. Work gives the memory back.
 func (s *Store) Clear() {
+	s.closeFormers()
 	s.policy.Close()
-	s.index.close()
-	s.start(s.policy.Name())
-	s.busy = true
+	s.timers, s.policy = wheel.New(), s.newPolicy(s.policy.Name())
+	if table, granted := s.newTable(minHomes); granted {
+		s.index.close()
+		s.index = index{table: table, split: allHashes}
+	} else {
+		clear(s.index.table.buckets)
+		go region.Unmap(s.index.old.memory())
+		s.index = index{table: s.index.table, split: allHashes}
+	}
+	pages := s.pages
+	if s.reset(); len(s.pledges) > 0 {
+		s.keepLoans(pages)
+	}
+	s.weight, s.pinned, s.wanted, s.stretch, s.busy = 0, 0, 0, 0, true
 }
 
-// Close gives back all memory. It reads none of it, so it is safe after a panic.
+// Close gives back all memory, the pages once nothing is lent. It reads none of
+// it, so it is safe after a panic.
 func (s *Store) Close() {
+	s.closeFormers()
 	s.policy.Close()
 	s.index.close()
-	go s.region.Free()
+	s.closed = true
+	s.freeRegion()
+}
+
+func (s *Store) closeFormers() {
+	for _, former := range s.formers {
+		former.Close()
+	}
+	s.formers, s.ceiling = nil, 0
+}
+
+func (s *Store) freeRegion() {
+	if len(s.pledges) == 0 {
+		go s.region.Free()
+	}
 }
 
 // Len returns the number of items, including those expired but not yet freed.
-func (s *Store) Len() int { return s.index.count }
+func (s *Store) Len() int { return sum(s, func(s *Store) int { return s.index.count }) }
 
 // ItemBytes returns the items' total weight.
-func (s *Store) ItemBytes() int64 { return s.weight }
+func (s *Store) ItemBytes() int64 { return sum(s, func(s *Store) int64 { return s.weight }) }
 
 // Policy returns the name of the policy.
 func (s *Store) Policy() string { return s.policy.Name() }
@@ -101,7 +149,8 @@ func (s *Store) Switch(policy string) {
 	s.busy = true
 }
 
-// Find returns the item with the key, or 0. It does not look at deadlines.
+// Find returns the item with the key, or 0. It does not look at deadlines. While
+// the store is Succeeding, it may move other items.
 func (s *Store) Find(hash uint64, key []byte) ID {
 	t, tag := s.index.tableOf(hash), tagOf(hash)
 	for at := t.home(hash); ; at++ {
@@ -112,7 +161,7 @@ func (s *Store) Find(hash uint64, key []byte) ID {
 			}
 		}
 		if b.overflow == 0 {
-			return 0
+			return s.findFormer(hash, key)
 		}
 	}
 }
@@ -148,7 +197,8 @@ func (s *Store) Remove(id ID, hash uint64) {
 	s.discard(id, hash)
 }
 
-// Pop passes the least valuable item to take, and then removes it. There must be one.
+// Pop passes the least valuable item to take, and then removes it. There must be
+// one, and the store must not be Succeeding.
 func (s *Store) Pop(take func(ID)) {
 	id := s.policy.Evict()
 	take(id)
@@ -158,8 +208,9 @@ func (s *Store) Pop(take func(ID)) {
 // discard frees an item that the policy has forgotten.
 func (s *Store) discard(id ID, hash uint64) {
 	s.index.remove(hash, id)
-	s.weight -= s.Weight(id)
-	s.freeChain(id)
+	c := s.chain(id)
+	s.weight -= s.weigh(s.classAt(id), c.units)
+	s.release(c.first)
 	s.free(id)
 	if s.pinned == id {
 		s.pinned = 0

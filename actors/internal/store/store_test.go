@@ -30,15 +30,17 @@ type model struct {
 	t     *testing.T
 	items map[string]modelItem
 	now   int64
+	loans []*borrowed
 }
 
 func newModel(t *testing.T, policy string, limit int64) *model {
-	s, err := New(Options{Limit: limit, Policy: policy, HashOf: hashOf}, &Counters{})
+	s, err := New(Options{Limit: limit, Space: 1 << 30, Policy: policy, HashOf: hashOf}, &Counters{})
 	if err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(s.Close)
-	return &model{Store: s, t: t, items: map[string]modelItem{}, now: 1}
+	m := &model{Store: s, t: t, items: map[string]modelItem{}, now: 1}
+	t.Cleanup(func() { m.Close() })
+	return m
 }
 
 func (m *model) hash(key string) uint64 { return hashOf([]byte(key)) }
@@ -80,7 +82,7 @@ func (m *model) put(key string, meta Meta, value []byte, mode Mode) {
 // work does a slice of background work. Only a busy store may be over its limit.
 func (m *model) work(now int64) {
 	m.Work(now)
-	if used := int64(len(m.bytes)) + m.Overhead(); !m.Busy() && used > m.options.Limit {
+	if used := int64(len(m.bytes)) + m.Overhead(); !m.Busy() && !m.stuck && used > m.options.Limit {
 		m.t.Fatalf("%d bytes are in use, over the limit of %d", used, m.options.Limit)
 	}
 }
@@ -92,6 +94,9 @@ func (m *model) finishWork() {
 
 // settle finishes background work, and recounts what the store keeps count of.
 func (m *model) settle() {
+	for len(m.loans) > 0 {
+		m.takeBack()
+	}
 	m.finishWork()
 	var count, chunks, live int
 	var weight int64
@@ -101,8 +106,10 @@ func (m *model) settle() {
 			if it.Deadline != 0 && it.Deadline+256 <= m.now {
 				m.t.Fatalf("an item is still there %d ms after its deadline", m.now-it.Deadline)
 			}
-			_, n := m.chain(id)
-			count, chunks, weight = count+1, chunks+n, weight+m.Weight(id)
+			for chunk := it.chain.first; chunk != 0; chunk = m.nextChunk(chunk) {
+				chunks++
+			}
+			count, weight = count+1, weight+m.Weight(id)
 		})
 	}
 	for _, p := range m.pages {
@@ -140,13 +147,15 @@ func (m *model) step(random *rand.Rand, noise []byte, i int) {
 		if m.work(0); m.find(key).ID == 0 {
 			m.t.Fatalf("%s was evicted before the next store", key)
 		}
+	case n < 6200:
+		m.borrow(key, noise[random.IntN(1000):][:random.IntN(1<<sizeBits)], meta, n%2 == 0)
 	case n < 9980:
 		m.change(key, meta, n%3)
 	case n < 9990:
 		m.now += random.Int64N(2000)
 		m.settle()
 	case n < 9994:
-		m.SetLimit(2<<20 + random.Int64N(2<<20))
+		m.Store = m.SetLimit(2<<20 + random.Int64N(2<<20))
 	case n < 9999:
 		m.Switch(policies.Candidates()[n%len(policies.Candidates())])
 	case i%4 == 0:

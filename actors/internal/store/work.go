@@ -16,14 +16,27 @@ func (s *Store) Busy() bool { return s.busy }
 // the index or switching policy.
 func (s *Store) Work(now int64) {
 	expiring := s.expire(now)
+	for _, former := range s.formers {
+		former.expire(now)
+	}
+	// An index that has become far too large goes before any item is evicted for it.
+	if s.index.sparse() || s.index.old.homes > s.index.table.homes {
+		if s.busy = s.tendIndex(sliceItems / bucketSlots); s.busy {
+			return
+		}
+	}
+	if s.Succeeding() {
+		s.handOver()
+	}
 	// The last step of a resize or of a switch takes memory as the others do.
-	s.busy = s.shrink() || expiring || s.tendIndex(sliceItems/bucketSlots) || s.policy.Step(switchItems) || s.shrink()
+	s.busy = s.shrink() || expiring || s.tendIndex(sliceItems/bucketSlots) || s.policy.Step(switchItems) || s.shrink() || s.Succeeding()
 }
 
 // shrink gives back the pages that the limit does not allow, and free pages at
 // the top of the arena. It reports whether it did anything.
 func (s *Store) shrink() bool {
 	allowed, work := max(s.allowedPages(), 1), 0
+	s.stuck = false
 	if len(s.pages)-s.freePages > allowed {
 		s.noteFull(s.sparePages())
 	}
@@ -35,8 +48,10 @@ func (s *Store) shrink() bool {
 			s.pages = s.pages[:top]
 		case len(s.pages) <= allowed:
 			done = 0
+		case s.pages[top].lent > 0:
+			done, s.stuck = 0, true
 		case s.freePages > 0:
-			done = s.evacuate(top)
+			done = max(s.evacuate(top), s.pageBytes()/itemEffort)
 		default:
 			if done = s.compact(); done == 0 && !s.options.NoEvict && s.evict() {
 				done = 1
@@ -47,8 +62,8 @@ func (s *Store) shrink() bool {
 		}
 		work += done
 	}
-	if wanted := s.wantedCommit(); len(s.bytes) > wanted {
-		s.commit(max(wanted, (len(s.bytes)-1)&^(region.HugePage-1)), false)
+	if wanted := s.wantedCommit(len(s.pages) * s.pageBytes()); len(s.bytes) > wanted {
+		s.commit(max(wanted, (len(s.bytes)-1)&^(region.HugePage-1)))
 		return true
 	}
 	return work > 0

@@ -36,13 +36,16 @@ func (e *Exchange) Read(p []byte) (int, error) {
 }
 
 // Write implements Transport.
-func (e *Exchange) Write(pieces [3][]byte) (int, error) {
+func (e *Exchange) Write(pieces [][]byte) (int, error) {
 	if e.Overflowed = len(e.Reply)+len(pieces[0]) > cap(e.Reply); e.Overflowed {
 		return 0, errors.New("reply too large")
 	}
 	e.Reply = append(e.Reply, pieces[0]...)
 	return len(pieces[0]), nil
 }
+
+// Unsent implements Transport.
+func (e *Exchange) Unsent() int { return 0 }
 
 // Yield implements Transport.
 func (e *Exchange) Yield() { go e.ready() }

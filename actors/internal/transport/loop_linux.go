@@ -1,11 +1,9 @@
 package transport
 
 import (
-	"net"
 	"runtime"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -54,22 +52,9 @@ func NewLoops(n int) (*Loops, error) {
 	return all, nil
 }
 
-// Adopt takes conn over. The least loaded loop serves it if it is a plain socket.
-// Otherwise, or with no loops or no descriptor to spare, it gets a goroutine.
-func (all *Loops) Adopt(conn net.Conn) Transport {
-	plain, ok := conn.(syscall.Conn)
-	if all == nil || !ok {
-		return newStream(conn)
-	}
-	// Only a duplicate of the descriptor escapes Go's own poller.
-	s := &socket{fd: -1, loop: all.loops[0]}
-	if raw, err := plain.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { s.fd, _ = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) })
-	}
-	if s.fd < 0 {
-		return newStream(conn)
-	}
-	_ = conn.Close()
+// adopt gives a descriptor to the least loaded loop.
+func (all *Loops) adopt(fd int) *socket {
+	s := &socket{fd: fd, loop: all.loops[0]}
 	for _, l := range all.loops {
 		if l.load.Load() < s.loop.load.Load() {
 			s.loop = l
@@ -92,13 +77,6 @@ func (all *Loops) Close() {
 	_ = unix.Close(all.stop)
 }
 
-// GiveWay lets other goroutines and other threads run. Background work calls it
-// between slices, or a loop on the same core would wait out the kernel's time slice.
-func GiveWay() {
-	runtime.Gosched()
-	_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
-}
-
 // run waits for events. If hold is set there is a processor to spare for other
 // goroutines, so a busy loop keeps its own while it waits: handing it over and
 // back would cost more than a request does.
@@ -117,7 +95,9 @@ func (l *loop) run(hold bool) {
 				return
 			}
 			// An event for a descriptor that has since been reused is a harmless false alarm.
-			if s := sockets[event.Fd].Load(); s != nil {
+			if s := sockets[event.Fd].Load(); s != nil && s.door != nil {
+				s.door.accept(n)
+			} else if s != nil {
 				ready.add(s, event.Events)
 			}
 		}

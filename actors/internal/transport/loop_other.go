@@ -3,8 +3,10 @@
 package transport
 
 import (
+	"crypto/tls"
 	"net"
-	"runtime"
+
+	"golang.org/x/sys/unix"
 )
 
 // Loops stands in for the event loops, which only Linux has.
@@ -13,11 +15,15 @@ type Loops struct{}
 // NewLoops returns no loops.
 func NewLoops(int) (*Loops, error) { return nil, nil }
 
-// Adopt serves conn on a goroutine.
-func (*Loops) Adopt(conn net.Conn) Transport { return newStream(conn) }
-
-// GiveWay lets other goroutines run.
-func GiveWay() { runtime.Gosched() }
-
 // Close does nothing.
 func (*Loops) Close() {}
+
+// The next three are never reached, since there are no loops.
+func (*Loops) serve(*Port, Gate) error      { return unix.ENOTSUP }
+func (Caller) onLoop(*tls.Config) Transport { return nil }
+func (Caller) offLoop() (net.Conn, error)   { return nil, unix.ENOTSUP }
+
+func unsent(fd int) int {
+	n, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_NWRITE) // a broken socket has nothing
+	return n
+}

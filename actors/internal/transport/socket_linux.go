@@ -10,8 +10,10 @@ import (
 )
 
 const (
-	interest = unix.EPOLLIN | unix.EPOLLOUT | unix.EPOLLRDHUP | unix.EPOLLET
-	hungUp   = unix.EPOLLRDHUP | unix.EPOLLHUP | unix.EPOLLERR
+	interest = unix.EPOLLIN | unix.EPOLLOUT | unix.EPOLLRDHUP | unix.EPOLLPRI | unix.EPOLLET
+	// After any of these a short read no longer shows that the input is drained. A
+	// read stops at the end of the stream, and at TCP's urgent mark.
+	uneven = unix.EPOLLRDHUP | unix.EPOLLHUP | unix.EPOLLERR | unix.EPOLLPRI
 )
 
 // socket is a non-blocking descriptor on an edge-triggered loop. Since no call on
@@ -21,6 +23,7 @@ type socket struct {
 	fd     int
 	loop   *loop
 	ready  func()
+	door   *door         // of a listening socket, which uses nothing below
 	events atomic.Uint32 // reported by epoll; EPOLLIN is cleared when input is drained
 
 	// The loop reads ahead and sends behind, while the connection may be on
@@ -57,45 +60,82 @@ func (s *socket) Read(p []byte) (n int, err error) {
 	return n, err
 }
 
-// receive takes a short read to mean that the input is drained, which saves the
-// call that would say so.
-func (s *socket) receive(p []byte) (int, error) {
-	if s.events.Load()&(unix.EPOLLIN|hungUp) == 0 {
+func (s *socket) Scatter(pieces [][]byte) (int, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if n := copy(pieces[0], s.fetched); n > 0 {
+		s.fetched = s.fetched[n:]
+		return n, nil
+	}
+	if s.hungry = false; !s.readable() {
 		return 0, ErrWouldBlock
 	}
-	s.events.And(^uint32(unix.EPOLLIN))
+	return s.received(s.transfer(unix.SYS_RECVMSG, pieces, 0))
+}
+
+func (s *socket) receive(p []byte) (int, error) {
+	if !s.readable() {
+		return 0, ErrWouldBlock
+	}
 	n, _, errno := unix.RawSyscall6(unix.SYS_RECVFROM, uintptr(s.fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), 0, 0, 0)
+	return s.received(n, len(p), errno)
+}
+
+func (s *socket) readable() bool {
+	if s.events.Load()&(unix.EPOLLIN|uneven) == 0 {
+		return false
+	}
+	s.events.And(^uint32(unix.EPOLLIN))
+	return true
+}
+
+// received takes a short read to mean that the input is drained, which saves the
+// call that would say so.
+func (s *socket) received(n uintptr, room int, errno unix.Errno) (int, error) {
 	if errno == 0 && n == 0 {
 		return 0, io.EOF
 	}
-	if int(n) == len(p) {
+	if int(n) == room {
 		s.events.Or(unix.EPOLLIN)
 	}
 	return outcome(n, errno)
 }
 
-func (s *socket) Write(pieces [3][]byte) (int, error) {
+func (s *socket) Write(pieces [][]byte) (int, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if p := pieces[0]; len(pieces[1]) == 0 && len(p) <= cap(s.staged)-len(s.staged) {
+	if p := pieces[0]; len(pieces) == 1 && len(p) <= cap(s.staged)-len(s.staged) {
 		s.staged = append(s.staged, p...)
 		return len(p), nil
 	}
 	if err := s.sendStaged(); err != nil {
 		return 0, err
 	}
-	if len(pieces[1]) == 0 {
+	if len(pieces) == 1 {
 		return s.send(pieces[0])
 	}
-	var vectors [len(pieces)]unix.Iovec
+	n, _, errno := s.transfer(unix.SYS_SENDMSG, pieces, unix.MSG_NOSIGNAL)
+	return outcome(n, errno)
+}
+
+// transfer calls sendmsg or recvmsg, and also returns the length of the pieces.
+func (s *socket) transfer(call uintptr, pieces [][]byte, flags uintptr) (n uintptr, length int, errno unix.Errno) {
+	var vectors [MaxPieces]unix.Iovec
 	for i, piece := range pieces {
-		vectors[i].Base = unsafe.SliceData(piece)
+		vectors[i].Base, length = unsafe.SliceData(piece), length+len(piece)
 		vectors[i].SetLen(len(piece))
 	}
 	message := unix.Msghdr{Iov: &vectors[0]}
-	message.SetIovlen(len(vectors))
-	n, _, errno := unix.RawSyscall(unix.SYS_SENDMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&message)), unix.MSG_NOSIGNAL)
-	return outcome(n, errno)
+	message.SetIovlen(len(pieces))
+	n, _, errno = unix.RawSyscall(call, uintptr(s.fd), uintptr(unsafe.Pointer(&message)), flags)
+	return n, length, errno
+}
+
+func (s *socket) Unsent() int { return unsent(s.fd) }
+
+func unsent(fd int) int {
+	n, _ := unix.IoctlGetInt(fd, unix.SIOCOUTQ) // a broken socket has nothing
+	return n
 }
 
 func (s *socket) send(p []byte) (int, error) {
@@ -122,5 +162,5 @@ func (s *socket) Close(done func()) {
 	s.loop.set(s.fd, nil)
 	s.loop.load.Add(-1)
 	done()
-	_ = unix.Close(s.fd)
+	_, _, _ = unix.RawSyscall(unix.SYS_CLOSE, uintptr(s.fd), 0, 0)
 }

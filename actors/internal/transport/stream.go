@@ -5,6 +5,7 @@ import (
 	"net"
 	"runtime"
 	"sync/atomic"
+	"syscall"
 	"time"
 )
 
@@ -32,14 +33,15 @@ type stream struct {
 	busy     atomic.Bool
 	buffer   []byte
 	unread   []byte
-	pieces   [3][]byte
+	pieces   [][]byte
 	unsent   net.Buffers
 	written  int
 	readErr  error
 	writeErr error
 }
 
-func newStream(conn net.Conn) Transport {
+// Stream returns the transport of a net.Conn.
+func Stream(conn net.Conn) Transport {
 	// A read or a write, a yield and the close can be waiting at once.
 	return &stream{conn: conn, jobs: make(chan job, 3)}
 }
@@ -79,7 +81,7 @@ func (s *stream) read() {
 }
 
 func (s *stream) write() {
-	s.unsent = s.pieces[:]
+	s.unsent = s.pieces
 	n, err := s.unsent.WriteTo(s.conn)
 	s.written, s.writeErr = int(n), err
 	s.busy.Store(false)
@@ -105,7 +107,7 @@ func (s *stream) Read(p []byte) (int, error) {
 	return 0, s.start(readJob)
 }
 
-func (s *stream) Write(pieces [3][]byte) (n int, err error) {
+func (s *stream) Write(pieces [][]byte) (n int, err error) {
 	switch {
 	case s.busy.Load():
 		return 0, ErrWouldBlock
@@ -113,8 +115,24 @@ func (s *stream) Write(pieces [3][]byte) (n int, err error) {
 		n, s.written = s.written, 0
 		return n, s.writeErr
 	}
-	s.pieces = pieces
-	return len(pieces[0]) + len(pieces[1]) + len(pieces[2]), s.start(writeJob)
+	s.pieces = append(s.pieces[:0], pieces...)
+	for _, piece := range pieces {
+		n += len(piece)
+	}
+	return n, s.start(writeJob)
+}
+
+func (s *stream) Unsent() (n int) {
+	conn := s.conn
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	if socket, ok := conn.(syscall.Conn); ok {
+		if raw, err := socket.SyscallConn(); err == nil {
+			_ = raw.Control(func(fd uintptr) { n = unsent(int(fd)) }) // a closed socket has nothing
+		}
+	}
+	return n
 }
 
 func (s *stream) Yield() {

@@ -1,11 +1,19 @@
 // Package transport moves a connection's bytes without ever blocking its actor:
-// over an epoll loop, over any net.Conn, or in one UDP exchange.
+// over an epoll loop, with or without TLS, over any net.Conn, or in one UDP exchange.
 package transport
 
-import "errors"
-
 // ErrWouldBlock means that the transport will call ready when it can go on.
-var ErrWouldBlock = errors.New("would block")
+var ErrWouldBlock error = wouldBlock{}
+
+// wouldBlock is a temporary net.Error, after which crypto/tls can go on reading.
+type wouldBlock struct{}
+
+func (wouldBlock) Error() string   { return "would block" }
+func (wouldBlock) Timeout() bool   { return true }
+func (wouldBlock) Temporary() bool { return true }
+
+// MaxPieces is the most pieces that one call takes.
+const MaxPieces = 128
 
 // Transport is one client's byte stream. Its methods are for one goroutine at a time.
 type Transport interface {
@@ -15,12 +23,23 @@ type Transport interface {
 	// Read reads at least a byte. After ErrWouldBlock the caller may not write
 	// until a Read has succeeded.
 	Read(p []byte) (int, error)
-	// Write writes at least a byte of the pieces, of which the first is not empty.
-	// After ErrWouldBlock the caller must leave them unchanged and offer them again;
-	// a count that comes with it is of bytes that may reach the client before then.
-	Write(pieces [3][]byte) (int, error)
+	// Write writes at least a byte of the pieces, none of which is empty. After
+	// ErrWouldBlock the caller must offer the same bytes again; a count that comes
+	// with it is of bytes that may reach the client before then.
+	Write(pieces [][]byte) (int, error)
+	// Unsent returns the bytes that the kernel still holds for the client. It is a
+	// system call, for telling a slow reader from a stalled one.
+	Unsent() int
 	// Yield asks for ready to be called after other clients have had their turn.
 	Yield()
 	// Close ends the stream, and calls done once it has let go of all pieces.
 	Close(done func())
+}
+
+// Direct is a Transport that never touches its caller's bytes between calls, so that
+// they may be borrowed. Others may go on writing after ErrWouldBlock.
+type Direct interface {
+	Transport
+	// Scatter is Read into several pieces.
+	Scatter(pieces [][]byte) (int, error)
 }

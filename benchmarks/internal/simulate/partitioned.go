@@ -4,6 +4,7 @@ import (
 	"runtime"
 
 	"tmcache/policies"
+	"tmcache/policies/layout"
 	"tmcache/policies/sim"
 )
 
@@ -14,11 +15,10 @@ type partitioned []*sim.Cache
 // partitions returns how many the daemon would have on this machine, where its
 // costs are being simulated, unless the number is given.
 func (s *Survey) partitions(size int64) int64 {
-	const daemonThreads, leastShare = 4, 4 << 20
 	if s.Partitions > 0 || s.Items || s.Overhead >= 0 {
 		return max(s.Partitions, 1)
 	}
-	return max(min(int64(runtime.GOMAXPROCS(0)), daemonThreads, size/leastShare), 1)
+	return int64(layout.Partitions(size, 0, min(runtime.GOMAXPROCS(0), layout.MaxThreads)))
 }
 
 func newPartitioned(s *Survey, policy string, size int64, tuning policies.Tuning) partitioned {
@@ -30,7 +30,7 @@ func newPartitioned(s *Survey, policy string, size int64, tuning policies.Tuning
 	return caches
 }
 
-func (p partitioned) Apply(a sim.Access) bool { return p[a.Hash>>40*uint64(len(p))>>24].Apply(a) }
+func (p partitioned) Apply(a sim.Access) bool { return p[layout.Route(a.Hash, len(p))].Apply(a) }
 
 func (p partitioned) Len() int           { return total(p, (*sim.Cache).Len) }
 func (p partitioned) Weight() int64      { return total(p, (*sim.Cache).Weight) }

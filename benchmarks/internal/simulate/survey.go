@@ -8,19 +8,12 @@ import (
 
 	"tmcache/benchmarks/internal/trace"
 	"tmcache/policies/advisor"
+	"tmcache/policies/layout"
 	"tmcache/policies/sim"
 )
 
-// What the daemon spends beyond keys and values.
-const (
-	// daemonOverhead is an item's header with a deadline, its share of the index
-	// and the policy's tables, and the rounding of its slot.
-	daemonOverhead = 42
-	// daemonLoss is the share of a value's size that chunk links and the ends of pages add.
-	daemonLoss = 1.0 / 50
-	// DefaultKeySize stands in where a trace has no key sizes. Replay sends keys of that length.
-	DefaultKeySize = 16
-)
+// DefaultKeySize stands in where a trace has no key sizes. Replay sends keys of that length.
+const DefaultKeySize = 16
 
 // Sizing says what items weigh.
 type Sizing struct {
@@ -93,7 +86,7 @@ func (s *Survey) bytes(r *trace.Record) uint32 {
 		if key == 0 {
 			key = DefaultKeySize
 		}
-		total = key + value + daemonOverhead + int64(float64(value)*daemonLoss)
+		total = layout.Weight(key, value)
 	}
 	return uint32(min(max(total, 1), math.MaxUint32))
 }

@@ -4,11 +4,13 @@ package admin
 import (
 	"embed"
 	"encoding/json"
+	"fmt"
 	"io/fs"
 	"log/slog"
 	"net"
 	"net/http"
 	"net/http/pprof"
+	"strconv"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -17,6 +19,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"tmcache/actors"
+	"tmcache/wire"
 )
 
 const (
@@ -37,10 +40,7 @@ func Serve(listener net.Listener, cache *actors.Server, withPprof bool, log *slo
 	routes.Handle("GET /", http.FileServerFS(files))
 	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true}))
 	routes.HandleFunc("GET /trace", func(w http.ResponseWriter, r *http.Request) { trace(cache, w, r) })
-	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		cache.Stats("partitions") // a partition that hangs makes this time out
-		_, _ = w.Write([]byte("ok\n"))
-	})
+	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { health(cache, w) })
 	routes.HandleFunc("GET /stats.json", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")
 		_ = json.NewEncoder(w).Encode(map[string]map[string]string{"stats": group(cache, ""), "policies": group(cache, "policies")})
@@ -65,7 +65,24 @@ func Serve(listener net.Listener, cache *actors.Server, withPprof bool, log *slo
 	return func() { _ = server.Close() }
 }
 
-func group(cache *actors.Server, name string) map[string]string {
+// statistics is where figures come from.
+type statistics interface {
+	Stats(name string) []wire.Stat
+}
+
+// health wants figures from every partition. One that hangs makes it time out.
+func health(cache statistics, w http.ResponseWriter) {
+	figures := group(cache, "partitions")
+	for i := range max(int(number(group(cache, "settings")["partitions"])), 1) {
+		if figures[strconv.Itoa(i)+":items"] == "" {
+			http.Error(w, fmt.Sprintf("partition %d fails", i), http.StatusServiceUnavailable)
+			return
+		}
+	}
+	_, _ = w.Write([]byte("ok\n"))
+}
+
+func group(cache statistics, name string) map[string]string {
 	figures := map[string]string{}
 	for _, stat := range cache.Stats(name) {
 		figures[stat.Name] = stat.Value

@@ -1,0 +1,96 @@
+// Package connection is the actor for one client. It decodes requests into a batch,
+// takes that from partition to partition, and encodes the results in order. This
+// file lists the messages that it accepts, and what it needs from others.
+package connection
+
+import (
+	"log/slog"
+	"net/netip"
+	"sync/atomic"
+
+	"tmcache/actors/internal/budget"
+	"tmcache/actors/internal/clock"
+	"tmcache/actors/internal/partition"
+	"tmcache/wire"
+)
+
+// From a partition:
+//
+//	*partition.Batch    its batch, coming back with results
+//	*partition.Reserve  its request for room, coming back
+//	partition.Recall    it is to copy what it has borrowed, and return the loans
+
+// From the listener.
+type (
+	// Drain asks it to close once it is between requests.
+	Drain struct{}
+	// HangUp asks it to close now.
+	HangUp struct{ Reason string }
+	// IdleCheck asks it to close if it has been idle for too long.
+	IdleCheck struct{}
+	// Census asks it for a Report.
+	Census struct{}
+)
+
+// From its transport and from the budget. Nothing comes back.
+type (
+	// ready says that it may be able to go on.
+	ready struct{}
+	// evicted asks it to close, unless its client is only slow.
+	evicted struct{}
+)
+
+// Answer comes from the goroutine that ran a command on the whole server.
+type Answer struct {
+	Status wire.Status
+	Text   string      // the reply's line, if it is not the usual one
+	Stats  []wire.Stat // not nil for a list of figures
+	Rows   []byte      // sent before the reply
+	// More is set if only Rows are ready. It produces the next part.
+	More func() *Answer
+}
+
+// Report is what a connection sends its parent: on request, and when it closes.
+type Report struct {
+	From        *Connection
+	Traffic     Traffic
+	LastRequest int64
+	State       string // memcached's name for what it waits for
+	Closed      bool
+}
+
+// Shared is what all connections of a server work with.
+type Shared struct {
+	Partitions *partition.Pool
+	Budget     *budget.Budget
+	Throttle   Throttle
+	Clock      clock.Clock
+	Log        *slog.Logger
+	Verbosity  *atomic.Int32
+	Parent     interface{ PostUserMessage(report any) }
+	// Commands carries out a command on the whole server. It may wait.
+	Commands interface{ Run(*wire.Request) *Answer }
+	// Accounts is nil unless clients must authenticate.
+	Accounts interface {
+		Accepts(user, password []byte) bool
+	}
+
+	Protocol   wire.Protocol
+	MaxValue   int
+	IdleMillis int64
+}
+
+// Client describes the other end of a connection.
+type Client struct {
+	Network  string // tcp, udp or unix
+	Address  netip.AddrPort
+	Listener string
+}
+
+// String names the client as memcached's stats do.
+func (c Client) String() string {
+	if !c.Address.IsValid() {
+		return c.Network + ":@"
+	}
+	return c.Network + ":" + c.Address.String()
+}

@@ -1,0 +1,98 @@
+package control
+
+import (
+	"fmt"
+	"strconv"
+
+	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/region"
+	"tmcache/actors/internal/steward"
+	"tmcache/policies"
+	"tmcache/wire"
+)
+
+// minMemoryLimit is memcached's floor for cache_memlimit, in megabytes.
+const minMemoryLimit = 8
+
+func succeed(text string) *connection.Answer { return &connection.Answer{Status: wire.OK, Text: text} }
+func refuse(line string) *connection.Answer {
+	return &connection.Answer{Status: wire.Refused, Text: line}
+}
+func reply(s wire.Status) *connection.Answer { return &connection.Answer{Status: s} }
+
+func outcome(ok bool) *connection.Answer {
+	if !ok {
+		return reply(wire.Failed)
+	}
+	return reply(wire.OK)
+}
+
+func (c *Control) flush(delay int64) *connection.Answer {
+	if c.Config.DisableFlushAll {
+		return reply(wire.FlushForbidden)
+	}
+	now := c.Clock.Now()
+	at := max(now.Deadline(delay), now.Now)
+	return outcome(c.Partitions.Ask(&partition.Flush{At: at}))
+}
+
+func (c *Control) policyCommand(name string) *connection.Answer {
+	if name == "" {
+		state := c.describe()
+		return succeed("POLICY " + state.Policy + pick(state.Auto, " "+policies.Auto, ""))
+	}
+	if c.Config.DisablePolicyCommand {
+		return refuse("CLIENT_ERROR changing the policy is not allowed")
+	}
+	name, err := policies.Parse(name)
+	choice := steward.Choose{Name: name, Reason: "a client asked", Err: err}
+	ok := err == nil && c.Steward.Ask(&choice)
+	if choice.Err != nil {
+		return refuse("CLIENT_ERROR " + choice.Err.Error())
+	}
+	return outcome(ok)
+}
+
+func (c *Control) describe() (state steward.Describe) {
+	c.Steward.Ask(&state)
+	return state
+}
+
+func (c *Control) setMemoryLimit(megabytes int64) *connection.Answer {
+	if megabytes < minMemoryLimit {
+		return refuse("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than " + strconv.Itoa(minMemoryLimit) + "m")
+	}
+	each, err := c.Config.PartitionMemory(megabytes << 20)
+	c.measure(false, func(_ int, m *partition.Measure) {
+		if err == nil && each > m.MaxLimit && region.SpaceLeft() < megabytes<<20*5/4 {
+			err = fmt.Errorf("a partition has address space for %d bytes", m.MaxLimit)
+		}
+	})
+	if err != nil {
+		return refuse("MEMLIMIT_ADJUST_FAILED " + err.Error())
+	}
+	return outcome(c.Steward.Ask(&steward.SetLimit{Limit: megabytes << 20, Each: each}))
+}
+
+func (c *Control) refreshCerts() *connection.Answer {
+	if !c.Config.TLS {
+		return reply(wire.Unknown)
+	}
+	if err := c.Reload(""); err != nil {
+		c.Log.Error("cannot refresh the certificates", "error", err)
+		return refuse("SERVER_ERROR cannot load the certificates; see the log")
+	}
+	return reply(wire.OK)
+}
+
+func (c *Control) shutdownCommand() *connection.Answer {
+	if !c.Config.EnableShutdown {
+		return refuse("SERVER_ERROR: shutdown not enabled")
+	}
+	select {
+	case c.Shutdown <- struct{}{}:
+	default:
+	}
+	return reply(wire.Silent)
+}

@@ -1,0 +1,117 @@
+// Package control carries out the commands on the whole server: stats, listings,
+// flushes, changes of policy and limit, saving and loading.
+//
+// It has no state of its own between commands, and so no mailbox. Each command runs
+// on its caller's goroutine, which asks the listener, the steward and the partitions.
+// This file lists what it can be asked:
+//
+//	Run          by a connection; an Answer goes back
+//	Stats        by the admin port, through the server
+//	Reload       by the server, on a signal
+//	Load, Save   by the server, when it starts and stops
+package control
+
+import (
+	"log/slog"
+	"sync/atomic"
+
+	"tmcache/actors/internal/budget"
+	"tmcache/actors/internal/clock"
+	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/listener"
+	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/steward"
+	"tmcache/config"
+	"tmcache/wire"
+)
+
+// Control is what the commands work with. Its methods are safe for concurrent use.
+type Control struct {
+	Config     *config.Config
+	Version    string
+	Log        *slog.Logger
+	Clock      clock.Clock
+	Verbosity  *atomic.Int32
+	Budget     *budget.Budget
+	Listener   *listener.Listener
+	Steward    *mailbox.Mailbox
+	Partitions *partition.Pool
+	// Shutdown gets a value when a client asks for one, if it has room.
+	Shutdown chan<- struct{}
+}
+
+// Run carries out a request that has no key.
+func (c *Control) Run(r *wire.Request) *connection.Answer {
+	switch r.Op {
+	case wire.Stats:
+		return c.statsCommand(r)
+	case wire.Flush:
+		return c.flush(r.Expiry)
+	case wire.DeletePrefix:
+		return c.deletePrefix(r.Key)
+	case wire.MetaDump, wire.KeyDump:
+		return c.dump(r)
+	case wire.Policy:
+		return c.policyCommand(string(r.Key))
+	case wire.MemoryLimit:
+		return c.setMemoryLimit(int64(r.Delta))
+	case wire.Verbosity:
+		c.Verbosity.Store(int32(min(r.Delta, 2)))
+		return reply(wire.OK)
+	case wire.RefreshCerts:
+		return c.refreshCerts()
+	case wire.Shutdown:
+		return c.shutdownCommand()
+	default:
+		return reply(wire.Unknown)
+	}
+}
+
+// Stats returns what the stats command gives for a group, or for the name of one
+// figure. The general group has no name. An unknown name gives nil.
+func (c *Control) Stats(name string) []wire.Stat {
+	f := figures{}
+	switch name {
+	case "":
+		c.generalStats(&f)
+	case "settings":
+		c.settingsStats(&f)
+	case "items":
+		c.itemStats(&f)
+	case "slabs":
+		c.slabStats(&f)
+	case "sizes":
+		c.sizeStats(&f)
+	case "conns":
+		c.connectionStats(&f)
+	case "partitions":
+		c.partitionStats(&f)
+	case "policies":
+		c.policyStats(&f)
+	default:
+		for _, stat := range c.Stats("") {
+			if stat.Name == name {
+				return []wire.Stat{stat}
+			}
+		}
+		return nil
+	}
+	return f
+}
+
+// Reload reads the certificates and the accounts again, and changes to the given
+// policy unless that is empty. After an error nothing has changed.
+func (c *Control) Reload(policy string) error {
+	choice := steward.Choose{Name: policy, Reason: "the configuration changed", Trial: true}
+	if policy != "" && c.Steward.Ask(&choice) && choice.Err != nil {
+		return choice.Err
+	}
+	if err := c.Listener.Reload(); err != nil {
+		return err
+	}
+	if choice.Trial = false; policy != "" {
+		c.Steward.Ask(&choice)
+	}
+	return nil
+}

@@ -1,0 +1,66 @@
+package control
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/snapshot"
+)
+
+// drainRounds is the number of equal steps in which partitions are emptied side
+// by side, and so how finely a snapshot orders their items against each other.
+const drainRounds = 256
+
+// Save empties the partitions into a snapshot. No client may be left.
+func (c *Control) Save(file *snapshot.File) error {
+	start := time.Now()
+	if err := file.Save(c.writeSnapshot); err != nil {
+		return fmt.Errorf("cannot save the snapshot %s: %w", c.Config.Snapshot, err)
+	}
+	c.Log.Info("saved the snapshot", "took", time.Since(start).Round(time.Millisecond))
+	return nil
+}
+
+func (c *Control) writeSnapshot(out io.Writer) error {
+	now := c.Clock.Now()
+	w, err := snapshot.NewWriter(out, now.Unix(now.Now))
+	state, counts := snapshot.Record{Kind: snapshot.State}, make([]int, c.Config.Partitions)
+	c.measure(false, func(index int, m *partition.Measure) {
+		state.CAS, state.Deadline = max(state.CAS, m.LastCAS), max(state.Deadline, now.Unix(m.FlushAt))
+		counts[index] = int(m.Usage.Items)
+	})
+
+	m := partition.Drain{Block: new(snapshot.Block)}
+	for left := drainRounds - 1; left >= -1; left-- {
+		for index := 0; index < len(counts) && err == nil; index++ {
+			m.Keep, m.Holds = counts[index]*left/drainRounds, left < 0
+			err = c.drain(index, &m, w)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	m.Block.Add(state, 0)
+	if err = w.Write(m.Block); err != nil {
+		return err
+	}
+	return w.End()
+}
+
+// drain has a partition add to the block until it is done.
+func (c *Control) drain(index int, m *partition.Drain, w *snapshot.Writer) (err error) {
+	for m.Done = false; !m.Done && err == nil; {
+		switch {
+		case !c.Partitions.Mailboxes[index].Ask(m):
+			err = errPartitionFailed
+		case m.Value != nil:
+			err = w.Write(m.Block, m.Value.Pieces...)
+			m.Value.Return()
+		case m.Block.Full():
+			err = w.Write(m.Block)
+		}
+	}
+	return err
+}

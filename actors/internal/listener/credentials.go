@@ -1,0 +1,117 @@
+package listener
+
+import (
+	"cmp"
+	"crypto/sha256"
+	"crypto/subtle"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"os"
+	"strings"
+	"sync/atomic"
+
+	"tmcache/config"
+)
+
+// account is the digests of a user and a password. Comparing digests takes the
+// same time whatever the lengths.
+type account [2 * sha256.Size]byte
+
+func newAccount(user, password []byte) (a account) {
+	u, p := sha256.Sum256(user), sha256.Sum256(password)
+	copy(a[copy(a[:], u[:]):], p[:])
+	return a
+}
+
+// credentials is what was last read from the files of accounts and certificates.
+type credentials struct {
+	accounts atomic.Pointer[[]account]
+	tls      atomic.Pointer[tls.Config]
+}
+
+// load changes nothing if it fails.
+func (c *credentials) load(settings *config.Config) (err error) {
+	var accounts []account
+	if settings.AuthFile != "" {
+		if accounts, err = readAccounts(settings.AuthFile, settings.SASL); err != nil {
+			return fmt.Errorf("auth_file: %w", err)
+		}
+	}
+	if settings.TLS {
+		loaded, err := readTLS(settings)
+		if err != nil {
+			return err
+		}
+		c.tls.Store(loaded)
+	}
+	c.accounts.Store(&accounts)
+	return nil
+}
+
+// Accepts reports whether there is such an account.
+func (c *credentials) Accepts(user, password []byte) bool {
+	given, match := newAccount(user, password), 0
+	for _, known := range *c.accounts.Load() {
+		match |= subtle.ConstantTimeCompare(given[:], known[:])
+	}
+	return match == 1
+}
+
+// readAccounts reads user:password lines. SASL takes a user without a realm to be
+// of this host's, so there such an account answers to both names.
+func readAccounts(path string, realms bool) (accounts []account, err error) {
+	host, _ := os.Hostname() // without a name no realm is this host's
+	text, err := config.ReadText(path)
+	if err != nil {
+		return nil, err
+	}
+	for i, line := range strings.Split(text, "\n") {
+		if strings.TrimSpace(line) == "" {
+			continue
+		}
+		user, password, found := strings.Cut(line, ":")
+		if !found || user == "" || password == "" {
+			return nil, fmt.Errorf("%s, line %d: want user:password", path, i+1)
+		}
+		accounts = append(accounts, newAccount([]byte(user), []byte(password)))
+		if short, local := strings.CutSuffix(user, "@"+host); local && realms {
+			accounts = append(accounts, newAccount([]byte(short), []byte(password)))
+		}
+	}
+	if len(accounts) == 0 {
+		return nil, fmt.Errorf("%s has no user:password line", path)
+	}
+	return accounts, nil
+}
+
+func readTLS(c *config.Config) (*tls.Config, error) {
+	pair, err := tls.LoadX509KeyPair(c.TLSCert, cmp.Or(c.TLSKey, c.TLSCert))
+	if err != nil {
+		return nil, fmt.Errorf("ssl_chain_cert %s with ssl_key %s: %w", c.TLSCert, cmp.Or(c.TLSKey, c.TLSCert), err)
+	}
+	loaded := &tls.Config{
+		Certificates: []tls.Certificate{pair},
+		MinVersion:   tls.VersionTLS12,
+		// Short first records suit browsers, and cost system calls.
+		DynamicRecordSizingDisabled: true,
+		// Without ssl_ca_cert no certificate is trusted, rather than the system's.
+		ClientCAs: x509.NewCertPool(),
+		ClientAuth: [...]tls.ClientAuthType{
+			tls.NoClientCert, tls.VerifyClientCertIfGiven, tls.RequireAndVerifyClientCert, tls.RequireAndVerifyClientCert,
+		}[c.TLSVerifyMode],
+	}
+	if c.TLSMinVersion == "tlsv1.3" {
+		loaded.MinVersion = tls.VersionTLS13
+	}
+	if c.TLSClientCA != "" {
+		authorities, err := os.ReadFile(c.TLSClientCA)
+		if err != nil {
+			return nil, fmt.Errorf("ssl_ca_cert: %w", err)
+		}
+		if !loaded.ClientCAs.AppendCertsFromPEM(authorities) {
+			return nil, fmt.Errorf("ssl_ca_cert: %s holds no PEM certificate", c.TLSClientCA)
+		}
+	}
+	return loaded, nil
+}

@@ -1,0 +1,150 @@
+package listener
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/transport"
+	"tmcache/config"
+	"tmcache/wire"
+)
+
+// Listener is the way to the actor and its sockets. Call Bind, Spawn, Listen, Serve,
+// Drain and Close in that order; Close may come at any point. The other methods are
+// safe for concurrent use.
+type Listener struct {
+	config      *config.Config
+	credentials credentials
+	sockets     sockets
+	loops       *transport.Loops
+	shared      *connection.Shared
+	mailbox     *mailbox.Mailbox
+	refusing    sync.WaitGroup
+	counting    sync.Mutex // one census at a time
+}
+
+// Bind does what may need privileges: it reads the credentials and takes the addresses.
+func Bind(c *config.Config) (*Listener, error) {
+	// Waking a goroutine for each admission and each close would add half to a connection's cost.
+	l := &Listener{config: c, mailbox: mailbox.Shared()}
+	if err := l.credentials.load(c); err != nil {
+		return nil, err
+	}
+	if err := l.sockets.bind(c); err != nil {
+		l.sockets.close()
+		return nil, err
+	}
+	return l, nil
+}
+
+var protocols = map[string]wire.Protocol{"auto": wire.Detect, "ascii": wire.Text, "binary": wire.Binary}
+
+// Spawn starts the actor. It completes shared with the settings and with itself.
+func (l *Listener) Spawn(parent actor.SpawnerContext, shared *connection.Shared) *actor.PID {
+	c := l.config
+	shared.Parent, shared.Throttle = l.mailbox, connection.NewThrottle(c.Threads)
+	shared.Protocol, shared.MaxValue, shared.IdleMillis = protocols[c.Protocol], int(c.MaxItemSize), c.IdleTimeout.Milliseconds()
+	if l.shared = shared; c.AuthFile != "" {
+		shared.Accounts = &l.credentials
+	}
+	r := &roster{shared: shared, maxClients: c.MaxConnections, memberOf: map[*connection.Connection]*member{}}
+	return l.mailbox.Spawn(parent, r, actor.WithSupervisor(supervisor{shared.Log}))
+}
+
+// Listen lets clients connect. They wait until Serve.
+func (l *Listener) Listen() (err error) {
+	if l.config.EventLoop {
+		l.loops, err = transport.NewLoops(l.config.Threads)
+	}
+	for _, p := range l.sockets.ports {
+		err = cmp.Or(err, p.Listen(l.config.Backlog))
+	}
+	return err
+}
+
+// Admit serves a client that has a transport already. It returns nil if the server is full.
+func (l *Listener) Admit(t transport.Transport, who connection.Client) *connection.Connection {
+	m := admit{client: who, transport: func() transport.Transport { return t }}
+	l.mailbox.Ask(&m)
+	return m.admitted
+}
+
+// Reload reads the certificates and the accounts again. After an error nothing has changed.
+func (l *Listener) Reload() error { return l.credentials.load(l.config) }
+
+// HasLoops reports whether event loops serve the clients.
+func (l *Listener) HasLoops() bool { return l.loops != nil }
+
+// tell gives every connection a message, on this goroutine, and returns them.
+func (l *Listener) tell(m *muster, message any) []*member {
+	l.mailbox.Ask(m)
+	for _, open := range m.members {
+		open.connection.Tell(message)
+	}
+	return m.members
+}
+
+// Tick has the connections check whether they have been idle for too long.
+func (l *Listener) Tick() {
+	if l.config.IdleTimeout > 0 {
+		l.tell(&muster{}, connection.IdleCheck{})
+	}
+}
+
+// census calls then once every connection has reported.
+func (l *Listener) census(then func([]*member)) {
+	l.counting.Lock()
+	defer l.counting.Unlock()
+	m := muster{counted: make(chan struct{})}
+	if len(l.tell(&m, connection.Census{})) > 0 {
+		<-m.counted
+	}
+	then(m.members)
+}
+
+// Count returns fresh figures, and then zeroes the counters if reset is set.
+func (l *Listener) Count(reset bool) Figures {
+	m := count{reset: reset}
+	l.census(func([]*member) { l.mailbox.Ask(&m) })
+	return m.figures
+}
+
+// Connections describes the open connections, oldest first.
+func (l *Listener) Connections() (open []Open) {
+	l.census(func(members []*member) {
+		for _, m := range members {
+			if !m.counted.Closed {
+				open = append(open, Open{m.id, m.connection.Client(), m.counted.State, m.counted.LastRequest})
+			}
+		}
+	})
+	slices.SortFunc(open, func(a, b Open) int { return cmp.Compare(a.ID, b.ID) })
+	return open
+}
+
+// Drain stops accepting, and returns once every connection has closed. Those that
+// are still within a request after patience are cut off.
+func (l *Listener) Drain(patience time.Duration) {
+	l.sockets.close()
+	m := muster{drained: make(chan struct{})}
+	l.tell(&m, connection.Drain{})
+	select {
+	case <-m.drained:
+	case <-time.After(patience):
+		l.tell(&muster{}, connection.HangUp{Reason: "the server is stopping"})
+		<-m.drained
+	}
+}
+
+// Close gives up the addresses and stops the loops. No connection may be open.
+func (l *Listener) Close() {
+	l.sockets.close()
+	l.refusing.Wait()
+	l.loops.Close()
+}

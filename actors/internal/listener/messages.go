@@ -1,0 +1,66 @@
+// Package listener is the actor that admits clients and is the parent of their
+// connections, with the sockets, certificates and accounts that it needs for that.
+// This file lists the messages that it accepts. Other packages send them by way of
+// the methods of Listener.
+package listener
+
+import (
+	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/transport"
+)
+
+// From a connection:
+//
+//	*connection.Report  its figures; nothing comes back
+
+// From whoever accepts on a socket. The listener fills in the fields below the blank line.
+type (
+	// admit offers a client. Transport is called unless the server is full.
+	admit struct {
+		mailbox.Call
+		client    connection.Client
+		transport func() transport.Transport
+
+		admitted *connection.Connection
+	}
+	// paused says that accepting has had to pause. Nothing comes back.
+	paused struct{}
+)
+
+// From the server and from control.
+type (
+	// muster asks for the open connections. Its sender then tells each something,
+	// which would hold up the listener if it did that itself.
+	muster struct {
+		mailbox.Call
+		// counted, if set, is closed once each has sent a report.
+		counted chan struct{}
+		// drained, if set, is closed once each has closed.
+		drained chan struct{}
+
+		members []*member
+	}
+	// count asks for the figures, and zeroes the counters if reset is set.
+	count struct {
+		mailbox.Call
+		reset bool
+
+		figures Figures
+	}
+)
+
+// Figures are those of all connections, open and closed.
+type Figures struct {
+	Traffic                    connection.Traffic
+	Clients, Connections       int // the second includes UDP requests
+	Accepted, Rejected, Pauses uint64
+}
+
+// Open describes an open connection.
+type Open struct {
+	ID          uint64
+	Client      connection.Client
+	State       string
+	LastRequest int64
+}

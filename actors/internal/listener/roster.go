@@ -1,0 +1,126 @@
+package listener
+
+import (
+	"log/slog"
+	"slices"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/mailbox"
+)
+
+// member is what the listener knows of an open connection.
+type member struct {
+	id         uint64
+	connection *connection.Connection
+	pid        *actor.PID
+	at         int // in roster.members
+	last       *connection.Report
+	// counted is the report for the last census. It then stays as it is until the next.
+	counted *connection.Report
+	census  uint64 // the last that it has answered or was too late for
+}
+
+// roster is the actor.
+type roster struct {
+	shared     *connection.Shared
+	maxClients int
+	members    []*member
+	memberOf   map[*connection.Connection]*member
+	lastID     uint64
+	figures    Figures
+
+	census  uint64
+	awaited int
+	counted chan struct{}
+	drained chan struct{}
+}
+
+func (r *roster) Receive(ctx actor.Context) {
+	switch m := ctx.Message().(type) {
+	case *admit:
+		r.admit(ctx, m)
+	case *connection.Report:
+		r.record(ctx, m)
+	case paused:
+		r.figures.Pauses++
+	case *muster:
+		r.muster(m)
+	case *count:
+		if m.figures = r.figures; m.reset {
+			r.figures = Figures{Clients: r.figures.Clients}
+		}
+		m.figures.Connections = len(r.members)
+	}
+	mailbox.Finish(ctx.Message(), true)
+}
+
+// isClient reports whether a connection counts towards the limit.
+func isClient(who connection.Client) bool { return who.Network != "udp" }
+
+func (r *roster) admit(ctx actor.Context, m *admit) {
+	if f := &r.figures; isClient(m.client) {
+		if f.Clients >= r.maxClients {
+			f.Rejected++
+			return
+		}
+		f.Clients, f.Accepted = f.Clients+1, f.Accepted+1
+	}
+	r.lastID++
+	joined := &member{id: r.lastID, at: len(r.members), census: r.census, last: &noReport}
+	joined.connection, joined.pid = connection.Open(ctx, r.shared, m.transport(), m.client)
+	r.members, r.memberOf[joined.connection] = append(r.members, joined), joined
+	m.admitted = joined.connection
+	m.admitted.Start()
+}
+
+var noReport connection.Report
+
+func (r *roster) record(ctx actor.Context, report *connection.Report) {
+	m := r.memberOf[report.From]
+	r.figures.Traffic.AddGrowth(&m.last.Traffic, &report.Traffic)
+	if m.last = report; report.Closed {
+		last := r.members[len(r.members)-1]
+		r.members[m.at], last.at = last, m.at
+		r.members = slices.Delete(r.members, len(r.members)-1, len(r.members))
+		if delete(r.memberOf, report.From); isClient(report.From.Client()) {
+			r.figures.Clients--
+		}
+		ctx.Stop(m.pid)
+	}
+	if m.census != r.census {
+		m.census, m.counted, r.awaited = r.census, report, r.awaited-1
+	}
+	r.signal()
+}
+
+func (r *roster) muster(m *muster) {
+	if m.members = slices.Clone(r.members); m.counted != nil {
+		r.census, r.awaited, r.counted = r.census+1, len(r.members), m.counted
+	}
+	if m.drained != nil {
+		r.drained = m.drained
+	}
+	r.signal()
+}
+
+func (r *roster) signal() {
+	if r.counted != nil && r.awaited == 0 {
+		close(r.counted)
+		r.counted = nil
+	}
+	if r.drained != nil && len(r.members) == 0 {
+		close(r.drained)
+		r.drained = nil
+	}
+}
+
+// supervisor closes a connection that has panicked, and no other.
+type supervisor struct{ log *slog.Logger }
+
+func (v supervisor) HandleFailure(system *actor.ActorSystem, parent actor.Supervisor, child *actor.PID, _ *actor.RestartStatistics, reason, _ any) {
+	v.log.Error("closing a connection that panicked", "reason", reason)
+	system.Root.Send(child, connection.Panicked)
+	parent.ResumeChildren(child)
+}

@@ -1,0 +1,123 @@
+package listener
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"tmcache/actors/internal/transport"
+	"tmcache/config"
+)
+
+// port is one address that accepts streams.
+type port struct {
+	*transport.Port
+	tls bool
+}
+
+// sockets is every address of the server.
+type sockets struct {
+	ports     []*port
+	datagrams []*net.UDPConn
+	receiving sync.WaitGroup
+}
+
+func (s *sockets) bind(c *config.Config) error {
+	if c.UnixSocket != "" {
+		bound, err := transport.BindUnix(c.UnixSocket, c.UnixMask)
+		if err == nil {
+			s.ports = []*port{{Port: bound}}
+		}
+		return err
+	}
+	seen := map[config.Endpoint]bool{}
+	for _, e := range c.Endpoints() {
+		ips, err := resolve(e.Host)
+		if err != nil {
+			return fmt.Errorf("listen on %s: %w", e.Host, err)
+		}
+		bound := false
+		for _, ip := range ips {
+			if e.Host = ip.Unmap().String(); !seen[e] {
+				err = s.bindOne(netip.AddrPortFrom(ip.Unmap(), uint16(e.Port)), e)
+				// A name may stand for an address family that this machine has turned off.
+				if errors.Is(err, unix.EAFNOSUPPORT) || errors.Is(err, unix.EADDRNOTAVAIL) {
+					continue
+				} else if err != nil {
+					return err
+				}
+			}
+			seen[e], bound = true, true
+		}
+		if !bound {
+			return err
+		}
+	}
+	return nil
+}
+
+func resolve(host string) ([]netip.Addr, error) {
+	if host == "" {
+		return []netip.Addr{netip.IPv4Unspecified(), netip.IPv6Unspecified()}, nil
+	}
+	if ip, err := netip.ParseAddr(host); err == nil {
+		return []netip.Addr{ip}, nil
+	}
+	ips, err := net.DefaultResolver.LookupNetIP(context.Background(), "ip", host)
+	slices.SortFunc(ips, func(a, b netip.Addr) int { return a.Unmap().Compare(b.Unmap()) })
+	return ips, err
+}
+
+func (s *sockets) bindOne(address netip.AddrPort, e config.Endpoint) error {
+	if !e.UDP {
+		bound, err := transport.BindTCP(address)
+		if err == nil {
+			s.ports = append(s.ports, &port{Port: bound, tls: e.TLS})
+		}
+		return err
+	}
+	network := "udp6"
+	if address.Addr().Is4() {
+		network = "udp4"
+	}
+	conn, err := net.ListenUDP(network, net.UDPAddrFromAddrPort(address))
+	if err == nil {
+		s.datagrams = append(s.datagrams, conn)
+	}
+	return err
+}
+
+// Addresses returns where clients can connect, streams first.
+func (l *Listener) Addresses() (all []net.Addr) {
+	for _, p := range l.sockets.ports {
+		all = append(all, p.Addr())
+	}
+	for _, conn := range l.sockets.datagrams {
+		all = append(all, conn.LocalAddr())
+	}
+	return all
+}
+
+// Label names an address as memcached's stats do.
+func Label(address net.Addr) string { return address.Network() + ":" + address.String() }
+
+// close returns once no new client can appear.
+func (s *sockets) close() {
+	for _, p := range s.ports {
+		p.Close()
+	}
+	for _, conn := range s.datagrams {
+		_ = conn.SetReadDeadline(time.Unix(1, 0)) // the datagram in hand still gets its reply
+	}
+	s.receiving.Wait()
+	for _, conn := range s.datagrams {
+		_ = conn.Close()
+	}
+}

@@ -1,0 +1,181 @@
+package partition
+
+import (
+	"sync"
+
+	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/store"
+	"tmcache/wire"
+)
+
+const (
+	// BatchSlots covers the pipelines and multi-gets that clients usually send, and
+	// keeps a partition's visit to some microseconds.
+	BatchSlots = 64
+	// ValuesSize is the room in each of a batch's two buffers. A longer value is lent or spilled.
+	ValuesSize = 32 << 10
+	// None is the partition of a request without a key.
+	None = -1
+)
+
+// Slot is one request and its result.
+type Slot struct {
+	Request   wire.Request
+	Result    wire.Result
+	Hash      uint64
+	Loan      *Loan // has the value of a hit, which the batch's owner must return
+	Partition int16
+	Read      bool
+	Done      bool
+	Refused   bool // its value, of Result.Size bytes, was neither lent nor fitted when its turn had come
+	Spilled   bool // the value is in the batch's Spill
+}
+
+// Batch is the message of the request path: a run of one connection's requests.
+// It belongs to whichever actor last received it. The connection sends it to the
+// partition of its first open request, and gets it back, until all are done.
+type Batch struct {
+	Owner *mailbox.Mailbox
+	Now   cache.Time
+	Slots []Slot
+	// Answered is how many slots have been encoded. The next is the first open one.
+	Answered int
+	// Room, if set, has the start of the first slot's value.
+	Room *Loan
+	// Spill is room for the value of the first open slot, or nil.
+	Spill []byte
+	// Credit is the bytes that the owner will still borrow. One value may exceed it.
+	Credit int
+	// Effort is the work that the last visit caused, as the store measures it.
+	Effort int
+
+	// visited has a bit for the partitions, modulo 64, that have seen the batch.
+	visited uint64
+	// Values that are answered as soon as the batch is back go in due, and those of
+	// reads that passed an open slot in ahead. Kept together, the second kind would
+	// leave no room for the slots that they wait for.
+	due, ahead values
+	lastAhead  int // the last slot with bytes in ahead
+}
+
+// Begin readies a batch whose slots have just been filled.
+func (b *Batch) Begin(owner *mailbox.Mailbox, now cache.Time) {
+	b.Owner, b.Now, b.Answered, b.visited = owner, now, 0, 0
+}
+
+// Encoded frees the room of the values of the slots that have been answered.
+func (b *Batch) Encoded() {
+	if b.due = b.due[:0]; b.lastAhead < b.Answered {
+		b.ahead, b.lastAhead = b.ahead[:0], 0
+	}
+}
+
+// Shed gives back the buffers that are empty, and returns the bytes of the others.
+func (b *Batch) Shed() int {
+	b.due.release()
+	b.ahead.release()
+	return cap(b.due) + cap(b.ahead)
+}
+
+// values is a buffer that is borrowed on first use.
+type values []byte
+
+var valuesPool = sync.Pool{New: func() any { return new([ValuesSize]byte) }}
+
+func (v *values) room() []byte {
+	if *v == nil {
+		*v = valuesPool.Get().(*[ValuesSize]byte)[:0]
+	}
+	return (*v)[len(*v):ValuesSize]
+}
+
+// release gives the buffer back if it is empty.
+func (v *values) release() {
+	if *v != nil && len(*v) == 0 {
+		valuesPool.Put((*[ValuesSize]byte)((*v)[:ValuesSize]))
+		*v = nil
+	}
+}
+
+// run carries out the requests that belong to a partition and whose turn has
+// come. A write waits for everything before it, and everything after it waits for
+// the write; only the reads between two writes may pass each other.
+func (b *Batch) run(p *partition) {
+	passed, going, start := false, true, p.cache.Effort()
+	for i := b.Answered; i < len(b.Slots) && going; i++ {
+		switch s := &b.Slots[i]; {
+		case s.Done:
+		case !s.Read && (passed || s.Partition != p.index):
+			going = false
+		case s.Partition != p.index:
+			passed = true
+		default:
+			going = b.execute(p, i, passed) && p.cache.Effort()-start < store.SliceEffort
+		}
+	}
+	b.Effort = p.cache.Effort() - start
+}
+
+// execute reports whether the visit may go on.
+func (b *Batch) execute(p *partition, i int, passed bool) bool {
+	s, buffer := &b.Slots[i], &b.due
+	if passed {
+		buffer = &b.ahead
+	}
+	t := cache.Transfer{Room: buffer.room()}
+	if s.Spilled = i == b.Answered && b.Spill != nil; s.Spilled {
+		t.Room = b.Spill[:cap(b.Spill)]
+	} else if b.Credit > 0 && passed {
+		t.Room = t.Room[:min(len(t.Room), cache.LendFrom-1)] // a longer value waits for its turn, to be lent
+	} else if b.Credit > 0 {
+		t.Out = &p.loans.next(p).Loan
+	}
+	if i == 0 && b.Room != nil {
+		t.In = &b.Room.Loan
+	}
+	s.Done = p.cache.Execute(&s.Request, s.Hash, &s.Result, &t)
+	if s.Refused = !s.Done && !passed; t.Lent {
+		s.Loan = p.loans.give(b.Owner, b.Now.Now)
+		b.Credit -= int(s.Result.Size)
+		return b.Credit > 0
+	}
+	if n := len(s.Result.Value); n > 0 && !s.Spilled {
+		if *buffer = (*buffer)[:len(*buffer)+n]; passed {
+			b.lastAhead = max(b.lastAhead, i)
+		}
+	}
+	return s.Done
+}
+
+// prefetch overlaps the cache misses of a partition's lookups, on its first visit.
+func (b *Batch) prefetch(c *cache.Cache, partition int16) {
+	bit := uint64(1) << (partition % 64)
+	if len(b.Slots) < 2 || b.visited&bit != 0 {
+		return
+	}
+	b.visited |= bit
+	open := b.Slots[b.Answered:]
+	for i := range open {
+		if open[i].Partition == partition {
+			c.PrefetchIndex(open[i].Hash)
+		}
+	}
+	for i := range open {
+		if open[i].Partition == partition {
+			c.PrefetchItem(open[i].Hash)
+		}
+	}
+}
+
+// Finish is for a batch that a partition panicked on. It ends that partition's open
+// requests, and sends the batch back.
+func (b *Batch) Finish(bool) {
+	failed := b.Slots[b.Answered].Partition
+	for i := b.Answered; i < len(b.Slots); i++ {
+		if s := &b.Slots[i]; !s.Done && s.Partition == failed {
+			s.Result, s.Done = wire.Result{Status: wire.Failed}, true
+		}
+	}
+	b.Owner.PostUserMessage(b)
+}

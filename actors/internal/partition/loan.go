@@ -1,0 +1,83 @@
+package partition
+
+import (
+	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/store"
+)
+
+const (
+	// loanMillis is how long a borrower may keep a loan before it is asked to copy
+	// instead. Only a slow client takes that long.
+	loanMillis = 1000
+	// spareLoans bounds the settled loans that are kept for reuse.
+	spareLoans = 64
+)
+
+// Loan is a long value that a connection sends from where it lies, or room that it
+// receives one into. The bytes of its Pieces stay as they are until Return.
+type Loan struct {
+	store.Loan
+	partition *mailbox.Mailbox
+	borrower  *mailbox.Mailbox // nil for a snapshot
+	since     int64
+	at        int // in loans.out
+}
+
+// Return gives the loan back. Its pieces must not be touched afterwards.
+func (l *Loan) Return() { l.partition.PostUserMessage(l) }
+
+// loans is a partition's loans. They outlast a restart.
+type loans struct{ out, spare []*Loan }
+
+// next returns the loan that give will hand out.
+func (l *loans) next(p *partition) *Loan {
+	if len(l.spare) == 0 {
+		l.spare = append(l.spare, &Loan{partition: p.mailbox})
+	}
+	return l.spare[len(l.spare)-1]
+}
+
+func (l *loans) give(borrower *mailbox.Mailbox, now int64) *Loan {
+	loan := l.spare[len(l.spare)-1]
+	loan.borrower, loan.since, loan.at = borrower, now, len(l.out)
+	l.spare, l.out = l.spare[:len(l.spare)-1], append(l.out, loan)
+	return loan
+}
+
+func (l *loans) settle(loan *Loan) {
+	last := l.out[len(l.out)-1]
+	l.out[loan.at], last.at = last, loan.at
+	l.out = l.out[:len(l.out)-1]
+	if loan.Settle(); len(l.spare) < spareLoans {
+		loan.borrower, l.spare = nil, append(l.spare, loan)
+	}
+}
+
+func (l *loans) recall(now int64) {
+	for _, loan := range l.out {
+		if loan.borrower != nil && now-loan.since >= loanMillis {
+			loan.borrower.PostUserMessage(Recall{})
+		}
+	}
+}
+
+func (p *partition) reserve(m *Reserve) {
+	mode, now := store.Overwrite, p.clock.Now().Now
+	if m.Owner == nil {
+		mode = store.Adopt
+	}
+	if m.Room != nil {
+		m.Granted, m.Room.since = p.cache.Extend(&m.Room.Loan), now
+	} else if m.Granted = p.cache.Reserve(m.Hash, m.Key, m.Size, mode, &p.loans.next(p).Loan); m.Granted {
+		m.Room = p.loans.give(m.Owner, now)
+	}
+}
+
+// Finish sends the message back.
+func (m *Reserve) Finish(ok bool) {
+	if m.Granted = m.Granted && ok; m.Owner != nil {
+		m.Owner.PostUserMessage(m)
+	} else {
+		m.Call.Finish(ok)
+	}
+}

@@ -1,0 +1,137 @@
+// Package partition is the actor that owns one range of key hashes, with its items,
+// policy and timers. This file lists the messages that it accepts.
+//
+// A message that embeds mailbox.Call is a question: the partition fills in the
+// fields below the blank line. The others say what comes back.
+package partition
+
+import (
+	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/snapshot"
+	"tmcache/actors/internal/store"
+	"tmcache/policies/advisor"
+	"tmcache/wire"
+)
+
+// From a connection:
+//
+//	*Batch    requests; it goes back to its owner with results (batch.go)
+//	*Loan     memory that was lent is given back; nothing comes back (loan.go)
+//	*Reserve  below
+
+// Reserve asks for room to receive a long value into, or for more of it if Room is
+// set. It goes back to Owner. Control sends it too, as a question with no Owner.
+type Reserve struct {
+	mailbox.Call
+	Owner *mailbox.Mailbox
+	Hash  uint64
+	Key   []byte
+	Size  int
+
+	Room    *Loan
+	Granted bool
+}
+
+// From the steward. Nothing comes back.
+type (
+	// SetPolicy starts the switch to a policy.
+	SetPolicy struct{ Name string }
+	// SetLimit gives the partition's part of the memory.
+	SetLimit struct{ Bytes int64 }
+	// SetSample chooses the keys whose accesses go to the steward in a Feed.
+	SetSample struct{ Sample advisor.Sample }
+)
+
+// From the server, four times a second.
+type (
+	// Tick has the partition look at its timers and its loans, and report to the steward.
+	Tick struct{ mailbox.Call }
+)
+
+// From control.
+type (
+	// Measure asks for the figures, and zeroes the counters if Reset is set.
+	Measure struct {
+		mailbox.Call
+		Reset bool
+
+		Usage           Usage
+		Limit, MaxLimit int64
+		LastCAS         uint64
+		FlushAt         int64
+	}
+	// Flush removes, at a time, everything written until then. Cas values go on from AfterCAS.
+	Flush struct {
+		mailbox.Call
+		At       int64
+		AfterCAS uint64
+		Rewind   bool // cas values start over instead, which makes a test repeatable
+	}
+	// List passes a slice of the items to Visit, which must not wait, and moves the Cursor.
+	List struct {
+		mailbox.Call
+		Visit func(wire.Listing)
+
+		Cursor store.Cursor
+	}
+	// DeletePrefix deletes those of a slice of the items whose keys start with Prefix.
+	DeletePrefix struct {
+		mailbox.Call
+		Prefix []byte
+
+		Cursor  store.Cursor
+		Deleted int // added to
+	}
+	// SetTap passes the accesses on some keys to Tap as well. A nil Tap ends that.
+	SetTap struct {
+		mailbox.Call
+		Tap Tap
+	}
+	// Drain moves items to a snapshot's Block until Keep are left, or else the holds.
+	Drain struct {
+		mailbox.Call
+		Block *snapshot.Block
+		Keep  int
+		Holds bool
+
+		Done  bool
+		Value *Loan // of the block's last record, if that is long
+	}
+	// Restore takes in records from a snapshot, within a Limit that holds until the
+	// next store by a client. Room, if set, has the start of the only record's value.
+	Restore struct {
+		mailbox.Call
+		Records []Routed
+		Room    *Loan
+		Limit   int64
+
+		Used int64
+	}
+)
+
+// From the partition itself, by way of another goroutine.
+type (
+	// work asks for a slice of background work.
+	work struct{}
+	// collected says that the runtime has given back so much heap.
+	collected struct{ slack int64 }
+)
+
+// Recall is what a partition sends to a borrower that has kept a Loan for too long.
+// Its other messages are a Batch or a Reserve going back, and a Feed.
+type Recall struct{}
+
+// Routed is a snapshot's record with the hash of its key.
+type Routed struct {
+	Hash   uint64
+	Record *snapshot.Record
+}
+
+// Usage is the figures of one partition, or the sum of all. All are uint64.
+type Usage struct {
+	Counters                          cache.Counters
+	Items, ItemBytes, Holds, Restarts uint64
+	Pages, PageBytes, Overhead        uint64
+	IndexBytes, Resizing, Lent        uint64
+}

@@ -1,0 +1,188 @@
+package partition
+
+import (
+	"log/slog"
+	"runtime/debug"
+	"sync/atomic"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/clock"
+	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/pace"
+	"tmcache/actors/internal/store"
+)
+
+// A partition lets a sixteenth of its limit, and at most maxHeapSlack, count as
+// unused heap before it has the runtime give that back.
+const maxHeapSlack = 1 << 20
+
+type partition struct {
+	index   int16
+	mailbox *mailbox.Mailbox
+	clock   clock.Clock
+	log     *slog.Logger
+	warned  *atomic.Bool
+
+	options cache.Options
+	limit   int64
+	cache   *cache.Cache
+	ledger  cache.Ledger
+	sampler sampler
+	loans   loans
+	pacer   pace.Pacer // belongs to the goroutine that sends the next slice
+
+	restarts   uint64
+	working    bool // a slice of background work is on its way
+	collecting bool // a collection for heap slack is under way
+}
+
+func (p *partition) open() (err error) {
+	if p.cache, err = cache.New(p.options, &p.ledger); err != nil {
+		return err
+	}
+	if p.sampler.attach(); p.limit != p.options.Limit {
+		p.cache.SetLimit(p.limit)
+	}
+	return nil
+}
+
+func (p *partition) close() {
+	if c := p.cache; c != nil {
+		p.cache = nil
+		c.Close()
+	}
+}
+
+func (p *partition) Receive(ctx actor.Context) {
+	switch m := ctx.Message().(type) {
+	case *Batch:
+		p.cache.Advance(m.Now)
+		m.prefetch(p.cache, p.index)
+		m.run(p)
+		p.sampler.visited()
+		p.schedule(p.cache.Busy())
+		m.Owner.PostUserMessage(m)
+	case *Loan:
+		if p.loans.settle(m); p.cache != nil {
+			p.schedule(p.cache.Busy())
+		}
+	case *actor.Started, *actor.Stopping:
+	case *actor.Restarting:
+		p.restarts++
+		p.close()
+		// Without a cache the next message panics, which tries again.
+		if err := p.open(); err != nil {
+			p.log.Error("cannot restart a partition", "error", err)
+		}
+	case *actor.Stopped:
+		p.close()
+	default:
+		p.note(m)
+		p.cache.Advance(p.clock.Now())
+		p.handle(m)
+		p.schedule(p.cache.Busy())
+		mailbox.Finish(m, true)
+	}
+}
+
+// note keeps what must hold even if the message then meets a broken cache.
+func (p *partition) note(message any) {
+	switch m := message.(type) {
+	case work:
+		p.working = false
+	case collected:
+		p.collecting = false
+	case SetPolicy:
+		p.options.Policy = m.Name
+	case SetLimit:
+		p.limit = m.Bytes
+	}
+}
+
+// handle takes the messages that are off the request path.
+func (p *partition) handle(message any) {
+	c := p.cache
+	switch m := message.(type) {
+	case *Reserve:
+		p.reserve(m)
+	case work:
+		p.schedule(c.Work())
+	case *Tick:
+		p.tick()
+	case collected:
+		c.ForgiveHeap(m.slack)
+	case SetPolicy:
+		c.Switch(m.Name)
+	case SetLimit:
+		c.SetLimit(m.Bytes)
+	case SetSample:
+		p.sampler.setSample(m.Sample)
+	case *SetTap:
+		p.sampler.tap = m.Tap
+		p.sampler.attach()
+	case *Measure:
+		p.measure(m)
+	case *Flush:
+		if c.ContinueCAS(m.AfterCAS); m.Rewind {
+			c.LastCAS = uint64(p.index)
+		}
+		c.Flush(m.At)
+	case *List:
+		m.Cursor = c.List(m.Cursor, m.Visit)
+	case *DeletePrefix:
+		var deleted int
+		m.Cursor, deleted = c.DeletePrefix(m.Cursor, m.Prefix)
+		m.Deleted += deleted
+	case *Drain:
+		p.drain(m)
+	case *Restore:
+		p.restore(m)
+	}
+}
+
+// schedule arranges for a slice of background work. Another goroutine sends it,
+// so that requests get in between the slices and do not wait for them all.
+func (p *partition) schedule(needed bool) {
+	if needed && !p.working {
+		p.working = true
+		go func() {
+			p.pacer.GiveWay()
+			p.mailbox.PostUserMessage(work{})
+		}()
+	}
+}
+
+func (p *partition) tick() {
+	p.schedule(p.cache.Work())
+	p.sampler.report()
+	p.loans.recall(p.clock.Now().Now)
+	if p.ledger.Refusals > 0 && !p.warned.Swap(true) {
+		p.log.Warn("the system refuses more memory, so the cache evicts below its limit", "partition_bytes", p.cache.Limit())
+	}
+	if slack := p.cache.HeapSlack(); slack > min(maxHeapSlack, p.limit/16) && !p.collecting {
+		p.collecting = true
+		go func() {
+			debug.FreeOSMemory()
+			p.mailbox.PostUserMessage(collected{slack})
+		}()
+	}
+}
+
+func (p *partition) measure(m *Measure) {
+	c := p.cache
+	pages, pageBytes := c.Pages()
+	indexBytes, resizing := c.IndexBytes()
+	m.Usage = Usage{
+		Counters: c.Counters, Items: uint64(c.Len()), ItemBytes: uint64(c.ItemBytes()), Holds: uint64(c.Holds()),
+		Restarts: p.restarts, Pages: uint64(pages), PageBytes: uint64(pageBytes), Overhead: uint64(c.Overhead()),
+		IndexBytes: uint64(indexBytes), Lent: uint64(c.Lent()),
+	}
+	if resizing {
+		m.Usage.Resizing = 1
+	}
+	if m.Limit, m.MaxLimit, m.LastCAS, m.FlushAt = c.Limit(), c.MaxLimit(), c.LastCAS, c.FlushAt; m.Reset {
+		c.Counters = cache.Counters{Counters: store.Counters{Refusals: c.Refusals}}
+	}
+}

@@ -1,0 +1,26 @@
+package partition
+
+import "tmcache/actors/internal/store"
+
+func (p *partition) drain(m *Drain) {
+	if m.Value = nil; m.Holds {
+		m.Done = p.cache.DrainHolds(m.Block)
+		return
+	}
+	var lent bool
+	if m.Done, lent = p.cache.Drain(m.Keep, m.Block, &p.loans.next(p).Loan); lent {
+		m.Value = p.loans.give(nil, 0)
+	}
+}
+
+func (p *partition) restore(m *Restore) {
+	var start *store.Loan
+	if m.Room != nil {
+		start = &m.Room.Loan
+	}
+	p.cache.Stretch(m.Limit)
+	for _, r := range m.Records {
+		p.cache.Restore(r.Hash, *r.Record, start)
+	}
+	m.Used = p.cache.Used()
+}

@@ -1,0 +1,91 @@
+package partition
+
+import (
+	"hash/maphash"
+	"log/slog"
+	"sync/atomic"
+
+	"github.com/asynkron/protoactor-go/actor"
+
+	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/clock"
+	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/region"
+	"tmcache/actors/internal/store"
+	"tmcache/config"
+	"tmcache/policies/layout"
+)
+
+// Pool is the addresses of the partitions, and the rule that gives each its keys.
+type Pool struct {
+	Mailboxes []*mailbox.Mailbox
+	seed      maphash.Seed
+	warned    atomic.Bool  // that the system refuses memory
+	actors    []*partition // until they are spawned
+}
+
+// Open reserves the partitions' memory. They start on a policy, and send their
+// feeds to the steward's mailbox.
+func Open(c *config.Config, policy string, now clock.Clock, steward *mailbox.Mailbox, log *slog.Logger) (*Pool, error) {
+	limit, err := c.PartitionMemory(c.Memory)
+	if err != nil {
+		return nil, err
+	}
+	// Address space lets the limit be raised later. Where that is scarce, what the
+	// items do not need now is mostly left to tables, buffers and the runtime.
+	space := limit + max(region.SpaceLeft()-c.Memory, 0)/4/int64(c.Partitions)
+	pool := &Pool{seed: maphash.MakeSeed()}
+	for i := range c.Partitions {
+		p := &partition{index: int16(i), mailbox: mailbox.Shared(), clock: now, log: log, ledger: cache.Ledger{LastCAS: uint64(i)}}
+		p.options = cache.Options{
+			Options: store.Options{
+				Limit: limit, Space: space, Policy: policy, Tuning: c.Tuning, HashOf: pool.hash,
+				NoEvict: c.DisableEvictions, HugePages: c.HugePages,
+			},
+			MaxValue: int(c.MaxItemSize), MaxHolds: (c.MaxHolds + c.Partitions - 1) / c.Partitions,
+			NoCAS: c.DisableCAS, CASStep: uint64(c.Partitions),
+		}
+		p.limit, p.warned = limit, &pool.warned
+		p.sampler.start(p, c, steward)
+		if err = p.open(); err != nil {
+			for _, p := range pool.actors {
+				p.close()
+			}
+			return nil, err
+		}
+		pool.Mailboxes, pool.actors = append(pool.Mailboxes, p.mailbox), append(pool.actors, p)
+	}
+	return pool, nil
+}
+
+// Spawn starts the partitions. Each gives back its memory when it is stopped.
+func (pool *Pool) Spawn(parent actor.SpawnerContext) {
+	for _, p := range pool.actors {
+		p.mailbox.Spawn(parent, p)
+	}
+	pool.actors = nil
+}
+
+func (pool *Pool) hash(key []byte) uint64 { return maphash.Bytes(pool.seed, key) }
+
+// Route returns a key's hash and its partition.
+func (pool *Pool) Route(key []byte) (hash uint64, partition int) {
+	hash = pool.hash(key)
+	return hash, layout.Route(hash, len(pool.Mailboxes))
+}
+
+// Tell sends every partition a message.
+func (pool *Pool) Tell(message any) {
+	for _, m := range pool.Mailboxes {
+		m.PostUserMessage(message)
+	}
+}
+
+// Ask asks each partition in turn, and reports whether all succeeded.
+func (pool *Pool) Ask(q mailbox.Question) bool {
+	ok := true
+	for _, m := range pool.Mailboxes {
+		ok = m.Ask(q) && ok
+	}
+	return ok
+}

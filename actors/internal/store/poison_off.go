@@ -1,0 +1,5 @@
+//go:build !poison
+
+package store
+
+func poison([]uint32) {}

@@ -1,0 +1,108 @@
+package store
+
+import "tmcache/actors/internal/region"
+
+// Pages, index, tables and timers are all sized for a store's limit. So a limit
+// that is much lower gets a new store, the successor, which takes over the items
+// that fit, least valuable first, while the former store gives back its memory.
+
+const (
+	// A store sheds up to maxDrop of its limit in place, if the tables that then stay
+	// too large cost it no more than maxLoss of its items.
+	maxDrop = 1.0 / 8
+	maxLoss = 1.0 / 32
+	// leastOverhead is the bytes of index that an item takes at the highest load.
+	leastOverhead = bucketBytes / crowdedLoad
+)
+
+// SetLimit changes the limit, and returns the store to use from now on. Work evicts
+// down to a lower limit. One above MaxLimit needs a successor, and address space for it.
+func (s *Store) SetLimit(limit int64) *Store {
+	drop := 1 - float64(limit)/float64(s.sizedFor)
+	outgrown := drop > maxDrop || drop*float64(s.Overhead()) > maxLoss*float64(limit-s.Overhead())
+	if limit > s.MaxLimit() || drop > 0 && outgrown && (!s.options.NoEvict || s.footprint() <= limit) {
+		options := s.options
+		options.Limit, options.Policy, options.Space = limit, s.Policy(), min(s.MaxLimit(), region.SpaceLeft()/64)
+		if next, err := New(options, s.counters); err == nil {
+			next.succeed(s)
+			return next
+		}
+	}
+	s.setLimit(min(limit, s.MaxLimit()))
+	return s
+}
+
+func (s *Store) setLimit(limit int64) {
+	s.options.Limit, s.capacity, s.sizedFor, s.stretch, s.busy = limit, limit, max(s.sizedFor, limit), 0, true
+	s.policy.Resize(limit)
+}
+
+func (s *Store) succeed(former *Store) {
+	s.formers, former.formers = append(former.formers, former), nil
+	s.ceiling, s.busy = max(former.ceiling, former.footprint(), s.options.Limit), true
+	former.options.NoEvict = true
+	if former.pinned != 0 {
+		s.pinned = s.takeOver(former, former.pinned, false)
+	}
+}
+
+// footprint returns the memory that the store takes.
+func (s *Store) footprint() int64 { return int64(len(s.bytes)) + s.Overhead() }
+
+// findFormer takes over the item with the key, if a former store still has it.
+func (s *Store) findFormer(hash uint64, key []byte) ID {
+	for _, former := range s.formers {
+		if id := former.Find(hash, key); id != 0 {
+			return s.takeOver(former, id, false)
+		}
+	}
+	return 0
+}
+
+// takeOver moves an item here. If popped is set, the former policy has forgotten it.
+func (s *Store) takeOver(former *Store, id ID, popped bool) ID {
+	var it Item
+	former.Read(id, &it)
+	d := Draft{Meta: it.Meta, Key: former.Key(id), Hash: former.Hash(id), Used: former.used(id), Mode: inherit}
+	taken := s.put(0, &d, former, &it)
+	if !popped {
+		former.policy.Remove(id)
+	}
+	former.discard(id, d.Hash)
+	return taken
+}
+
+// Succeeding reports whether a former store is still handing over its items.
+func (s *Store) Succeeding() bool { return len(s.formers) > 0 }
+
+// handOver moves or evicts a slice of the former stores' items.
+func (s *Store) handOver() {
+	former, start := s.formers[0], s.effort
+	// Its pages are packed only as far as the two together would take more than it did.
+	former.options.Limit = max(s.ceiling-s.footprint(), 0)
+	former.shrink()
+	for former.Len() > 0 && s.effort-start < SliceEffort {
+		id := former.policy.Evict()
+		if s.effort += itemEffort; s.ItemBytes()+int64(s.Len())*leastOverhead > s.options.Limit && !s.options.NoEvict {
+			s.countEviction(former, id)
+			former.discard(id, former.Hash(id))
+		} else {
+			s.takeOver(former, id, true)
+		}
+	}
+	if former.Len() == 0 {
+		former.Close()
+		if s.formers = s.formers[1:]; len(s.formers) == 0 {
+			s.formers, s.ceiling = nil, 0
+		}
+	}
+}
+
+// sum adds up a figure of the store and its former ones.
+func sum[N int | int64](s *Store, figure func(*Store) N) N {
+	total := figure(s)
+	for _, former := range s.formers {
+		total += figure(former)
+	}
+	return total
+}
