@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"slices"
 	"strings"
 	"time"
@@ -24,6 +25,9 @@ type compareFlags struct {
 	suite      string
 	only       []string
 	memory     string
+	equal      string
+	folder     string
+	tls        bool
 }
 
 func compareCommand(out *output) *cobra.Command {
@@ -46,10 +50,16 @@ func compareCommand(out *output) *cobra.Command {
 	flags.StringVar(&f.memory, "memory", "256", "`size` for {memory}, which is in megabytes")
 	flags.IntVar(&f.comparison.Threads, "threads", 1, "number for {threads}")
 	flags.BoolVar(&f.comparison.Pin, "pin", false, "pin the servers to one processor and the load to another")
+	flags.StringVar(&f.equal, "equal", "", "`what` to hold equal: memory, as given to each server, or resident, the first server's peak (default memory; resident in the suite misses)")
+	flags.StringVar(&f.folder, "traces", os.Getenv("TMCACHE_TRACES"), "`folder` of the public traces, for the suite misses")
+	flags.BoolVar(&f.tls, "tls", false, "add memcached's flags for TLS to each command, with a certificate made for the run")
+	flags.StringVar(&f.traces.warmup, "warmup", "0", "`gets` at the start of a trace that are not counted, or a share such as 10%")
 	f.load.add(cmd, 2*time.Second)
+	f.traces.content = &f.load.content
+	cmd.MarkFlagsMutuallyExclusive("rate", "tls")
 	f.traces.add(cmd)
 	out.pageFlag(cmd)
-	for _, other := range []string{"trace", "workload", "memory", "connections", "pipeline", "multiget", "get-ratio", "keys", "value-size", "rate"} {
+	for _, other := range []string{"trace", "workload", "memory", "connections", "pipeline", "multiget", "get-ratio", "keys", "value-size", "sizes", "values", "rate", "reconnect", "tls", "warmup"} {
 		cmd.MarkFlagsMutuallyExclusive("suite", other)
 	}
 	return cmd
@@ -70,8 +80,12 @@ func (f *compareFlags) run(cmd *cobra.Command, out *output) error {
 	if len(c.Servers) == 0 || c.Rounds < 1 || c.Threads < 1 {
 		return errors.New("give --server 'COMMAND -p {port}' for each server, and at least 1 for --rounds and --threads")
 	}
+	if f.equal != "" && f.equal != "memory" && f.equal != "resident" {
+		return fmt.Errorf("--equal %q: choose memory or resident", f.equal)
+	}
 	var sections []report.Section
 	if err := f.eachScenario(cmd, func(s compare.Scenario) error {
+		s.EqualResident = f.equal == "resident" || f.equal == "" && s.EqualResident
 		advance, done := out.progress(s.Name, int64(c.Rounds*len(c.Servers)))
 		defer done()
 		c.Progress = func() { advance(1) }
@@ -100,11 +114,15 @@ func (f *compareFlags) eachScenario(cmd *cobra.Command, visit func(compare.Scena
 	if err != nil {
 		return err
 	}
-	custom := compare.Scenario{Name: "load", Megabytes: max(memory>>20, 1), Load: load, Prefill: f.load.prefill}
+	custom := compare.Scenario{Name: "load", Megabytes: max(memory>>20, 1), Load: load, Prefill: f.load.prefill, TLS: f.tls}
 	if f.traces.given() {
 		return f.traces.each(cmd, func(source *trace.Source) error {
 			custom.Name = source.Name
-			if custom.Trace, err = simulate.NewSurvey(cmd.Context(), source, simulate.Sizing{ValueSize: uint32(load.MaxValue)}, false); err != nil {
+			p := &custom.Playback
+			if custom.Trace, p.Values, err = f.traces.survey(cmd, source, simulate.Sizing{ValueSize: uint32(load.MaxValue)}); err == nil {
+				p.Warmup, err = f.traces.warmupGets(custom.Trace.Gets)
+			}
+			if p.Pipeline = min(load.Pipeline, maxPipeline); err != nil {
 				return err
 			}
 			return visit(custom)
@@ -112,14 +130,46 @@ func (f *compareFlags) eachScenario(cmd *cobra.Command, visit func(compare.Scena
 	}
 	if f.suite == "" {
 		return visit(custom)
+	} else if f.suite == "misses" {
+		return f.eachTraffic(cmd, compare.Misses, visit)
 	}
 	scenarios, err := compare.Suite(f.suite, load)
 	for _, s := range scenarios {
-		if err == nil && (f.only == nil || slices.ContainsFunc(f.only, func(word string) bool { return strings.Contains(s.Name, word) })) {
+		if err == nil && f.wants(s.Name) {
 			err = visit(s)
 		}
 	}
 	return err
+}
+
+func (f *compareFlags) wants(scenario string) bool {
+	return f.only == nil || slices.ContainsFunc(f.only, func(word string) bool { return strings.Contains(scenario, word) })
+}
+
+// eachTraffic opens every trace first, so that a missing one is not found after a long run.
+func (f *compareFlags) eachTraffic(cmd *cobra.Command, all []compare.Traffic, visit func(compare.Scenario) error) error {
+	var scenarios []compare.Scenario
+	for _, t := range all {
+		if !f.wants(t.Name) {
+			continue
+		}
+		source, warmup, done, err := t.Open(f.folder, f.traces.seed)
+		if err != nil {
+			return fmt.Errorf("%w; --only zipf needs none", err)
+		}
+		defer done()
+		survey, err := simulate.NewSurvey(cmd.Context(), source, simulate.Sizing{}, false)
+		if err != nil {
+			return err
+		}
+		scenarios = append(scenarios, compare.MissesOf(t, survey, warmup))
+	}
+	for _, s := range scenarios {
+		if err := visit(s); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // compareSection shows people a scenario's headline metrics; CSV and JSON get all.

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"tmcache/benchmarks/internal/report"
+	"tmcache/benchmarks/internal/simulate"
 	"tmcache/benchmarks/internal/trace"
 	"tmcache/benchmarks/internal/workload"
 )
@@ -53,6 +54,50 @@ type traceFlags struct {
 	requests, seed   uint64
 	valueSize        string
 	warmup           string
+	content          *contentFlags
+}
+
+// contentFlags say what values hold.
+type contentFlags struct {
+	sizes  string
+	values []string
+}
+
+func (f *contentFlags) add(cmd *cobra.Command, withValues bool) {
+	cmd.Flags().StringVar(&f.sizes, "sizes", "", "give each key a size from a `table`: "+workload.SizeTables+", or a file of size,items rows")
+	cmd.MarkFlagsMutuallyExclusive("sizes", "value-size")
+	if withValues {
+		cmd.Flags().StringArrayVar(&f.values, "values", nil, "`file` with a value on each line, instead of random bytes; repeat it to share the keys among files")
+		cmd.MarkFlagsMutuallyExclusive("sizes", "values")
+		cmd.MarkFlagsMutuallyExclusive("value-size", "values")
+	}
+}
+
+func (f *contentFlags) load() (sizes *workload.Sizes, values []workload.Values, err error) {
+	if f.sizes != "" {
+		sizes, err = workload.LoadSizes(f.sizes)
+	} else {
+		values, err = workload.LoadValues(f.values)
+	}
+	return sizes, values, err
+}
+
+// survey reads a trace once, with the sizes that the flags give it.
+func (f *traceFlags) survey(cmd *cobra.Command, source *trace.Source, sizing simulate.Sizing) (*simulate.Survey, []workload.Values, error) {
+	sizes, values, err := f.content.load()
+	switch {
+	case err != nil:
+		return nil, nil, err
+	case values != nil:
+		source = workload.Resize(source, func(r *trace.Record) uint32 { return uint32(len(workload.Pick(values, r.Hash))) })
+	case sizes != nil:
+		if facts, _ := source.Produce(func(trace.Record) bool { return false }); facts.Sized {
+			return nil, nil, fmt.Errorf("%s has its own sizes, so leave out --sizes, or drop them with --columns size=", source.Name)
+		}
+		source = sizes.Apply(source)
+	}
+	survey, err := simulate.NewSurvey(cmd.Context(), source, sizing, true)
+	return survey, values, err
 }
 
 func (f *traceFlags) add(cmd *cobra.Command) {
@@ -66,7 +111,9 @@ func (f *traceFlags) add(cmd *cobra.Command) {
 }
 
 // addSizes adds the flags that compare has in other forms.
-func (f *traceFlags) addSizes(cmd *cobra.Command) {
+func (f *traceFlags) addSizes(cmd *cobra.Command, withValues bool) {
+	f.content = new(contentFlags)
+	defer f.content.add(cmd, withValues)
 	cmd.Flags().StringVar(&f.valueSize, "value-size", "1000", "`bytes` of each value, for a trace without sizes")
 	cmd.Flags().StringVar(&f.warmup, "warmup", "0", "`gets` at the start that are not counted, or a share such as 10%")
 }
@@ -117,6 +164,10 @@ func (f *traceFlags) writeEach(cmd *cobra.Command, out *output, title string, me
 		sections = append(sections, section)
 		return err
 	}); err != nil {
+		// A run that was interrupted may have results so far.
+		if n := len(sections); cmd.Context().Err() != nil && n > 0 && len(sections[n-1].Table.Rows) > 0 {
+			return errors.Join(out.write(title, sections...), errors.New("interrupted"))
+		}
 		return err
 	}
 	return out.write(title, sections...)

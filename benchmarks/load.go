@@ -18,6 +18,7 @@ type loadFlags struct {
 	keys, valueSize string
 	distribution    string
 	prefill         bool
+	content         contentFlags
 }
 
 func (f *loadFlags) add(cmd *cobra.Command, duration time.Duration) {
@@ -36,6 +37,9 @@ func (f *loadFlags) add(cmd *cobra.Command, duration time.Duration) {
 	flags.Float64Var(&l.Rate, "rate", 0, "`requests` a second, sent on time whatever is unanswered; 0 is as fast as replies come")
 	flags.IntVar(&l.Threads, "load-threads", 1, "threads that send the load")
 	flags.BoolVar(&f.prefill, "prefill", true, "store every key before measuring")
+	flags.IntVar(&l.Reconnect, "reconnect", 0, "`requests` after which a connection is replaced; 0 is never")
+	cmd.MarkFlagsMutuallyExclusive("rate", "reconnect")
+	f.content.add(cmd, true)
 }
 
 func (f *loadFlags) parse() (client.Load, error) {
@@ -47,13 +51,18 @@ func (f *loadFlags) parse() (client.Load, error) {
 	keys, badKeys := parseQuantity("keys", f.keys, 1000, 1, 1, 1<<40)
 	minValue, badLow := parseBytes("value-size", low)
 	maxValue, badHigh := parseBytes("value-size", high)
-	for _, err := range []error{badKeys, badLow, badHigh} {
+	var badContent error
+	l.Sizes, l.Values, badContent = f.content.load()
+	for _, err := range []error{badKeys, badLow, badHigh, badContent} {
 		if err != nil {
 			return l, err
 		}
 	}
 	if l.Keys, l.MinValue, l.MaxValue, l.CPU = uint64(keys), int(minValue), int(maxValue), -1; f.distribution == "uniform" {
 		l.Skew = 0
+	}
+	if l.Sizes != nil {
+		l.MaxValue = max(l.Sizes.Max(), l.MinValue)
 	}
 	for _, rule := range []struct {
 		holds   bool
@@ -65,7 +74,7 @@ func (f *loadFlags) parse() (client.Load, error) {
 		{l.MinValue <= l.MaxValue, "--value-size must give the smaller size first"},
 		{f.distribution == "uniform" || f.distribution == "zipf", "--distribution must be uniform or zipf"},
 		{l.Duration > 0, "--duration must be above 0, as in 10s"},
-		{l.Rate >= 0 && l.Rate <= 1e9 && l.Skew >= 0 && l.Skew <= 10 && l.TTL >= 0, "--rate must be from 0 to 1e9, --skew from 0 to 10, and --ttl at least 0"},
+		{l.Rate >= 0 && l.Rate <= 1e9 && l.Skew >= 0 && l.Skew <= 10 && min(l.TTL, int64(l.Reconnect)) >= 0, "--rate must be from 0 to 1e9, --skew from 0 to 10, and --ttl and --reconnect at least 0"},
 	} {
 		if !rule.holds {
 			return l, errors.New(rule.problem)

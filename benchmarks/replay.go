@@ -12,6 +12,9 @@ import (
 	"tmcache/benchmarks/internal/trace"
 )
 
+// maxPipeline keeps a replay's gets within any socket's buffer.
+const maxPipeline = 256
+
 // target is the server that a command writes to.
 type target struct {
 	address string
@@ -36,7 +39,8 @@ func (t *target) dial() (*client.Conn, error) {
 
 type replayFlags struct {
 	traceFlags
-	target target
+	target   target
+	pipeline int
 }
 
 func replayCommand(out *output) *cobra.Command {
@@ -50,7 +54,8 @@ func replayCommand(out *output) *cobra.Command {
 	}
 	f.target.add(cmd)
 	f.add(cmd)
-	f.addSizes(cmd)
+	f.addSizes(cmd, true)
+	cmd.Flags().IntVar(&f.pipeline, "pipeline", 1, "gets that are sent together; the stores after their misses then come a little late")
 	return cmd
 }
 
@@ -60,7 +65,7 @@ func (f *replayFlags) replay(cmd *cobra.Command, source *trace.Source, out *outp
 		return section, err
 	}
 	// The survey finds a bad record before anything is written to the server.
-	survey, err := simulate.NewSurvey(cmd.Context(), source, simulate.Sizing{ValueSize: uint32(valueSize)}, false)
+	survey, values, err := f.survey(cmd, source, simulate.Sizing{ValueSize: uint32(valueSize)})
 	if err != nil {
 		return section, err
 	}
@@ -76,7 +81,8 @@ func (f *replayFlags) replay(cmd *cobra.Command, source *trace.Source, out *outp
 	advance, done := out.progress(source.Name, survey.Records)
 	defer done()
 	start := time.Now()
-	r, err := conn.Replay(cmd.Context(), survey, warmup, advance)
+	r, err := conn.Replay(cmd.Context(), survey, client.Playback{Warmup: warmup, Pipeline: min(f.pipeline, maxPipeline), Values: values, Progress: advance})
+	interrupted := cmd.Context().Err() != nil
 
 	section = report.Section{Title: source.Name + " on " + f.target.address, Table: report.Table{Columns: []report.Column{
 		{Key: "trace"}, {Key: "server"},
@@ -86,6 +92,9 @@ func (f *replayFlags) replay(cmd *cobra.Command, source *trace.Source, out *outp
 	}}}
 	section.Table.Add(source.Name, f.target.address, r.Requests, r.Hits, float64(r.Hits)/float64(r.Requests),
 		float64(r.HitBytes)/float64(r.Bytes), r.Refused, time.Since(start).Seconds())
+	if interrupted {
+		section.Notes = append(section.Notes, "Note: the replay was interrupted; these are the results so far.")
+	}
 	if survey.Expires {
 		section.Notes = append(section.Notes, "Note: the replay does not keep the trace's pace, so TTLs run on the server's clock.")
 	}

@@ -15,7 +15,7 @@ import (
 type simFlags struct {
 	traceFlags
 	policies, items, memory []string
-	overhead                string
+	overhead, optimize      string
 	partitions              uint8
 	plan                    simulate.Plan
 	sizing                  simulate.Sizing
@@ -34,7 +34,7 @@ func simCommand(out *output) *cobra.Command {
 		},
 	}
 	f.add(cmd)
-	f.addSizes(cmd)
+	f.addSizes(cmd, false)
 	out.pageFlag(cmd)
 	flags := cmd.Flags()
 	flags.StringSliceVar(&f.policies, "policies", []string{"all"}, "`names` among "+strings.Join(simulate.Policies(), ", "))
@@ -42,6 +42,7 @@ func simCommand(out *output) *cobra.Command {
 	flags.StringSliceVar(&f.memory, "memory", nil, "cache `sizes` in memory, as the daemon's -m takes them")
 	flags.StringVar(&f.overhead, "overhead", "", "`bytes` for each item beyond its key and value (default: the daemon's costs)")
 	flags.Uint8Var(&f.partitions, "partitions", 0, "`number` of partitions (default: the daemon's on this machine, or 1 with --items or --overhead)")
+	flags.StringVar(&f.optimize, "optimize", "hits", "`goal` of gdsf, of auto and of the verdict: hits or bytes")
 	flags.Float64Var(&f.plan.Tuning.TwoQIn, "twoq-in", 0.25, "2q: `share` of the cache for first-time items")
 	flags.Float64Var(&f.plan.Tuning.TwoQOut, "twoq-out", 0.5, "2q: `share` of the cache whose evicted keys are remembered")
 	cmd.MarkFlagsMutuallyExclusive("items", "memory")
@@ -61,6 +62,9 @@ func (f *simFlags) parse() (err error) {
 	}
 	if t := f.plan.Tuning; len(f.plan.Policies) == 0 || !(t.TwoQIn > 0 && t.TwoQIn < 1 && t.TwoQOut > 0 && t.TwoQOut <= 4) {
 		return fmt.Errorf("want at least one policy, --twoq-in between 0 and 1, and --twoq-out above 0 and up to 4")
+	}
+	if f.plan.Tuning.Bytes = f.optimize == "bytes"; f.optimize != "hits" && f.optimize != "bytes" {
+		return fmt.Errorf("--optimize %q: choose hits or bytes", f.optimize)
 	}
 	for i, text := range append(f.items, f.memory...) {
 		size, err := parseMemory(text)
@@ -84,7 +88,7 @@ func (f *simFlags) parse() (err error) {
 
 func (f *simFlags) simulate(cmd *cobra.Command, source *trace.Source, out *output) (report.Section, error) {
 	ctx, plan := cmd.Context(), f.plan
-	survey, err := simulate.NewSurvey(ctx, source, f.sizing, len(plan.Sizes) == 0)
+	survey, _, err := f.survey(cmd, source, f.sizing)
 	if err == nil {
 		plan.Warmup, err = f.warmupGets(survey.Gets)
 	}

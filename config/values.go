@@ -173,3 +173,13 @@ func tlsVersion(field *string) value {
 	}
 	return v
 }
+
+func goal(bytes *bool) value {
+	names := map[bool]string{false: "hits", true: "bytes"}
+	return value{"name", func(s string) error {
+		var name string
+		err := choice(&name, names[false], names[true]).set(s)
+		*bytes = name == names[true]
+		return err
+	}, func() any { return names[*bytes] }}
+}

@@ -28,6 +28,13 @@ type Host interface {
 	Table(old []uint32, words int) []uint32
 }
 
+// Sizer is a Host whose items stand for larger ones than they weigh, as in a
+// simulation on a sample.
+type Sizer interface {
+	// Size returns the weight that the item would have in the real cache.
+	Size(ID) int64
+}
+
 // Policy decides which item leaves a full cache.
 //
 // To store a new key the host calls Prepare, then Evict until the item fits,
@@ -61,6 +68,8 @@ type Policy interface {
 type Tuning struct {
 	TwoQIn  float64 // share of the capacity for 2Q's first-time items
 	TwoQOut float64 // share of the capacity whose evicted keys 2Q remembers
+	// Bytes makes the share of bytes that hit the goal, instead of the share of requests.
+	Bytes bool
 }
 
 // Setup is what a policy is built from.

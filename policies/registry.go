@@ -27,6 +27,7 @@ var registry = []entry{
 	{name: "sieve", build: newSieve},
 	{name: "tinylfu", build: newTinyLFU},
 	{name: "lirs", build: newLIRS},
+	{name: "gdsf", build: newGDSF},
 	{name: "simplelru", build: newSimpleLRU, example: true},
 }
 

@@ -26,6 +26,8 @@ const (
 	bytesPerItem = 1700
 	// checkEvery is the sampled accesses between checks of memory and of the ranking.
 	checkEvery = 128
+	// heavyShare is the most of a miniature that one item takes.
+	heavyShare = 1.0 / 64
 )
 
 // scales are the multiples of the memory at which the active policy is also run.
@@ -44,27 +46,12 @@ func Budget(limit int64) int64 {
 	return min(max(limit/100, 1<<20), maxItems*bytesPerItem)
 }
 
-// Sample selects a share of all keys by their hash.
-type Sample uint32
-
-// SampleOf returns the Sample that selects the given share, from 0 to 1.
-func SampleOf(rate float64) Sample { return Sample(math.Ceil(rate * (1 << 24))) }
-
-// Has reports whether the key is in the sample. It mixes the hash, because
-// hosts place keys by its bits.
-func (s Sample) Has(hash uint64) bool { return Sample(hash*0x9e3779b97f4a7c15>>40) < s }
-
-// Rate returns the share of keys that s selects.
-func (s Sample) Rate() float64 { return float64(s) / (1 << 24) }
-
-// trial is one miniature and its recent score.
+// trial is one miniature and its recent scores.
 type trial struct {
-	policy  string
-	scale   float64
-	cache   *sim.Cache
-	hits    float64
-	lately  float64 // hit ratio over the last lateSpan
-	differs float64 // gets that went otherwise in the active policy's miniature
+	policy string
+	scale  float64
+	cache  *sim.Cache
+	scores [goals]score
 }
 
 // Advisor runs the miniatures. It is not safe for concurrent use.
@@ -75,13 +62,17 @@ type Advisor struct {
 
 	capacity int64   // of the real cache
 	items    float64 // what the real cache holds when full, as of the last start
-	sample   Sample
+	sample   Sampling
 	trials   []trial // the candidates, then the active policy at each of scales
 	baseline int     // the trial of the active policy
 	pace     pace
 
 	accesses    int
-	gets        float64 // decayed, as the trials' scores are
+	goal        int
+	totals      [goals]float64 // decayed, as the trials' scores are
+	misses      misses
+	sizes       sizes
+	followed    bool    // the active policy has changed at some time
 	patience    float64 // see maxPatience
 	sinceSwitch float64 // sampled gets since the active policy last changed
 }
@@ -89,17 +80,25 @@ type Advisor struct {
 // New returns an advisor that keeps within budget bytes, for a cache that runs
 // the active policy. It samples nothing until Fit has told it of an item.
 func New(active string, budget int64, tuning policies.Tuning) *Advisor {
-	return &Advisor{patience: 1, tuning: tuning, budget: budget, active: active}
+	a := &Advisor{patience: 1, tuning: tuning, budget: budget, active: active}
+	if tuning.Bytes {
+		a.goal = forBytes
+	}
+	return a
 }
 
-// Sample returns the keys that Observe wants: none while the advisor rests. It
+// Sampling returns the keys that Observe wants: none while the advisor rests. It
 // changes in Fit, Flush, Follow, Tally and Observe.
-func (a *Advisor) Sample() Sample {
+func (a *Advisor) Sampling() Sampling {
 	if a.pace.resting {
-		return 0
+		return Sampling{}
 	}
 	return a.sample
 }
+
+// Sample is Sampling without the further heavy items, which a host that goes by
+// this leaves out of the estimates.
+func (a *Advisor) Sample() Sample { return a.Sampling().Sample }
 
 // Fit adapts the sample to a cache of the given capacity that now holds count
 // items of the given total weight.
@@ -120,16 +119,19 @@ func (a *Advisor) Fit(capacity int64, count int, weight int64) {
 // Flush empties the miniatures, as a flush empties the cache.
 func (a *Advisor) Flush() {
 	if a.trials != nil {
-		a.start(a.sample)
+		a.start(a.sample.Sample)
 	}
 }
 
 func (a *Advisor) start(sample Sample) {
-	a.sample, a.trials, a.gets, a.sinceSwitch, a.patience = sample, nil, 0, 0, 1
-	a.pace = pace{}
+	heavy := min(max(float64(a.capacity)*sample.Rate()*heavyShare, 1), math.MaxUint32)
+	a.sample, a.trials, a.totals, a.sinceSwitch, a.patience = Sampling{sample, uint32(heavy)}, nil, [goals]float64{}, 0, 1
+	a.pace, a.misses = pace{}, misses{}
 	add := func(policy string, scale float64) {
 		capacity := int64(math.Round(float64(a.capacity) * sample.Rate() * scale))
-		a.trials = append(a.trials, trial{policy: policy, scale: scale, cache: sim.New(policy, capacity, a.tuning)})
+		cache := sim.New(policy, capacity, a.tuning)
+		cache.Thin(int64(heavy), sample.Rate())
+		a.trials = append(a.trials, trial{policy: policy, scale: scale, cache: cache})
 	}
 	for _, policy := range policies.Candidates() {
 		add(policy, 1)
@@ -150,36 +152,34 @@ func (a *Advisor) Follow(active string) {
 		return
 	}
 	a.active, a.sinceSwitch, a.patience = active, 0, min(2*a.patience, maxPatience)
-	a.pace = pace{}
+	a.pace, a.followed = pace{}, true
 	if a.trials == nil {
 		return
 	}
-	if _, upset := a.upset(); upset {
-		// The older scores are from other traffic, and would argue for going back.
-		a.gets = min(a.gets, a.span(lateSpan))
-		for i := range a.trials {
-			a.trials[i].hits = a.trials[i].lately * a.gets
-		}
-	}
-	was := a.trials[a.baseline].hits
+	_, upset := a.upset()
+	was := a.baseline
 	a.baseline = candidate(active)
-	now := a.trials[a.baseline]
-	// A policy differs from the new baseline at most where either differed from the old.
-	for i := range a.trials {
-		a.trials[i].differs += now.differs
+	for goal := range goals {
+		a.rebase(goal, was, upset)
 	}
 	for i := len(a.trials) - len(scales); i < len(a.trials); i++ {
 		t := &a.trials[i]
-		t.policy, t.hits = now.policy, min(max(t.hits+now.hits-was, 0), a.gets)
-		t.cache.Switch(now.policy)
+		t.policy = a.trials[a.baseline].policy
+		t.cache.Switch(t.policy)
 	}
 }
 
 // Observe feeds one access to the miniatures, if its key is in the sample. It
 // reports whether it is time to ask Better again.
 func (a *Advisor) Observe(access sim.Access) bool {
-	if !a.Sample().Has(access.Hash) {
+	if !a.Sampling().Has(access.Hash, access.Weight) {
 		return false
+	}
+	// A get that misses has no weight, so of a key that only its weight puts in the
+	// sample, the store that follows is all that is seen.
+	unseen := access.Op == sim.Fill && !a.sample.Sample.Has(access.Hash)
+	if unseen {
+		access.Op = sim.Get
 	}
 	var hit uint64
 	for i := range a.trials {
@@ -187,14 +187,23 @@ func (a *Advisor) Observe(access sim.Access) bool {
 			hit |= 1 << i
 		}
 	}
-	if access.Op == sim.Get && !a.pace.warming {
-		a.score(hit)
+	if access.Inserts() {
+		a.sizes.add(float64(access.Weight), a.sample.importance(access.Weight))
+	}
+	switch {
+	case a.pace.warming:
+	case unseen:
+		a.score(hit, access.Weight, a.misses.refills)
+	case access.Op == sim.Get && access.Weight != 0:
+		a.score(hit, access.Weight, 1)
+	case access.Op == sim.Get || access.Op == sim.Fill:
+		a.misses.note(a, access, hit)
 	}
 	if a.accesses++; a.accesses%checkEvery != 0 {
 		return false
 	}
 	if a.Bytes() > a.budget {
-		a.start(max(a.sample/2, 1))
+		a.start(max(a.sample.Sample/2, 1))
 	}
 	return true
 }

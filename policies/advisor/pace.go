@@ -56,7 +56,7 @@ func (a *Advisor) Tally(t Traffic) {
 	}
 	p.window = Traffic{}
 	p.steady += requests / items
-	if turn := watchSpan * a.sample.Rate() / steadyRate; turn > watchSpan {
+	if turn := watchSpan * a.sample.Sample.Rate() / steadyRate; turn > watchSpan {
 		at := math.Mod(p.steady, turn)
 		p.resting, p.warming = at >= watchSpan, p.steady >= turn && at < watchSpan/2
 	}

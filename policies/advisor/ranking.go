@@ -29,28 +29,13 @@ const (
 	// minSigmas is how far a lead must exceed what chance would give, were each
 	// get on which two policies differ the toss of a coin.
 	minSigmas = 3
+
+	sizeAware = "gdsf"
 )
 
 // span converts gets per item to gets.
 func (a *Advisor) span(perItem float64) float64 {
-	return perItem * max(a.items*a.sample.Rate(), minItems)
-}
-
-// score counts a get. Bit i of hit tells whether it hit in trial i.
-func (a *Advisor) score(hit uint64) {
-	keep, step := 1-1/(a.patience*a.span(memorySpan)), 1/a.span(lateSpan)
-	// Scores that faded into subnormal numbers would slow every get.
-	const floor = 1e-30
-	differs := hit ^ -(hit >> a.baseline & 1)
-	for i := range a.trials {
-		t := &a.trials[i]
-		t.hits = t.hits*keep + float64(hit>>i&1) + floor
-		t.lately += (float64(hit>>i&1) + floor - t.lately) * step
-		t.differs = t.differs*keep + float64(differs>>i&1) + floor
-	}
-	a.gets = a.gets*keep + 1
-	a.sinceSwitch++
-	a.patience = max(a.patience*(1-1/(a.patience*a.span(calmSpan))), 1)
+	return perItem * max(a.items*a.sample.Sample.Rate(), minItems)
 }
 
 // Estimate is the recent score of one miniature.
@@ -63,6 +48,8 @@ type Estimate struct {
 	HitRatio float64
 	// Gain is HitRatio less that of the active policy's miniature.
 	Gain float64
+	// ByteHitRatio and ByteGain are the same by bytes.
+	ByteHitRatio, ByteGain float64
 	// Items is what the miniature holds.
 	Items int
 }
@@ -78,7 +65,7 @@ type Report struct {
 
 // Report returns the current estimates.
 func (a *Advisor) Report() Report {
-	r := Report{Rate: a.sample.Rate(), Gets: int64(math.Round(a.gets)), Enough: a.gets >= a.span(dwellSpan)}
+	r := Report{Rate: a.sample.Sample.Rate(), Gets: int64(math.Round(a.totals[forHits])), Enough: a.totals[forHits] >= a.span(dwellSpan)}
 	r.Resting = a.pace.resting || a.pace.warming
 	for i := range a.trials {
 		r.Estimates = append(r.Estimates, a.estimate(i))
@@ -87,26 +74,33 @@ func (a *Advisor) Report() Report {
 }
 
 func (a *Advisor) estimate(i int) Estimate {
-	t, gets := &a.trials[i], max(a.gets, 1)
-	return Estimate{
-		Policy: t.policy, Scale: t.scale, Items: t.cache.Len(),
-		HitRatio: t.hits / gets, Gain: (t.hits - a.trials[a.baseline].hits) / gets,
+	t := &a.trials[i]
+	ratios := func(goal int) (ratio, gain float64) {
+		hits, total := t.scores[goal].hits, max(a.totals[goal], 1)
+		return hits / total, (hits - a.trials[a.baseline].scores[goal].hits) / total
 	}
+	e := Estimate{Policy: t.policy, Scale: t.scale, Items: t.cache.Len()}
+	e.HitRatio, e.Gain = ratios(forHits)
+	e.ByteHitRatio, e.ByteGain = ratios(forBytes)
+	return e
 }
 
 // upset returns the policy that has lately been best, and whether it was far ahead.
-func (a *Advisor) upset() (best Estimate, far bool) {
+func (a *Advisor) upset() (e Estimate, far bool) {
+	best, baseline := 0, &a.trials[a.baseline].scores
 	for i := range len(a.trials) - len(scales) {
-		if t := &a.trials[i]; t.lately > best.HitRatio {
-			best = a.estimate(i)
-			best.HitRatio, best.Gain = t.lately, t.lately-a.trials[a.baseline].lately
+		if a.trials[i].scores[a.goal].lately > a.trials[best].scores[a.goal].lately {
+			best = i
 		}
 	}
-	return best, best.Gain >= upsetGain
+	e, s := a.estimate(best), &a.trials[best].scores
+	e.HitRatio, e.Gain = s[forHits].lately, s[forHits].lately-baseline[forHits].lately
+	e.ByteHitRatio, e.ByteGain = s[forBytes].lately, s[forBytes].lately-baseline[forBytes].lately
+	return e, s[a.goal].lately-baseline[a.goal].lately >= upsetGain
 }
 
 // Better returns the policy to switch to, if one is clearly ahead of the active
-// one and that has had its time.
+// one and that has had its time. With Tuning.Bytes it goes by bytes.
 func (a *Advisor) Better() (Estimate, bool) {
 	if a.trials == nil {
 		return Estimate{}, false
@@ -115,13 +109,16 @@ func (a *Advisor) Better() (Estimate, bool) {
 		return e, true
 	}
 	if baseline := a.trials[a.baseline].cache; a.sinceSwitch < a.patience*a.span(dwellSpan) || baseline.Evictions() < minTurnovers*int64(baseline.Len()) {
-		return Estimate{}, false
+		// Where sizes differ, the policy that heeds them nearly always has the most hits.
+		// The proof would come only after the cache had turned over several times.
+		presumed := candidate(sizeAware)
+		return a.estimate(presumed), !a.followed && a.goal == forHits && a.sizes.differ() && presumed != a.baseline
 	}
 	best := a.baseline
+	hits := func(i int) float64 { return a.trials[i].scores[a.goal].hits }
 	for i := range len(a.trials) - len(scales) {
-		t := &a.trials[i]
-		lead := t.hits - a.trials[a.baseline].hits
-		if t.hits > a.trials[best].hits && lead >= minGain*a.gets && lead >= minSigmas*math.Sqrt(t.differs) {
+		lead := hits(i) - hits(a.baseline)
+		if hits(i) > hits(best) && lead >= minGain*a.totals[a.goal] && lead >= minSigmas*math.Sqrt(a.trials[i].scores[a.goal].differs) {
 			best = i
 		}
 	}

@@ -22,6 +22,11 @@ func New(policy string, capacity int64, tuning policies.Tuning) *Cache {
 	return c
 }
 
+// Thin is for an empty cache that simulates the given share of the keys. Items
+// heavier than heavy are in its sample more often, and so weigh less in it: heavy,
+// or their own weight times the rate if that is more.
+func (c *Cache) Thin(heavy int64, rate float64) { c.entries.heavy, c.entries.rate = heavy, rate }
+
 // Apply carries out an access and reports whether its key was present.
 func (c *Cache) Apply(a Access) bool {
 	for len(c.timers.heap) > 0 && c.timers.heap[0].deadline <= a.Now {
@@ -49,7 +54,7 @@ func (c *Cache) Apply(a Access) bool {
 }
 
 func (c *Cache) insert(a Access) {
-	weight := int64(a.Weight)
+	weight := c.entries.weigh(a.Weight)
 	if weight > c.capacity {
 		return
 	}
@@ -64,11 +69,11 @@ func (c *Cache) insert(a Access) {
 }
 
 func (c *Cache) overwrite(id policies.ID, a Access) {
-	if a.Weight == 0 || int64(a.Weight) > c.capacity {
+	if a.Weight == 0 || c.entries.weigh(a.Weight) > c.capacity {
 		c.remove(id)
 		return
 	}
-	growth := int64(a.Weight) - c.entries.Weight(id)
+	growth := c.entries.weigh(a.Weight) - c.entries.Weight(id)
 	for c.weight+growth > c.capacity {
 		if c.evict() == id {
 			c.evictions--

@@ -1,6 +1,10 @@
 package sim
 
-import "tmcache/policies"
+import (
+	"math"
+
+	"tmcache/policies"
+)
 
 // An entry is the policy's node and these words: half a cache line in all.
 const (
@@ -19,11 +23,13 @@ type entries struct {
 	free       policies.ID
 	count      int
 	tableBytes int64
+	heavy      int64 // see Cache.Thin
+	rate       float64
 }
 
 func newEntries() entries {
 	// The first entry is never used, because id 0 means none.
-	return entries{nodes: policies.Nodes{Words: make([]uint32, entryWords)}, chains: make([]uint32, 16)}
+	return entries{nodes: policies.Nodes{Words: make([]uint32, entryWords)}, chains: make([]uint32, 16), heavy: math.MaxInt64}
 }
 
 func (e *entries) chain(hash uint64) *uint32 { return &e.chains[hash&uint64(len(e.chains)-1)] }
@@ -75,7 +81,15 @@ func (e *entries) rehash() {
 	}
 }
 
-func (e *entries) Weight(id policies.ID) int64 { return int64(e.nodes.Words[id+weightWord]) }
+func (e *entries) Size(id policies.ID) int64   { return int64(e.nodes.Words[id+weightWord]) }
+func (e *entries) Weight(id policies.ID) int64 { return e.weigh(e.nodes.Words[id+weightWord]) }
+
+func (e *entries) weigh(size uint32) int64 {
+	if int64(size) <= e.heavy {
+		return int64(size)
+	}
+	return max(e.heavy, int64(float64(size)*e.rate))
+}
 
 func (e *entries) Hash(id policies.ID) uint64 {
 	return uint64(e.nodes.Words[id+hashHighWord])<<32 | uint64(e.nodes.Words[id+hashLowWord])

@@ -42,8 +42,8 @@ type Transfer struct {
 type Cache struct {
 	*store.Store
 	*Ledger
-	// Sample selects the keys whose accesses go to Observe.
-	Sample  advisor.Sample
+	// Sample selects the keys whose accesses go to Observe. A few more may.
+	Sample  advisor.Sampling
 	Observe func(Access)
 	// Traffic counts all requests, for the advisor. Whoever passes it on clears it.
 	Traffic advisor.Traffic
@@ -110,7 +110,10 @@ func (c *Cache) Holds() int { return c.holds.queue.Len() }
 // and reports false.
 func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Transfer) bool {
 	*res = wire.Result{}
-	found := c.find(hash, r.Key, r.Op == wire.Get)
+	found, had := c.find(hash, r.Key, r.Op == wire.Get), 0
+	if found {
+		had = c.item.Size
+	}
 	switch r.Op {
 	case wire.Get:
 		if found && !c.fetch(r, res, t) {
@@ -124,8 +127,8 @@ func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Trans
 	default:
 		res.Status = c.write(r, hash, found, res, t.In)
 	}
-	if c.Traffic.Count(r.Op == wire.Get, found); c.Sample.Has(hash) {
-		c.observe(r, hash, found, res.Status)
+	if c.Traffic.Count(r.Op == wire.Get, found); c.sampled(hash, r.Key, max(had, int(res.Size))) {
+		c.observe(r, hash, found, had, res.Status)
 	}
 	return true
 }

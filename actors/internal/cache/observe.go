@@ -13,8 +13,14 @@ type Access struct {
 	KeySize, ValueSize uint32
 }
 
-// observe reports a request that has just been carried out.
-func (c *Cache) observe(r *wire.Request, hash uint64, found bool, status wire.Status) {
+// sampled errs on the heavy side, since an item's weight takes longer to find out.
+func (c *Cache) sampled(hash uint64, key []byte, size int) bool {
+	const header = 64
+	return c.Sample.Has(hash, uint32(len(key)+size+size/8+header))
+}
+
+// observe reports a request that has just been carried out, on a value that had so many bytes.
+func (c *Cache) observe(r *wire.Request, hash uint64, found bool, had int, status wire.Status) {
 	a := Access{Access: sim.Access{Hash: hash, Now: c.now.Now}, KeySize: uint32(len(r.Key))}
 	if id := c.item.ID; id != 0 {
 		c.Read(id, &c.item)
@@ -42,7 +48,7 @@ func (c *Cache) observe(r *wire.Request, hash uint64, found bool, status wire.St
 		a.Op = sim.Fill
 	}
 	if a.Weight == 0 && a.Op != sim.Get {
-		a.Op = sim.Delete
+		a.Op, a.Weight = sim.Delete, uint32(layout.Weight(int64(len(r.Key)), int64(had)))
 	}
 	c.Observe(a)
 }

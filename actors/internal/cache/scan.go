@@ -37,8 +37,8 @@ func (c *Cache) DeletePrefix(from store.Cursor, prefix []byte) (next store.Curso
 			return
 		}
 		c.drop(hash)
-		if deleted++; c.Sample.Has(hash) {
-			c.observe(&wire.Request{Op: wire.Delete}, hash, true, wire.OK)
+		if deleted++; c.sampled(hash, prefix, c.item.Size) {
+			c.observe(&wire.Request{Op: wire.Delete}, hash, true, c.item.Size, wire.OK)
 		}
 	})
 	return next, deleted

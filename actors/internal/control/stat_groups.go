@@ -49,7 +49,7 @@ func (c *Control) settingsStats(f *figures) {
 		"ssl_chain_cert", cmp.Or(s.TLSCert, "NULL"), "ssl_key", cmp.Or(s.TLSKey, "NULL"), "ssl_ca_cert", cmp.Or(s.TLSClientCA, "NULL"),
 		"ssl_verify_mode", s.TLSVerifyMode, "ssl_min_version", s.TLSMinVersion,
 		"partitions", s.Partitions, "max_holds", s.MaxHolds, "buffer_memory", s.BufferMemory,
-		"policy_command", yesNo(!s.DisablePolicyCommand), "event_loop", yesNo(c.Listener.HasLoops()), "snapshot", cmp.Or(s.Snapshot, "NULL"))
+		"optimize", c.goal(), "policy_command", yesNo(!s.DisablePolicyCommand), "event_loop", yesNo(c.Listener.HasLoops()), "snapshot", cmp.Or(s.Snapshot, "NULL"))
 }
 
 func (c *Control) itemStats(f *figures) {
@@ -106,9 +106,11 @@ func (c *Control) partitionStats(f *figures) {
 	})
 }
 
+func (c *Control) goal() string { return pick(c.Config.Tuning.Bytes, "bytes", "hits") }
+
 func (c *Control) policyStats(f *figures) {
 	state := c.describe()
-	f.add("", "active", state.Policy, "auto", bit(state.Auto))
+	f.add("", "active", state.Policy, "auto", bit(state.Auto), "optimize", c.goal())
 	a := state.Advice
 	if a == nil {
 		f.add("", "status", "off")
@@ -116,8 +118,11 @@ func (c *Control) policyStats(f *figures) {
 	}
 	f.add("", "status", pick(a.Enough, "ok", "too_little_data"), "sample_rate", fmt.Sprintf("%.6f", a.Rate),
 		"sample_gets", a.Gets, "sample_resting", bit(a.Resting), "sample_dropped", a.Dropped, "advisor_bytes", a.Bytes)
-	if a.Found {
-		f.add("", "recommended", a.Better.Policy, "recommended_by", fmt.Sprintf("%.4f", a.Better.Gain))
+	if lead := a.Better.Gain; a.Found {
+		if c.Config.Tuning.Bytes {
+			lead = a.Better.ByteGain
+		}
+		f.add("", "recommended", a.Better.Policy, "recommended_by", fmt.Sprintf("%.4f", lead))
 	} else if a.Enough {
 		f.add("", "recommended", state.Policy, "recommended_by", "0.0000")
 	}
@@ -126,6 +131,7 @@ func (c *Control) policyStats(f *figures) {
 		if e.Scale != 1 {
 			name = fmt.Sprintf("memory_%gpct", 100*e.Scale)
 		}
-		f.add(name+"_", "hit_ratio", fmt.Sprintf("%.4f", e.HitRatio), "gain", fmt.Sprintf("%.4f", e.Gain), "sample_items", e.Items)
+		f.add(name+"_", "hit_ratio", fmt.Sprintf("%.4f", e.HitRatio), "gain", fmt.Sprintf("%.4f", e.Gain), "sample_items", e.Items,
+			"byte_ratio", fmt.Sprintf("%.4f", e.ByteHitRatio), "byte_lead", fmt.Sprintf("%.4f", e.ByteGain))
 	}
 }

@@ -40,7 +40,7 @@ type (
 	// SetLimit gives the partition's part of the memory.
 	SetLimit struct{ Bytes int64 }
 	// SetSample chooses the keys whose accesses go to the steward in a Feed.
-	SetSample struct{ Sample advisor.Sample }
+	SetSample struct{ Sample advisor.Sampling }
 )
 
 // From the server, four times a second.

@@ -55,7 +55,7 @@ type Tap interface {
 // and to a tap, without ever waiting for either.
 type sampler struct {
 	partition *partition
-	sample    advisor.Sample
+	sample    advisor.Sampling
 	resting   bool // the advisor has withdrawn its sample
 	tap       Tap
 	steward   *mailbox.Mailbox
@@ -78,8 +78,8 @@ func (s *sampler) start(p *partition, c *config.Config, steward *mailbox.Mailbox
 	}
 }
 
-func (s *sampler) setSample(sample advisor.Sample) {
-	s.sample, s.resting = sample, sample == 0
+func (s *sampler) setSample(sample advisor.Sampling) {
+	s.sample, s.resting = sample, sample.Sample == 0
 	s.attach()
 }
 
@@ -88,7 +88,7 @@ func (s *sampler) attach() {
 	c := s.partition.cache
 	c.Observe, c.Flushed, c.Sample = s.observe, s.flush, s.sample
 	if s.tap != nil {
-		c.Sample = max(s.sample, s.tap.Sample())
+		c.Sample.Sample = max(s.sample.Sample, s.tap.Sample())
 	}
 }
 
@@ -96,7 +96,7 @@ func (s *sampler) observe(a cache.Access) {
 	if s.tap != nil {
 		s.tap.Offer(a)
 	}
-	if !s.sample.Has(a.Hash) {
+	if !s.sample.Has(a.Hash, a.Weight) {
 		return
 	}
 	if !s.take() {
@@ -128,7 +128,7 @@ func (s *sampler) flush() {
 // fills no feed, so the advisor must also hear from the partition without one.
 func (s *sampler) visited() {
 	s.visits++
-	due := s.visits >= firstReport && (s.sample == 0 || s.visits >= 128*firstReport)
+	due := s.visits >= firstReport && (s.sample.Sample == 0 || s.visits >= 128*firstReport)
 	if s.resting {
 		due = s.partition.cache.Traffic.Requests >= restReport
 	}

@@ -28,7 +28,7 @@ type steward struct {
 	limit  int64
 
 	advisor  *advisor.Advisor // nil while it is off
-	sample   advisor.Sample   // as the partitions know it
+	sample   advisor.Sampling // as the partitions know it
 	contents []contents       // by partition
 
 	switches, dropped uint64
@@ -102,13 +102,20 @@ func (s *steward) digest(f *partition.Feed) {
 			continue
 		}
 		if better, found := s.advisor.Better(); found {
-			s.apply(better.Policy, fmt.Sprintf("in the advisor's simulation it has lately had %.1f points more hits", 100*better.Gain))
+			s.apply(better.Policy, reason(better))
 		}
 	}
-	if sample := s.advisor.Sample(); sample != s.sample {
+	if sample := s.advisor.Sampling(); sample != s.sample {
 		s.sample = sample
 		s.partitions.Tell(partition.SetSample{Sample: sample})
 	}
+}
+
+func reason(better advisor.Estimate) string {
+	if max(better.Gain, better.ByteGain) < 0.001 {
+		return "the items differ in size"
+	}
+	return fmt.Sprintf("in the advisor's simulation it lately gains %.1f points of hits and %.1f of bytes", 100*better.Gain, 100*better.ByteGain)
 }
 
 func (s *steward) choose(m *Choose) {

@@ -78,7 +78,7 @@ func (s *Store) tendIndex(n int) bool {
 	x := &s.index
 	if !x.resizing() {
 		// A snapshot's items must not lose their room to a table that they can do without.
-		if !x.crowded() && !x.sparse() || s.stretch > 0 && x.crowded() && x.count < int(x.table.homes)*(crowdedLoad+1) {
+		if !x.crowded() && !x.sparse() || s.stretch != 0 && x.crowded() && x.count < int(x.table.homes)*(crowdedLoad+1) {
 			return false
 		}
 		// Double, but not past what a full store needs. There must also be room for

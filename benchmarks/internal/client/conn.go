@@ -4,6 +4,7 @@ package client
 import (
 	"bufio"
 	"bytes"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net"
@@ -31,12 +32,11 @@ type Conn struct {
 }
 
 // Dial connects to a server.
-func Dial(address string) (*Conn, error) {
-	network := "tcp"
-	if strings.Contains(address, "/") {
-		network = "unix"
-	}
-	socket, err := net.DialTimeout(network, address, patience)
+func Dial(address string) (*Conn, error) { return DialTLS(address, nil) }
+
+// DialTLS connects to a server, with TLS unless secure is nil.
+func DialTLS(address string, secure *tls.Config) (*Conn, error) {
+	socket, err := dial(address, secure)
 	if err != nil {
 		return nil, err
 	}

@@ -4,15 +4,24 @@ import (
 	"bytes"
 	"context"
 	"math/rand/v2"
+	"sync"
 
 	"tmcache/benchmarks/internal/trace"
+	"tmcache/benchmarks/internal/workload"
 )
 
 // keyPrefix starts every key that a load uses.
 const keyPrefix = "tmbench:"
 
-// patternStarts is the number of different values of one size.
-const patternStarts = 4093
+// patternStarts is the number of different values of one size. With fewer, a server
+// that compresses could learn them all.
+const patternStarts = 16<<20 - 3
+
+// noise is the random bytes that values are cut from.
+var noise struct {
+	sync.Mutex
+	bytes []byte
+}
 
 // Items describes a set of keys and their values. A value follows from its key
 // and its size, so any reply can be checked.
@@ -21,6 +30,9 @@ type Items struct {
 	KeySize            int
 	MinValue, MaxValue int
 	TTL                int64 // seconds
+	// Sizes or Values, if set, take the place of MinValue and MaxValue.
+	Sizes  *workload.Sizes
+	Values []workload.Values
 
 	pattern []byte
 }
@@ -35,11 +47,13 @@ func MinKeySize(keys uint64) int {
 }
 
 func (it *Items) prepare(longest int) {
-	it.pattern = make([]byte, longest+patternStarts)
-	random := rand.New(rand.NewPCG(1, 1))
-	for i := range it.pattern {
-		it.pattern[i] = 'a' + byte(random.IntN(26))
+	noise.Lock()
+	defer noise.Unlock()
+	if len(noise.bytes) < longest+patternStarts {
+		noise.bytes = make([]byte, max(longest, 1<<20)+patternStarts)
+		_, _ = rand.NewChaCha8([32]byte{}).Read(noise.bytes) // it never fails
 	}
+	it.pattern = noise.bytes
 }
 
 func (it *Items) appendKey(out []byte, key uint64) []byte {
@@ -51,34 +65,37 @@ func (it *Items) appendKey(out []byte, key uint64) []byte {
 }
 
 func (it *Items) size(key uint64) int {
-	if it.MinValue == it.MaxValue {
+	if it.Sizes != nil {
+		return int(it.Sizes.Of(trace.HashNumber(key)))
+	} else if it.MinValue == it.MaxValue {
 		return it.MinValue
 	}
 	return it.MinValue + int(trace.HashNumber(key)%uint64(it.MaxValue-it.MinValue+1))
 }
 
 func (it *Items) value(key uint64, size int) []byte {
-	return it.pattern[(key*31+uint64(size))%patternStarts:][:size]
+	if it.Values != nil {
+		return workload.Pick(it.Values, key)
+	} else if size+patternStarts > len(it.pattern) {
+		it.prepare(size)
+	}
+	return it.pattern[(key*4099+uint64(size))%patternStarts:][:size]
 }
 
 // isValue accepts any size, because an earlier load may have stored the key.
 func (it *Items) isValue(key uint64, value []byte) bool {
-	if len(value)+patternStarts > len(it.pattern) {
-		it.prepare(len(value))
-	}
 	return bytes.Equal(value, it.value(key, len(value)))
 }
 
 func (it *Items) appendSet(out []byte, key uint64) []byte {
 	var name [maxKey]byte
-	size := it.size(key)
-	out = appendStore(out, "set", it.appendKey(name[:0], key), it.TTL, size)
-	return append(append(out, it.value(key, size)...), '\r', '\n')
+	value := it.value(key, it.size(key))
+	out = appendStore(out, "set", it.appendKey(name[:0], key), it.TTL, len(value))
+	return append(append(out, value...), '\r', '\n')
 }
 
 // Fill stores every item once, in order.
 func (c *Conn) Fill(ctx context.Context, items Items) error {
-	items.prepare(items.MaxValue)
 	for key := uint64(0); key < items.Keys && ctx.Err() == nil; {
 		sent := 0
 		for ; key < items.Keys && sent < maxUnanswered && len(c.out) < 1<<20; key, sent = key+1, sent+1 {

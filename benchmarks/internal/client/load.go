@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"crypto/tls"
 	"math/rand/v2"
 	"time"
 
@@ -27,6 +28,10 @@ type Load struct {
 	// CPU pins the load to one processor, unless it is negative.
 	CPU  int
 	Seed uint64
+	// TLS, if set, secures the connections. Reconnect, if set, is the requests after
+	// which a connection is replaced. Neither goes with Rate.
+	TLS       *tls.Config
+	Reconnect int
 }
 
 // Measured is the outcome of a load.
@@ -50,6 +55,10 @@ func (m *Measured) Latency(percentile float64) float64 {
 
 // Run puts the load on a server. A wrong reply is an error.
 func (l Load) Run(ctx context.Context, address string) (Measured, error) {
+	blocking := l.TLS != nil || l.Reconnect > 0
+	if blocking {
+		l.Threads = l.Connections
+	}
 	workers := make([]*worker, min(l.Threads, l.Connections))
 	for i := range workers {
 		w := &worker{Load: l, Measured: newMeasured(), random: rand.New(rand.NewPCG(l.Seed, uint64(i))), zipf: workload.NewZipf(l.Keys, l.Skew)}
@@ -58,7 +67,7 @@ func (l Load) Run(ctx context.Context, address string) (Measured, error) {
 		workers[i] = w
 		defer w.close()
 	}
-	for i := range l.Connections {
+	for i := 0; i < l.Connections && !blocking; i++ {
 		if err := workers[i%len(workers)].connect(address); err != nil {
 			return Measured{}, err
 		}
@@ -66,6 +75,10 @@ func (l Load) Run(ctx context.Context, address string) (Measured, error) {
 	group, ctx := errgroup.WithContext(ctx)
 	start := time.Now()
 	for _, w := range workers {
+		if blocking {
+			group.Go(func() error { return w.runBlocking(ctx, address, start) })
+			continue
+		}
 		group.Go(func() error { return OnCPU(l.CPU, func() error { return w.run(ctx, start) }) })
 	}
 	err := group.Wait()

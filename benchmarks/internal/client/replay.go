@@ -10,6 +10,7 @@ import (
 
 	"tmcache/benchmarks/internal/simulate"
 	"tmcache/benchmarks/internal/trace"
+	"tmcache/benchmarks/internal/workload"
 	"tmcache/policies/sim"
 )
 
@@ -32,30 +33,40 @@ type replayer struct {
 	Replayed
 	survey     *simulate.Survey
 	key        []byte
-	unanswered int
+	items      Items
+	unanswered int            // writes
+	gets       []trace.Record // that have been sent after those
+	Playback
+}
+
+// Playback says how a trace is played.
+type Playback struct {
+	Warmup int64 // gets that are not counted
+	// Pipeline is how many gets of different keys may be sent together. The stores
+	// after their misses then come a little late.
+	Pipeline int
+	Values   []workload.Values // instead of random bytes
+	Progress func(records int)
 }
 
 // Replay plays a trace over one connection, in order: a get, then a set after a
 // miss. Writes travel with the next get, which changes no outcome.
-func (c *Conn) Replay(ctx context.Context, survey *simulate.Survey, warmup int64, progress func(int)) (Replayed, error) {
-	r := &replayer{Conn: c, survey: survey}
+func (c *Conn) Replay(ctx context.Context, survey *simulate.Survey, p Playback) (Replayed, error) {
+	r := &replayer{Conn: c, survey: survey, items: Items{Values: p.Values}, Playback: p}
 	_, err := survey.Source.Each(ctx, func(block []trace.Record) error {
 		for part := range slices.Chunk(block, 1024) {
 			for i := range part {
 				if err := r.play(&part[i]); err != nil {
 					return err
 				}
-				if warmup > 0 && r.Requests == warmup {
-					warmup, r.Replayed = 0, Replayed{}
-				}
 			}
-			if progress(len(part)); ctx.Err() != nil {
+			if p.Progress(len(part)); ctx.Err() != nil {
 				return ctx.Err()
 			}
 		}
 		return nil
 	})
-	if err == nil {
+	for err == nil && len(r.out) > 0 {
 		err = r.settle()
 	}
 	return r.Replayed, err
@@ -63,14 +74,27 @@ func (c *Conn) Replay(ctx context.Context, survey *simulate.Survey, warmup int64
 
 var storeVerbs = map[sim.Op]string{sim.Set: "set", sim.Add: "add", sim.Fill: "add", sim.Replace: "replace"}
 
-func (r *replayer) play(record *trace.Record) error {
+func (r *replayer) name(record *trace.Record) (ttl int64) {
 	var hash [8]byte
 	binary.BigEndian.PutUint64(hash[:], record.Hash)
 	r.key = hex.AppendEncode(r.key[:0], hash[:])
-	ttl := min((record.TTL+999)/1000, maxTTL)
-	switch record.Op {
+	return min((record.TTL+999)/1000, maxTTL)
+}
+
+func (r *replayer) play(record *trace.Record) error {
+	depends := func(get trace.Record) bool { return record.Op != sim.Get || get.Hash == record.Hash }
+	if slices.ContainsFunc(r.gets, depends) {
+		if err := r.settle(); err != nil {
+			return err
+		}
+	}
+	switch ttl := r.name(record); record.Op {
 	case sim.Get:
-		return r.get(record, ttl)
+		r.out = append(append(append(r.out, "get "...), r.key...), "\r\n"...)
+		if r.gets = append(r.gets, *record); len(r.gets) >= r.Pipeline {
+			return r.settle()
+		}
+		return nil
 	case sim.Delete:
 		r.out = append(append(append(r.out, "delete "...), r.key...), "\r\n"...)
 	case sim.Touch:
@@ -90,15 +114,14 @@ func (r *replayer) play(record *trace.Record) error {
 // store adds the rest of a longer key to the value, since not every row gives the key's size.
 func (r *replayer) store(verb string, record *trace.Record, ttl int64) {
 	size := int(r.survey.Size(record)) + max(min(int(record.KeySize), maxKey)-simulate.DefaultKeySize, 0)
-	r.out = appendStore(r.out, verb, r.key, ttl, size)
-	r.out = append(append(r.out, make([]byte, size)...), "\r\n"...)
+	value := r.items.value(record.Hash, size)
+	r.out = appendStore(r.out, verb, r.key, ttl, len(value))
+	r.out = append(append(r.out, value...), "\r\n"...)
 }
 
-func (r *replayer) get(record *trace.Record, ttl int64) error {
-	r.out = append(append(append(r.out, "get "...), r.key...), "\r\n"...)
-	if err := r.settle(); err != nil {
-		return err
-	}
+// answer reads the reply to a get, and after a miss adds the store.
+func (r *replayer) answer(record *trace.Record) error {
+	ttl := r.name(record)
 	line, err := r.line()
 	key, size, hit := parseValueLine(line)
 	if hit = hit && bytes.Equal(key, r.key); hit {
@@ -119,10 +142,13 @@ func (r *replayer) get(record *trace.Record, ttl int64) error {
 		r.store("set", record, ttl)
 		r.unanswered++
 	}
+	if r.Requests == r.Warmup {
+		r.Warmup, r.Replayed = 0, Replayed{}
+	}
 	return nil
 }
 
-// settle sends what is waiting, and reads the replies to the writes.
+// settle sends what is waiting, and reads the replies.
 func (r *replayer) settle() error {
 	err := r.send()
 	for ; r.unanswered > 0 && err == nil; r.unanswered-- {
@@ -137,5 +163,9 @@ func (r *replayer) settle() error {
 			}
 		}
 	}
+	for i := 0; i < len(r.gets) && err == nil; i++ {
+		err = r.answer(&r.gets[i])
+	}
+	r.gets = r.gets[:0]
 	return err
 }

@@ -143,7 +143,11 @@ func (w *worker) issueDue(now time.Duration) (wait time.Duration, more bool, err
 
 // refill sends one pipeline of requests.
 func (w *worker) refill(i int, due time.Duration) error {
-	l := w.lines[i]
+	w.compose(w.lines[i], due)
+	return w.write(i)
+}
+
+func (w *worker) compose(l *line, due time.Duration) {
 	for range w.Pipeline {
 		r := request{due: due}
 		if w.random.Float64() < w.GetRatio {
@@ -159,7 +163,6 @@ func (w *worker) refill(i int, due time.Duration) error {
 		l.requests = append(l.requests, r)
 	}
 	w.issued, w.outstanding = w.issued+int64(w.Pipeline), w.outstanding+w.Pipeline
-	return w.write(i)
 }
 
 func (w *worker) draw() uint64 {

@@ -2,12 +2,13 @@
 package compare
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
+	"os"
 	"slices"
-
-	"tmcache/benchmarks/internal/client"
 )
 
 // Comparison is the servers and how they are run. The first is the baseline.
@@ -39,46 +40,97 @@ type measurement struct {
 // Run measures every server in each round. The order turns from round to round,
 // so that a drift of the machine favours none.
 func (c Comparison) Run(ctx context.Context, s Scenario) ([]Figure, error) {
-	serverCPU := -1
-	if s.Load.CPU = -1; c.Pin {
-		serverCPU, s.Load.CPU = 0, 1
+	t := &tournament{Comparison: c, Scenario: s, cpu: -1, running: make([]*process, len(c.Servers))}
+	if t.Load.CPU = -1; c.Pin {
+		t.cpu, t.Load.CPU = 0, 1
 	}
-	running := make([]*process, len(c.Servers))
-	stop := func(i int) {
-		if running[i] != nil {
-			running[i].stop()
-			running[i] = nil
+	for i, server := range c.Servers {
+		if (s.setsMemory || s.EqualResident) && !server.takes("{memory}") {
+			return nil, fmt.Errorf("server %s: the memory is set for it here, so put {memory} where the command takes megabytes", server.Name)
 		}
+		t.megabytes = append(t.megabytes, s.Megabytes)
+		defer t.stop(i)
+	}
+	if s.TLS {
+		var err error
+		if t.identity, err = newIdentity(); err != nil {
+			return nil, err
+		}
+		t.Load.TLS = t.identity.client
+		defer func() { _ = os.Remove(t.identity.path) }()
 	}
 	samples := make([][]sample, len(c.Servers))
-	for i, server := range c.Servers {
-		if s.setsMemory && !server.takes("{memory}") {
-			return nil, fmt.Errorf("server %s: a suite sets the memory, so put {memory} where the command takes megabytes", server.Name)
-		}
-		defer stop(i)
-	}
 	for turn := range c.Rounds * len(c.Servers) {
 		round := turn / len(c.Servers)
 		i := (turn + round) % len(c.Servers)
-		var result sample
-		var err error
-		if running[i] == nil {
-			if running[i], err = c.Servers[i].start(ctx, s.Megabytes, c.Threads, serverCPU); err == nil {
-				err = s.prepare(ctx, running[i])
-			}
-		}
-		if s.Load.Seed = uint64(round); err == nil {
-			result, err = s.measure(ctx, running[i])
+		t.Load.Seed = uint64(round)
+		result, err := t.play(ctx, i)
+		if err == nil && s.EqualResident && round == 0 && i > 0 {
+			result, err = t.fit(ctx, i, result, samples[0][0].value(peakResident))
 		}
 		if err != nil {
 			return nil, fmt.Errorf("server %s: %w", c.Servers[i].Name, err)
 		}
-		if samples[i] = append(samples[i], result); s.startsCold() {
-			stop(i)
-		}
+		samples[i] = append(samples[i], result)
 		c.Progress()
 	}
 	return c.summarize(samples), nil
+}
+
+// tournament is a scenario being run.
+type tournament struct {
+	Comparison
+	Scenario
+	cpu       int
+	identity  *identity
+	running   []*process
+	megabytes []int64
+}
+
+func (t *tournament) stop(i int) {
+	if t.running[i] != nil {
+		t.running[i].stop()
+		t.running[i] = nil
+	}
+}
+
+// play measures one server once.
+func (t *tournament) play(ctx context.Context, i int) (result sample, err error) {
+	if t.running[i] == nil {
+		if t.running[i], err = t.Servers[i].start(ctx, t.megabytes[i], t.Threads, t.cpu, t.identity); err == nil {
+			err = t.prepare(ctx, t.running[i])
+		}
+	}
+	if err == nil {
+		result, err = t.measure(ctx, t.running[i])
+	}
+	if t.startsCold() {
+		t.stop(i)
+	}
+	return result, err
+}
+
+// fit changes a server's memory until its peak is just below the given one. It gets
+// more only if it has used what it had.
+func (t *tournament) fit(ctx context.Context, i int, result sample, peak float64) (_ sample, err error) {
+	const maxTries = 5
+	for try := 0; try < maxTries && err == nil; try++ {
+		resident := result.value(peakResident)
+		over := int64(math.Ceil(resident - peak))
+		if math.IsNaN(resident) {
+			return nil, errors.New("resident memory is known on Linux only")
+		} else if over == 0 || over < 0 && (try > 0 || resident < float64(t.megabytes[i])) {
+			return result, nil
+		}
+		t.stop(i)
+		t.megabytes[i] = max(min(t.megabytes[i], int64(resident))-over, 1)
+		result, err = t.play(ctx, i)
+	}
+	return nil, cmp.Or(err, fmt.Errorf("no {memory} brought its peak down to %.0f MiB", peak))
+}
+
+func (s sample) value(metric string) float64 {
+	return s[slices.IndexFunc(s, func(m measurement) bool { return m.metric == metric })].value
 }
 
 func (c Comparison) summarize(samples [][]sample) (figures []Figure) {
@@ -101,67 +153,4 @@ func spread(values []float64) (median, low, high float64) {
 	slices.Sort(values)
 	n := len(values)
 	return (values[(n-1)/2] + values[n/2]) / 2, values[0], values[n-1]
-}
-
-// The metrics. More is better, but for refusals and those in microseconds or mebibytes.
-const (
-	KeysPerCPUSecond = "keys_per_cpu_second"
-	ItemsPerMiB      = "items_per_resident_mib"
-	HitRatio         = "hit_ratio"
-	P99              = "p99_us"
-)
-
-// maxRefused is the share of refusals, which are cheap, that cannot tilt a
-// comparison. A small memcached refuses a set now and then.
-const maxRefused = 0.01
-
-func (s *Scenario) prepare(ctx context.Context, p *process) error {
-	if s.Trace != nil || !s.Prefill {
-		return nil
-	}
-	err := p.with(func(conn *client.Conn) error { return conn.Fill(ctx, s.Load.Items) })
-	if err != nil || s.fillOnly {
-		return err
-	}
-	// A first run lets the server finish growing its index.
-	warm := s.Load
-	warm.Rate = 0
-	top, err := warm.Run(ctx, p.address)
-	if s.halfRate && s.Load.Rate == 0 {
-		s.Load.Rate = float64(top.Requests) / top.Elapsed.Seconds() / 2
-	}
-	return err
-}
-
-func (s *Scenario) measure(ctx context.Context, p *process) (result sample, err error) {
-	before, _ := p.usage()
-	switch {
-	case s.Trace != nil:
-		err = p.with(func(conn *client.Conn) error {
-			replayed, err := conn.Replay(ctx, s.Trace, 0, func(int) {})
-			result = sample{{HitRatio, float64(replayed.Hits) / float64(replayed.Requests)}}
-			return err
-		})
-	case !s.fillOnly:
-		var m client.Measured
-		if m, err = s.Load.Run(ctx, p.address); err != nil {
-			return nil, err
-		} else if float64(m.Errors) > maxRefused*float64(m.Requests) {
-			return nil, fmt.Errorf("it refused %d of %d requests", m.Errors, m.Requests)
-		}
-		after, _ := p.usage()
-		result = sample{
-			{KeysPerCPUSecond, float64(m.Served) / (after - before)}, {"cpu_us_per_request", 1e6 * (after - before) / float64(m.Requests)},
-			{"requests_per_second", float64(m.Requests) / m.Elapsed.Seconds()},
-			{"p50_us", m.Latency(50)}, {P99, m.Latency(99)}, {"p999_us", m.Latency(99.9)},
-			{HitRatio, float64(m.Hits) / float64(m.Gets)}, {"refused_requests", float64(m.Errors)},
-		}
-	}
-	var items float64
-	if p.with(func(conn *client.Conn) (err error) { items, err = conn.Stat("curr_items"); return err }) != nil {
-		items = math.NaN() // not every server has stats
-	}
-	_, resident := p.usage()
-	resident /= 1 << 20
-	return append(result, sample{{ItemsPerMiB, items / resident}, {"items", items}, {"peak_resident_mib", resident}}...), err
 }

@@ -14,7 +14,11 @@ type Scenario struct {
 	Load      client.Load
 	Prefill   bool
 	// Trace is replayed instead of the load, if it is set.
-	Trace *simulate.Survey
+	Trace    *simulate.Survey
+	Playback client.Playback
+	// EqualResident lowers the other servers' {memory} until they peak no higher than the first.
+	EqualResident bool
+	TLS           bool
 	// Headline is the metrics that the scenario is about, or empty for all.
 	Headline []string
 
@@ -23,12 +27,22 @@ type Scenario struct {
 	halfRate   bool // run open-loop at half of the baseline's top rate
 }
 
+// MissesOf returns the scenario for one of Misses.
+func MissesOf(t Traffic, requests *simulate.Survey, warmup int64) Scenario {
+	// Gets one at a time would take minutes for each run.
+	const pipeline = 16
+	return Scenario{
+		Name: t.Name, Megabytes: t.Megabytes, Trace: requests, Playback: client.Playback{Warmup: warmup, Pipeline: pipeline},
+		EqualResident: true, setsMemory: true, Headline: []string{MissRatio, byteMissRatio, peakResident, memory},
+	}
+}
+
 func (s *Scenario) startsCold() bool { return s.Trace != nil || s.fillOnly }
 
 // Suites lists the names for Suite.
-const Suites = "speed, sizes, latency, memory"
+const Suites = "speed, sizes, network, latency, memory, misses"
 
-// Suite returns a fixed set of scenarios. Of base it keeps only the duration.
+// Suite returns a fixed set of scenarios, other than Misses. Of base it keeps only the duration.
 func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
 	add := func(name string, megabytes int64, keys uint64, value int, adjust func(*Scenario)) {
 		s := Scenario{Name: name, Megabytes: megabytes, Prefill: true, setsMemory: true, Headline: []string{KeysPerCPUSecond}, Load: client.Load{
@@ -56,8 +70,14 @@ func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
 		add("pipeline-4k", 1536, 20_000, 4000, func(s *Scenario) { s.Load.Pipeline = 32 })
 		add("multiget-20k", 1536, 20_000, 20_000, func(s *Scenario) { s.Load.MultiGet = 16 })
 		add("evicting-mixed", 64, 20_000, 20_000, func(s *Scenario) { s.Load.MinValue, s.Load.Pipeline, s.Load.GetRatio = 10, 16, 0.5 })
+		add("roundtrip-20k", 1536, 20_000, 20_000, func(*Scenario) {})
+		add("roundtrip-100k", 1536, 3000, 100_000, func(*Scenario) {})
 		add("sets-100k", 1536, 3000, 100_000, func(s *Scenario) { s.Load.GetRatio = 0 })
 		add("roundtrip-900k", 1536, 500, 900_000, func(*Scenario) {})
+	case "network":
+		add("tls-100b", 1536, 100_000, 100, func(s *Scenario) { s.TLS = true })
+		add("tls-100k", 1536, 3000, 100_000, func(s *Scenario) { s.TLS = true })
+		add("reconnect-5", 1536, 100_000, 100, func(s *Scenario) { s.Load.Reconnect = 5 })
 	case "latency":
 		add("half-rate", 1536, 100_000, 100, func(s *Scenario) { s.halfRate, s.Headline = true, []string{"p50_us", P99, "p999_us"} })
 	case "memory":

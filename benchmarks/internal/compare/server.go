@@ -3,6 +3,7 @@ package compare
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"math"
@@ -61,9 +62,11 @@ func (s Server) takes(placeholder string) bool {
 
 // process is a running server.
 type process struct {
-	address string
-	pid     int
-	stop    func()
+	address   string
+	pid       int
+	stop      func()
+	tls       *tls.Config // nil for none
+	megabytes int64
 }
 
 // firstLines keeps the start of a server's output, which says why it failed.
@@ -74,7 +77,7 @@ func (f *firstLines) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-func (s Server) start(ctx context.Context, megabytes int64, threads, cpu int) (*process, error) {
+func (s Server) start(ctx context.Context, megabytes int64, threads, cpu int, secure *identity) (*process, error) {
 	probe, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
@@ -85,6 +88,11 @@ func (s Server) start(ctx context.Context, megabytes int64, threads, cpu int) (*
 	words := make([]string, len(s.words))
 	for i, word := range s.words {
 		words[i] = fill.Replace(word)
+	}
+
+	var trust *tls.Config
+	if secure != nil {
+		words, trust = append(words, secure.flags()...), secure.client
 	}
 
 	var log firstLines
@@ -99,7 +107,7 @@ func (s Server) start(ctx context.Context, megabytes int64, threads, cpu int) (*
 		_ = cmd.Wait() // ProcessState tells
 		close(exited)
 	}()
-	p := &process{address: address.String(), pid: cmd.Process.Pid}
+	p := &process{address: address.String(), pid: cmd.Process.Pid, tls: trust, megabytes: megabytes}
 	p.stop = func() {
 		_ = syscall.Kill(-p.pid, syscall.SIGTERM)
 		select {
@@ -125,24 +133,32 @@ func (s Server) start(ctx context.Context, megabytes int64, threads, cpu int) (*
 	return nil, errors.Join(fmt.Errorf("it did not accept on %s", p.address), ctx.Err())
 }
 
-// usage returns the CPU seconds and the peak resident bytes of the server's
-// processes. Both are NaN on a system without /proc.
-func (p *process) usage() (cpu, resident float64) {
+// usage is what a server's processes have used. All are NaN on a system without /proc.
+type usage struct {
+	cpu       float64 // seconds
+	resident  float64 // MiB, at the peak
+	anonymous float64 // MiB: the peak, less what is now mapped from files
+	written   float64 // MiB, to disk
+}
+
+func (p *process) usage() (u usage) {
 	all, err := procfs.AllProcs()
 	if err != nil {
-		return math.NaN(), math.NaN()
+		return usage{math.NaN(), math.NaN(), math.NaN(), math.NaN()}
 	}
 	for _, proc := range all {
 		if stat, err := proc.Stat(); err == nil && stat.PGRP == p.pid {
 			status, _ := proc.NewStatus()
-			cpu, resident = cpu+stat.CPUTime(), resident+float64(status.VmHWM)
+			io, _ := proc.IO()
+			u.cpu, u.written = u.cpu+stat.CPUTime(), u.written+float64(io.WriteBytes)/(1<<20)
+			u.resident, u.anonymous = u.resident+float64(status.VmHWM)/(1<<20), u.anonymous+float64(status.VmHWM-status.RssFile)/(1<<20)
 		}
 	}
-	return cpu, resident
+	return u
 }
 
 func (p *process) with(work func(*client.Conn) error) error {
-	conn, err := client.Dial(p.address)
+	conn, err := client.DialTLS(p.address, p.tls)
 	if err != nil {
 		return err
 	}

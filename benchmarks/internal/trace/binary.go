@@ -18,7 +18,6 @@ const (
 
 var otherFiles = map[string]string{
 	"PK\x03\x04": "a zip archive or a spreadsheet; save or unpack it as CSV", "\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
-	"\xfd7zXZ\x00": "compressed with xz; unpack it, or pipe it in", "BZh91AY": "compressed with bzip2; unpack it, or pipe it in",
 }
 
 // detectBinary returns unknown for text.

@@ -1,18 +1,13 @@
 package trace
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
 	"strings"
-
-	"github.com/klauspost/compress/zstd"
 )
 
 // Formats lists the values of Options.Format.
@@ -101,24 +96,12 @@ func openSeekable(path string, stdin io.Reader) (file *os.File, label string, er
 }
 
 func read(raw io.Reader, name string, chosen format, columns map[string]string, emit func(Record) bool) (Facts, error) {
-	in := bufio.NewReaderSize(raw, peekBytes)
-	switch head, _ := in.Peek(4); {
-	case bytes.HasPrefix(head, []byte{0x1f, 0x8b}):
-		plain, err := gzip.NewReader(in)
-		if err != nil {
-			return Facts{}, describe(err)
-		}
-		in = bufio.NewReaderSize(&stickyReader{Reader: plain}, peekBytes)
-	case bytes.Equal(head, []byte{0x28, 0xb5, 0x2f, 0xfd}) || len(head) == 4 && head[0]&0xf0 == 0x50 && string(head[1:]) == "\x2a\x4d\x18":
-		plain, err := zstd.NewReader(in, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(1<<31))
-		if err != nil {
-			return Facts{}, err
-		}
-		defer plain.Close()
-		in = bufio.NewReaderSize(&stickyReader{Reader: plain}, peekBytes)
+	in, done, err := unpack(raw)
+	if err != nil {
+		return Facts{}, err
 	}
+	defer done()
 	head, _ := in.Peek(peekBytes) // the reader meets any error again, and knows where
-	var err error
 	if chosen == unknown {
 		if chosen, err = detectBinary(name, head); err != nil {
 			return Facts{}, err
@@ -128,24 +111,4 @@ func read(raw io.Reader, name string, chosen format, columns map[string]string, 
 		return Facts{Sized: chosen == oracle, Sample: 1}, readBinary(in, chosen, emit)
 	}
 	return readText(decodeText(in, head), name, chosen, columns, emit)
-}
-
-// stickyReader repeats an error, which bufio.Reader's Peek would otherwise use up.
-type stickyReader struct {
-	io.Reader
-	err error
-}
-
-func (r *stickyReader) Read(p []byte) (n int, _ error) {
-	if r.err == nil {
-		n, r.err = r.Reader.Read(p)
-	}
-	return n, r.err
-}
-
-func describe(err error) error {
-	if errors.Is(err, io.ErrUnexpectedEOF) {
-		return errors.New("the file is truncated")
-	}
-	return err
 }

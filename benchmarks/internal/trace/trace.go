@@ -32,7 +32,8 @@ type Facts struct {
 
 // Source is a trace that can be read any number of times.
 type Source struct {
-	Name string
+	Name  string
+	About string // a line on the traffic, where that is known
 	// Produce passes each record to emit, until emit reports false.
 	Produce func(emit func(Record) bool) (Facts, error)
 	cleanup func()

@@ -81,12 +81,22 @@ func New(name string, requests, seed uint64) (*trace.Source, error) {
 		if !strings.EqualFold(w.name, name) {
 			continue
 		}
-		return &trace.Source{Name: w.name, Produce: func(emit func(trace.Record) bool) (trace.Facts, error) {
-			random := rand.New(rand.NewPCG(seed, 0))
-			for i := uint64(0); i < requests && emit(w.generate(random, i, requests)); i++ {
-			}
-			return trace.Facts{Sized: w.sized, Sample: 1}, nil
-		}}, nil
+		return generated(w.name, w.sized, requests, seed, w.generate), nil
 	}
 	return nil, fmt.Errorf("unknown workload %q; choose one of %s", name, strings.Join(Names(), ", "))
+}
+
+// Popular returns gets on so many keys, with the skew of the other workloads.
+func Popular(keys, requests, seed uint64) *trace.Source {
+	zipf := NewZipf(keys, skew)
+	return generated("zipf", false, requests, seed, func(random *rand.Rand, _, _ uint64) trace.Record { return get(zipf.Draw(random)) })
+}
+
+func generated(name string, sized bool, requests, seed uint64, generate generator) *trace.Source {
+	return &trace.Source{Name: name, Produce: func(emit func(trace.Record) bool) (trace.Facts, error) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		for i := uint64(0); i < requests && emit(generate(random, i, requests)); i++ {
+		}
+		return trace.Facts{Sized: sized, Sample: 1}, nil
+	}}
 }

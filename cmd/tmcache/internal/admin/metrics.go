@@ -42,6 +42,8 @@ var generalMetrics = []metric{
 	{"holds_dropped", "tmcache_holds_dropped_total", "Holds that a full delete queue ended early."},
 	{"buffer_bytes", "tmcache_buffer_bytes", "Connection buffers charged to their budget."},
 	{"buffer_waiters", "tmcache_buffer_waiters", "Connections that wait for a buffer."},
+	{"lent_bytes", "tmcache_lent_bytes", "Item memory that connections send from or receive into."},
+	{"malloc_fails", "tmcache_memory_refusals_total", "Times that the system refused memory."},
 	{"buffer_kicks", "tmcache_buffer_kicks_total", "Stalled clients closed for their buffers."},
 }
 
@@ -137,6 +139,8 @@ func (out emitter) advisor(stats map[string]string) {
 		out.emitAll([]metric{
 			{"hit_ratio", "tmcache_advisor_hit_ratio", "A policy's hit ratio on the sample."},
 			{"gain", "tmcache_advisor_gain_ratio", "A policy's hit ratio less the active one's."},
+			{"byte_ratio", "tmcache_advisor_byte_hit_ratio", "A policy's byte hit ratio on the sample."},
+			{"byte_lead", "tmcache_advisor_byte_gain_ratio", "A policy's byte hit ratio less the active one's."},
 		}, stats, name+"_", "policy", name)
 	}
 	for name, value := range stats {

@@ -1,0 +1,63 @@
+package compare
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"tmcache/benchmarks/internal/trace"
+	"tmcache/benchmarks/internal/workload"
+)
+
+const (
+	// maxTracedValue keeps a trace's values within every server's default limit.
+	maxTracedValue = 1_000_000
+	tracedKeySize  = 20
+)
+
+// Traffic is one workload of the suite misses.
+type Traffic struct {
+	Name      string
+	Megabytes int64
+	// Keys and Requests are those of Zipf traffic, whose first half is not counted.
+	Keys, Requests uint64
+	File           string // of a public trace, instead
+	Sizes          string // a table, unless the trace has its own
+}
+
+// Misses lists the workloads. Those with a table of sizes are models of traffic.
+var Misses = []Traffic{
+	{"zipf-kvcache", 64, 2_000_000, 5_000_000, "", "kvcache"},
+	{"zipf-objects", 64, 2_000_000, 5_000_000, "", "objects"},
+	{"zipf-edges", 64, 2_000_000, 5_000_000, "", "edges"},
+	{"zipf-cdn", 256, 100_000, 400_000, "", "cdn"},
+	{"p3-objects", 64, 0, 0, "p3.lis.gz", "objects"},
+	{"oltp-cdn", 256, 0, 0, "oltp.lis.gz", "cdn"},
+	{"wiki2018", 64, 0, 0, "wiki2018.csv.gz", ""},
+	{"cloudphysics", 256, 0, 0, "cloudphysics.oracleGeneral.zst", ""},
+	{"tencent", 128, 0, 0, "tencent.csv.gz", ""},
+}
+
+// Open returns the requests, and how many are not counted. A key keeps the size that it first has.
+func (t Traffic) Open(folder string, seed uint64) (source *trace.Source, warmup int64, done func(), err error) {
+	source = workload.Popular(t.Keys, t.Requests, seed)
+	if t.File != "" {
+		if source, err = trace.Open(filepath.Join(folder, t.File), nil, trace.Options{}); err != nil {
+			return nil, 0, nil, fmt.Errorf("%s needs --traces FOLDER: %w", t.Name, err)
+		}
+	}
+	first := map[uint64]uint32{}
+	size := func(r *trace.Record) uint32 {
+		if _, seen := first[r.Hash]; !seen {
+			first[r.Hash] = min(r.ValueSize, maxTracedValue)
+		}
+		return first[r.Hash]
+	}
+	if table, err := workload.LoadSizes(t.Sizes); err == nil {
+		size = func(r *trace.Record) uint32 { return table.Of(r.Hash) }
+	}
+	sized := workload.Resize(source, func(r *trace.Record) uint32 {
+		r.KeySize = tracedKeySize
+		return size(r)
+	})
+	return sized, int64(t.Requests / 2), source.Close, nil
+}

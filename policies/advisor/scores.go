@@ -1,0 +1,100 @@
+package advisor
+
+import "tmcache/policies/sim"
+
+// Every miniature is scored for two goals.
+const (
+	forHits = iota
+	forBytes
+	goals
+)
+
+// score is in gets. For bytes, a get counts by its weight over the mean.
+type score struct {
+	hits    float64
+	lately  float64 // hit ratio over the last lateSpan
+	differs float64 // the variance of the lead over the active policy's miniature
+}
+
+// score counts a get, times a share. Bit i of hit tells whether it hit in trial i.
+// A weight of zero is not known, and counts for no bytes.
+func (a *Advisor) score(hit uint64, weight uint32, share float64) {
+	count := share * a.sample.importance(weight)
+	keep, step := 1-count/(a.patience*a.span(memorySpan)), 1/a.span(lateSpan)
+	// Scores that faded into subnormal numbers would slow every get.
+	const floor = 1e-30
+	differs := hit ^ -(hit >> a.baseline & 1)
+	for goal, worth := range [goals]float64{count, count * float64(weight) / a.sizes.mean()} {
+		for i := range a.trials {
+			s, won := &a.trials[i].scores[goal], float64(hit>>i&1)
+			s.hits = s.hits*keep + won*worth + floor
+			s.lately += (won + floor - s.lately) * min(step*worth, 1)
+			s.differs = s.differs*keep + float64(differs>>i&1)*worth*worth + floor
+		}
+		a.totals[goal] = a.totals[goal]*keep + worth + floor
+	}
+	a.sinceSwitch += count
+	a.patience = max(a.patience*(1-count/(a.patience*a.span(calmSpan))), 1)
+}
+
+// rebase adapts the scores for a goal to a change of the baseline.
+func (a *Advisor) rebase(goal, former int, upset bool) {
+	total := &a.totals[goal]
+	if upset {
+		// The older scores are from other traffic, and would argue for going back.
+		*total = min(*total, a.span(lateSpan))
+		for i := range a.trials {
+			a.trials[i].scores[goal].hits = a.trials[i].scores[goal].lately * *total
+		}
+	}
+	was, now := a.trials[former].scores[goal], a.trials[a.baseline].scores[goal]
+	for i := range a.trials {
+		s := &a.trials[i].scores[goal]
+		// A policy differs from the new baseline at most where either differed from the old.
+		if s.differs += now.differs; i >= len(a.trials)-len(scales) {
+			s.hits = min(max(s.hits+now.hits-was.hits, 0), *total)
+		}
+	}
+}
+
+// misses holds back the score of gets that missed in the real cache, until the store
+// that follows tells their weight, or another takes their place.
+type misses struct {
+	waiting [32]struct{ hash, hit uint64 }
+	refills float64 // share of the stores of absent keys that follow a miss
+}
+
+func (m *misses) note(a *Advisor, access sim.Access, hit uint64) {
+	const refillSpan = 32
+	place := &m.waiting[access.Hash>>16%uint64(len(m.waiting))]
+	switch {
+	case access.Op == sim.Get:
+		if place.hash != 0 {
+			a.score(place.hit, 0, 1)
+		}
+		place.hash, place.hit = access.Hash, hit
+	case place.hash == access.Hash:
+		a.score(place.hit, access.Weight, 1)
+		place.hash, m.refills = 0, m.refills+(1-m.refills)/refillSpan
+	default:
+		m.refills -= m.refills / refillSpan
+	}
+}
+
+// sizes is the recent spread of the items' weights.
+type sizes struct{ count, sum, inverses float64 }
+
+func (s *sizes) add(weight, importance float64) {
+	const span = 4096
+	keep := 1 - importance/span
+	*s = sizes{s.count*keep + importance, s.sum*keep + importance*weight, s.inverses*keep + importance/weight}
+}
+
+func (s *sizes) mean() float64 { return max(s.sum, 1) / max(s.count, 1) }
+
+// differ reports whether the mean weight is well above the harmonic mean. Weights
+// that are spread evenly over a factor of eight just reach that.
+func (s *sizes) differ() bool {
+	const enough, minSpread = 32, 1.33
+	return s.count >= enough && s.sum*s.inverses >= minSpread*s.count*s.count
+}
