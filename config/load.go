@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/knadh/koanf/providers/env/v2"
 	"github.com/knadh/koanf/v2"
@@ -121,13 +122,18 @@ func readEnvironment(environ []string) (variables layer, configPath string, err 
 // canonical returns the key that a key or a long flag in any case stands for.
 func canonical(name string) string {
 	name = strings.ReplaceAll(strings.ToLower(strings.TrimSpace(name)), "-", "_")
+	return cmp.Or(aliases()[name], name)
+}
+
+var aliases = sync.OnceValue(func() map[string]string {
+	keys := map[string]string{}
 	for _, s := range settings(new(Config)) {
-		if name == strings.ReplaceAll(s.alias, "-", "_") && name != "" {
-			return s.key
+		if s.alias != "" {
+			keys[strings.ReplaceAll(s.alias, "-", "_")] = s.key
 		}
 	}
-	return name
-}
+	return keys
+})
 
 func (l layer) apply(c *Config, sources map[string]string) error {
 	known := map[string]value{}

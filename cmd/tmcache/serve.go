@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/signal"
 	"reflect"
+	"runtime/debug"
 	"strings"
 	"syscall"
 
@@ -64,6 +65,8 @@ func serve(c config.Config, log *slog.Logger) error {
 	log.Info("tmcache is listening", facts...)
 	notify("READY=1")
 	releaseParent()
+	debug.FreeOSMemory()
+	shedProgram()
 
 	for running := true; running; {
 		select {

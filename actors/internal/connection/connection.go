@@ -19,11 +19,19 @@ const (
 	turnBytes  = 64 << 10
 )
 
-// Connection is the actor.
+// Connection is the actor. Once it has closed, it can be opened for another client,
+// which costs much less than a new actor. Messages that were meant for the last
+// client do no harm then.
 type Connection struct {
 	shared    *Shared
 	mailbox   mailbox.Mailbox
 	signalled atomic.Bool // a ready message is on its way
+	onReady   func()      // signal, bound once
+	session
+}
+
+// session is what belongs to one client.
+type session struct {
 	transport transport.Transport
 	direct    transport.Direct // the same, if it may use borrowed memory
 	account   budget.Account
@@ -38,6 +46,7 @@ type Connection struct {
 	turn       int
 	away       bool // a partition or a command has the batch or the intake
 	placed     bool // it has a place in the throttle
+	bulky      bool // its last read brought more than the usual buffer holds
 	lastBatch  bool // close once the batch has been answered
 	draining   bool
 	closing    string // why, once it is to close
@@ -47,23 +56,26 @@ type Connection struct {
 	traffic Traffic
 }
 
-// Open starts a connection as a child of parent, which must stop it once it has
-// reported that it is closed. It serves nothing until Start.
-func Open(parent actor.SpawnerContext, shared *Shared, t transport.Transport, who Client) (*Connection, *actor.PID) {
-	c := &Connection{shared: shared, transport: t, client: who, idle: idleness{lastRequest: shared.Clock.Now().Now}}
-	c.decoder = wire.Decoder{Protocol: shared.Protocol, MaxValue: shared.MaxValue, Locked: shared.Accounts != nil}
-	c.direct, _ = t.(transport.Direct)
-	c.account = shared.Budget.Open((*borrower)(c))
+// Spawn starts a connection that is closed, as a child of parent.
+func Spawn(parent actor.SpawnerContext, shared *Shared) (*Connection, *actor.PID) {
+	c := &Connection{shared: shared, session: session{closed: true}}
+	c.onReady = c.signal
 	return c, c.mailbox.Spawn(parent, c)
 }
 
-// Start lets the client be heard.
-func (c *Connection) Start() {
-	if c.shared.Verbosity.Load() > 1 {
-		c.shared.Log.Info("new connection", "client", c.client.String())
+func (c *Connection) open(m *Open) {
+	shared := c.shared
+	c.session = session{
+		transport: m.Transport, client: m.Client, idle: idleness{lastRequest: shared.Clock.Now().Now},
+		decoder: wire.Decoder{Protocol: shared.Protocol, MaxValue: shared.MaxValue, Locked: shared.Accounts != nil},
+		account: shared.Budget.Open((*borrower)(c)),
 	}
-	if err := c.transport.Start(c.signal); err != nil {
-		c.Tell(HangUp{err.Error()})
+	c.direct, _ = m.Transport.(transport.Direct)
+	if c.signalled.Store(false); shared.Verbosity.Load() > 1 {
+		shared.Log.Info("new connection", "client", c.client.String())
+	}
+	if err := c.transport.Start(c.onReady); err != nil {
+		c.hangUp(err.Error())
 	}
 }
 
@@ -71,12 +83,12 @@ func (c *Connection) Start() {
 // which is much cheaper than one of its own.
 func (c *Connection) Tell(message any) { c.mailbox.Deliver(message) }
 
-// Client returns who is at the other end.
-func (c *Connection) Client() Client { return c.client }
-
 // Receive implements actor.Actor.
 func (c *Connection) Receive(ctx actor.Context) {
 	if c.closed {
+		if m, opens := ctx.Message().(*Open); opens {
+			c.open(m)
+		}
 		return
 	}
 	if c.unfinished {
@@ -150,7 +162,7 @@ func (c *Connection) run() {
 			proceed = c.advance()
 		case c.turn > 0 && !c.lastBatch && c.decode():
 		case c.work != nil && len(c.work.out.Bytes) > 0:
-			proceed = c.write()
+			proceed = c.readOn() || c.write()
 		case c.lastBatch:
 			c.closing = "it quit"
 		case c.turn <= 0:
@@ -219,5 +231,5 @@ func (c *Connection) close() {
 }
 
 func (c *Connection) report() {
-	c.shared.Parent.PostUserMessage(&Report{c, c.traffic, c.idle.lastRequest, stateNames[c.wait.on], c.closed})
+	c.shared.Parent.PostUserMessage(&Report{c, c.traffic, c.idle.lastRequest, stateNames[c.wait.on], c.closed, c.closing == reasonPanic})
 }

@@ -35,8 +35,8 @@ func start(t testing.TB, args ...string) *bench {
 func (*bench) PostUserMessage(any) {}
 
 func (s *bench) admit(t transport.Transport) *Connection {
-	c, _ := Open(s.root, &s.Shared, t, Client{})
-	c.Start()
+	c, _ := Spawn(s.root, &s.Shared)
+	c.Tell(&Open{Transport: t})
 	return c
 }
 

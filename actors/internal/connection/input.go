@@ -46,6 +46,21 @@ func (c *Connection) read() bool {
 		c.park(forBudget)
 		return false
 	}
+	return c.afterRead(c.fillInput())
+}
+
+// readOn reports whether it has read more of a pipeline that overflowed the buffer,
+// so that the replies to all of it can go out in one write.
+func (c *Connection) readOn() bool {
+	if in := &c.in; !in.full || c.direct == nil || c.lastBatch || c.turn <= 0 || len(in.unread()) == cap(in.bytes) ||
+		c.decoder.Need()-len(in.unread()) >= roomFrom || !c.makeInputRoom() {
+		return false
+	}
+	n, err := c.fillInput()
+	return err == nil && c.afterRead(n, nil) // the next read meets an error again
+}
+
+func (c *Connection) fillInput() (int, error) {
 	in := &c.in
 	end := min(cap(in.bytes), len(in.bytes)+maxTransfer)
 	if need := c.decoder.Need(); need > wideSize {
@@ -54,7 +69,10 @@ func (c *Connection) read() bool {
 	n, err := c.transport.Read(in.bytes[len(in.bytes):end])
 	in.bytes = in.bytes[:len(in.bytes)+n]
 	in.full = len(in.bytes) == cap(in.bytes)
-	return c.afterRead(n, err)
+	if n > 0 {
+		c.bulky = in.full || n > inputSize
+	}
+	return n, err
 }
 
 func (c *Connection) afterRead(n int, err error) bool {
@@ -78,7 +96,7 @@ func (c *Connection) makeInputRoom() bool {
 	in := &c.in
 	unread, need := in.unread(), c.decoder.Need()
 	var fresh []byte
-	if in.full && cap(in.bytes) < wideSize && need < wideSize && c.wait.on != forBudget {
+	if c.bulky && cap(in.bytes) < wideSize && need < roomFrom && c.wait.on != forBudget {
 		fresh = c.account.TryTake(wideSize)
 	}
 	switch {

@@ -68,7 +68,7 @@ func (c *Connection) takeRoom(m *partition.Reserve) {
 		t.advance(n)
 		rest = rest[n:]
 	}
-	c.in.bytes, c.in.full = c.in.bytes[:c.in.head+at], false
+	c.in.bytes, c.in.full, c.bulky = c.in.bytes[:c.in.head+at], false, false
 	c.decoder.Divert(t.room.Size())
 }
 

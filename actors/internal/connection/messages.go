@@ -11,6 +11,7 @@ import (
 	"tmcache/actors/internal/budget"
 	"tmcache/actors/internal/clock"
 	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/transport"
 	"tmcache/wire"
 )
 
@@ -22,6 +23,11 @@ import (
 
 // From the listener.
 type (
+	// Open gives a closed connection a client. A Report comes back when it closes.
+	Open struct {
+		Transport transport.Transport
+		Client    Client
+	}
 	// Drain asks it to close once it is between requests.
 	Drain struct{}
 	// HangUp asks it to close now.
@@ -57,6 +63,7 @@ type Report struct {
 	LastRequest int64
 	State       string // memcached's name for what it waits for
 	Closed      bool
+	Panicked    bool
 }
 
 // Shared is what all connections of a server work with.

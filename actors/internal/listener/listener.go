@@ -120,7 +120,7 @@ func (l *Listener) Connections() (open []Open) {
 	l.census(func(members []*member) {
 		for _, m := range members {
 			if !m.counted.Closed {
-				open = append(open, Open{m.id, m.connection.Client(), m.counted.State, m.counted.LastRequest})
+				open = append(open, Open{m.id, m.open.Client, m.counted.State, m.counted.LastRequest})
 			}
 		}
 	})

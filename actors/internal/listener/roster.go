@@ -10,13 +10,22 @@ import (
 	"tmcache/actors/internal/mailbox"
 )
 
-// member is what the listener knows of an open connection.
-type member struct {
-	id         uint64
+// maxSpare bounds the closed connections that are kept for later clients.
+const maxSpare = 64
+
+// child is a connection actor.
+type child struct {
 	connection *connection.Connection
 	pid        *actor.PID
-	at         int // in roster.members
-	last       *connection.Report
+}
+
+// member is what the listener knows of an open connection.
+type member struct {
+	child
+	open connection.Open
+	id   uint64
+	at   int // in roster.members
+	last *connection.Report
 	// counted is the report for the last census. It then stays as it is until the next.
 	counted *connection.Report
 	census  uint64 // the last that it has answered or was too late for
@@ -28,6 +37,7 @@ type roster struct {
 	maxClients int
 	members    []*member
 	memberOf   map[*connection.Connection]*member
+	spare      []child
 	lastID     uint64
 	figures    Figures
 
@@ -69,10 +79,15 @@ func (r *roster) admit(ctx actor.Context, m *admit) {
 	}
 	r.lastID++
 	joined := &member{id: r.lastID, at: len(r.members), census: r.census, last: &noReport}
-	joined.connection, joined.pid = connection.Open(ctx, r.shared, m.transport(), m.client)
+	if n := len(r.spare); n > 0 {
+		joined.child, r.spare = r.spare[n-1], r.spare[:n-1]
+	} else {
+		joined.connection, joined.pid = connection.Spawn(ctx, r.shared)
+	}
+	joined.open = connection.Open{Transport: m.transport(), Client: m.client}
 	r.members, r.memberOf[joined.connection] = append(r.members, joined), joined
 	m.admitted = joined.connection
-	m.admitted.Start()
+	m.admitted.Tell(&joined.open)
 }
 
 var noReport connection.Report
@@ -84,10 +99,14 @@ func (r *roster) record(ctx actor.Context, report *connection.Report) {
 		last := r.members[len(r.members)-1]
 		r.members[m.at], last.at = last, m.at
 		r.members = slices.Delete(r.members, len(r.members)-1, len(r.members))
-		if delete(r.memberOf, report.From); isClient(report.From.Client()) {
+		if delete(r.memberOf, report.From); isClient(m.open.Client) {
 			r.figures.Clients--
 		}
-		ctx.Stop(m.pid)
+		if len(r.spare) < maxSpare && !report.Panicked {
+			r.spare = append(r.spare, m.child)
+		} else {
+			ctx.Stop(m.pid)
+		}
 	}
 	if m.census != r.census {
 		m.census, m.counted, r.awaited = r.census, report, r.awaited-1

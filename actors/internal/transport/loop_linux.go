@@ -13,6 +13,8 @@ const (
 	eventsPerWait = 256
 	// holdMillis bounds a wait that the Go scheduler is not told about.
 	holdMillis = 20
+	// eventsPerRenewal is served in well under the scheduler's time slice.
+	eventsPerRenewal = 8
 )
 
 // Loops is a set of epoll loops, each on one goroutine.
@@ -82,10 +84,13 @@ func (all *Loops) Close() {
 // back would cost more than a request does.
 func (l *loop) run(hold bool) {
 	events, ready := make([]unix.EpollEvent, eventsPerWait), new(group)
-	for n := 0; ; {
+	for n, served := 0, 0; ; {
+		if served += n; served >= eventsPerRenewal {
+			served = 0
+			renewTimeSlice()
+		}
 		if n > 0 && hold {
-			count, _, _ := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(l.epoll), uintptr(unsafe.Pointer(&events[0])), eventsPerWait, holdMillis, 0, 0)
-			n = int(count)
+			n = l.holdingWait(events)
 		} else {
 			n, _ = unix.EpollWait(l.epoll, events, -1) // it fails only when interrupted
 		}
@@ -104,6 +109,24 @@ func (l *loop) run(hold bool) {
 		ready.serve()
 	}
 }
+
+func (l *loop) holdingWait(events []unix.EpollEvent) int {
+	// One interruption is the scheduler's, and does not show that the loop is idle.
+	for range 2 {
+		n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(l.epoll), uintptr(unsafe.Pointer(&events[0])), eventsPerWait, holdMillis, 0, 0)
+		if errno == 0 {
+			return int(n)
+		}
+	}
+	return 0
+}
+
+// renewTimeSlice is runtime.Gosched without waking another thread. A loop that never
+// called it would be preempted every 10 ms, and move from thread to thread. The
+// runtime keeps this name for outside use.
+//
+//go:linkname renewTimeSlice runtime.goyield
+func renewTimeSlice()
 
 func (l *loop) set(fd int, s *socket) {
 	l.mu.Lock()
