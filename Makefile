@@ -48,7 +48,7 @@ fuzz:
 	done
 
 bench: build
-	bin/tmbench sim --workload all --requests 500000 --report report.html
+	bin/tmbench sim --workload all --policies lru,2q,arc,s3fifo,sieve,tinylfu,lirs,gdsf,auto,opt --requests 500k --report report.html
 	@echo "The charts are in report.html."
 
 bounds:

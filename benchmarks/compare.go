@@ -158,7 +158,7 @@ func (f *compareFlags) eachTraffic(cmd *cobra.Command, all []compare.Traffic, vi
 			return fmt.Errorf("%w; --only zipf needs none", err)
 		}
 		defer done()
-		survey, err := simulate.NewSurvey(cmd.Context(), source, simulate.Sizing{}, false)
+		survey, err := simulate.NewSurvey(cmd.Context(), source, simulate.Sizing{})
 		if err != nil {
 			return err
 		}
@@ -187,12 +187,12 @@ func compareSection(c *compare.Comparison, s compare.Scenario, figures []compare
 		metric := group[0].Metric
 		headline := s.Headline == nil || slices.Contains(s.Headline, metric)
 		var bars []report.Bar
-		for _, f := range group {
+		for i, f := range group {
 			if headline || out.format != "table" {
 				section.Table.Add(s.Name, metric, f.Server, f.Median, f.Min, f.Max, f.Ratio, f.MinRatio, f.MaxRatio)
 			}
 			if !math.IsNaN(f.Min) && !math.IsInf(f.Max, 0) {
-				bars = append(bars, report.Bar{Name: f.Server, Value: f.Median, Low: f.Min, High: f.Max})
+				bars = append(bars, report.Bar{Name: f.Server, Value: f.Median, Low: f.Min, High: f.Max, Style: i})
 			}
 		}
 		if headline && out.page != "" && len(bars) > 0 {

@@ -51,7 +51,8 @@ type traceFlags struct {
 	files, workloads []string
 	columns          []string
 	format           string
-	requests, seed   uint64
+	requests         string
+	seed             uint64
 	valueSize        string
 	warmup           string
 	content          *contentFlags
@@ -96,17 +97,17 @@ func (f *traceFlags) survey(cmd *cobra.Command, source *trace.Source, sizing sim
 		}
 		source = sizes.Apply(source)
 	}
-	survey, err := simulate.NewSurvey(cmd.Context(), source, sizing, true)
+	survey, err := simulate.NewSurvey(cmd.Context(), source, sizing)
 	return survey, values, err
 }
 
 func (f *traceFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
-	flags.StringArrayVar(&f.files, "trace", nil, "trace `file`, plain, gzip or zstd; - is stdin")
+	flags.StringArrayVar(&f.files, "trace", nil, "trace `file`, plain or compressed; - is stdin")
 	flags.StringSliceVar(&f.workloads, "workload", nil, "built-in workload `names`: "+strings.Join(workload.Names(), ", ")+", or all")
 	flags.StringVar(&f.format, "format", "", "`format` of the trace, if it is not detected: "+trace.Formats)
-	flags.StringSliceVar(&f.columns, "columns", nil, "a CSV file's `columns`, as in key=lbn,size=size")
-	flags.Uint64Var(&f.requests, "requests", 1_000_000, "length of a workload")
+	flags.StringSliceVar(&f.columns, "columns", nil, "a CSV file's `columns`, by name or position, as in key=lbn,size=3")
+	flags.StringVar(&f.requests, "requests", "1m", "`number` of requests in a workload")
 	flags.Uint64Var(&f.seed, "seed", 1, "seed of a workload")
 }
 
@@ -116,6 +117,15 @@ func (f *traceFlags) addSizes(cmd *cobra.Command, withValues bool) {
 	defer f.content.add(cmd, withValues)
 	cmd.Flags().StringVar(&f.valueSize, "value-size", "1000", "`bytes` of each value, for a trace without sizes")
 	cmd.Flags().StringVar(&f.warmup, "warmup", "0", "`gets` at the start that are not counted, or a share such as 10%")
+}
+
+// takeFiles lets a command take traces as arguments too.
+func (f *traceFlags) takeFiles(cmd *cobra.Command) {
+	cmd.Use += " [FILE...]"
+	cmd.Args = func(_ *cobra.Command, files []string) error {
+		f.files = append(f.files, files...)
+		return nil
+	}
 }
 
 func (f *traceFlags) given() bool { return len(f.files)+len(f.workloads) > 0 }
@@ -132,13 +142,17 @@ func (f *traceFlags) each(cmd *cobra.Command, visit func(*trace.Source) error) e
 			return fmt.Errorf("--columns %q: want FIELD=NAME, as in key=lbn", pair)
 		}
 	}
+	requests, err := parseQuantity("requests", f.requests, 1000, 1, 0, 1<<50)
+	if err != nil {
+		return err
+	}
 	names := f.workloads
 	if len(names) == 1 && names[0] == "all" {
 		names = workload.Names()
 	}
 	var sources []*trace.Source
 	for i, name := range append(f.files[:len(f.files):len(f.files)], names...) {
-		source, err := workload.New(name, f.requests, f.seed)
+		source, err := workload.New(name, uint64(requests), f.seed)
 		if i < len(f.files) {
 			source, err = trace.Open(name, cmd.InOrStdin(), options)
 		}

@@ -46,13 +46,14 @@ type replayFlags struct {
 func replayCommand(out *output) *cobra.Command {
 	var f replayFlags
 	cmd := &cobra.Command{
-		Use: "replay", Short: "Play a trace against a server, and report its real hit ratio", Args: cobra.NoArgs,
+		Use: "replay", Short: "Play a trace against a server, and report its real hit ratio",
 		Example: "  tmbench replay --server 127.0.0.1:11211 --trace requests.csv.gz",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return f.writeEach(cmd, out, "", f.replay)
 		},
 	}
 	f.target.add(cmd)
+	f.takeFiles(cmd)
 	f.add(cmd)
 	f.addSizes(cmd, true)
 	cmd.Flags().IntVar(&f.pipeline, "pipeline", 1, "gets that are sent together; the stores after their misses then come a little late")
@@ -84,7 +85,7 @@ func (f *replayFlags) replay(cmd *cobra.Command, source *trace.Source, out *outp
 	r, err := conn.Replay(cmd.Context(), survey, client.Playback{Warmup: warmup, Pipeline: min(f.pipeline, maxPipeline), Values: values, Progress: advance})
 	interrupted := cmd.Context().Err() != nil
 
-	section = report.Section{Title: source.Name + " on " + f.target.address, Table: report.Table{Columns: []report.Column{
+	section = report.Section{Title: source.Name + " on " + f.target.address, Lead: describeTrace(survey), Table: report.Table{Columns: []report.Column{
 		{Key: "trace"}, {Key: "server"},
 		{Key: "requests", Title: "gets", Show: report.Count}, {Key: "hits", Title: "hits", Show: report.Count},
 		{Key: "hit_ratio", Title: "hit ratio", Show: report.Percent}, {Key: "byte_hit_ratio", Title: "by bytes", Show: report.Percent},

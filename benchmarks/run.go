@@ -8,27 +8,33 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
+	"tmcache/benchmarks/internal/compare"
 	"tmcache/benchmarks/internal/report"
+	"tmcache/benchmarks/internal/simulate"
+	"tmcache/benchmarks/internal/trace"
+	"tmcache/benchmarks/internal/workload"
 )
 
 // Run carries out a tmbench command line, given without the program's name.
 func Run(ctx context.Context, version string, args []string, stdin io.Reader, stdout, stderr io.Writer) error {
-	out := &output{stdout: stdout, stderr: stderr}
+	out := &output{stdout: stdout, stderr: stderr, origin: fmt.Sprintf("Made by tmbench %s with: tmbench %s", version, strings.Join(args, " "))}
 	root := &cobra.Command{
 		Use: "tmbench", Short: "Compare eviction policies and memcached-compatible servers", Version: version,
-		SilenceUsage: true, SilenceErrors: true, CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
+		SilenceUsage: true, SilenceErrors: true,
 		PersistentPreRunE: func(*cobra.Command, []string) error { return out.check() },
 	}
 	root.Flags().BoolP("version", "V", false, "print the version")
 	root.SetVersionTemplate("tmbench {{.Version}}\n")
 	root.PersistentFlags().StringVar(&out.format, "output", "table", "`format` of the results: table, csv or json")
-	root.AddCommand(simCommand(out), replayCommand(out), loadCommand(out), compareCommand(out), floorCommand())
+	root.AddCommand(simCommand(out), recordCommand(out), replayCommand(out), loadCommand(out), compareCommand(out), floorCommand())
+	completeNames(root)
 	root.SetArgs(append([]string{}, args...))
 	root.SetIn(stdin)
 	root.SetOut(stdout)
@@ -36,11 +42,28 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 	return root.ExecuteContext(ctx)
 }
 
+// completeNames lets shells complete the values of the flags that take names.
+func completeNames(root *cobra.Command) {
+	for _, cmd := range append(root.Commands(), root) {
+		for flag, names := range map[string]string{
+			"output": "table, csv, json", "format": trace.Formats, "suite": compare.Suites, "optimize": "hits, bytes", "equal": "memory, resident",
+			"workload": strings.Join(workload.Names(), ", "), "policies": strings.Join(simulate.Policies(), ", "),
+		} {
+			// Not every command has every flag.
+			_ = cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(strings.Split(names, ", "), cobra.ShellCompDirectiveNoFileComp))
+		}
+	}
+}
+
 // output is where results go.
 type output struct {
 	stdout, stderr io.Writer
 	format         string
 	page           string
+	origin         string
+	// summary, if set, opens the page. It is all that a terminal gets if brief is set.
+	summary func() *report.Section
+	brief   bool
 }
 
 func (o *output) pageFlag(cmd *cobra.Command) {
@@ -71,12 +94,24 @@ func (o *output) write(title string, sections ...report.Section) (err error) {
 	if o.format == "table" {
 		prose = o.stdout
 	}
+	page := report.Page{Title: title, Sections: sections, Origin: o.origin}
+	if o.summary != nil {
+		page.Summary = o.summary()
+	}
+	if o.brief && o.format == "table" && page.Summary != nil {
+		sections = []report.Section{*page.Summary}
+	}
 	for i, s := range sections {
 		if all.Rows = append(all.Rows, s.Table.Rows...); o.format == "table" {
 			if i > 0 {
 				_, _ = fmt.Fprintln(prose)
 			}
 			_, _ = fmt.Fprintln(prose, report.Printable(s.Title))
+		}
+		for _, line := range s.Lead {
+			_, _ = fmt.Fprintln(prose, report.Printable(line))
+		}
+		if o.format == "table" {
 			err = s.Table.WriteText(o.stdout)
 		}
 		for _, note := range s.Notes {
@@ -92,7 +127,7 @@ func (o *output) write(title string, sections ...report.Section) (err error) {
 	if err != nil || o.page == "" {
 		return err
 	}
-	return report.WritePage(o.page, title, sections)
+	return page.Write(o.page)
 }
 
 // progress draws a bar if stderr is a terminal. It returns the functions that

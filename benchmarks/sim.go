@@ -2,7 +2,9 @@ package benchmarks
 
 import (
 	"fmt"
+	"math"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -19,27 +21,33 @@ type simFlags struct {
 	partitions              uint8
 	plan                    simulate.Plan
 	sizing                  simulate.Sizing
+	shares                  []float64 // of the footprint, as further sizes
+	details                 bool
+	summary                 summary
 }
 
 func simCommand(out *output) *cobra.Command {
 	var f simFlags
 	cmd := &cobra.Command{
-		Use: "sim", Short: "Simulate policies on a trace or a built-in workload", Args: cobra.NoArgs,
-		Example: "  tmbench sim --trace requests.csv.gz --memory 64m,256m,1g --report policies.html\n  tmbench sim --workload scan",
+		Use: "sim", Short: "Simulate policies on a trace or a built-in workload",
+		Example: "  tmbench sim requests.csv.gz --memory 64m,256m,1g --report policies.html\n  tmbench sim --workload scan",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := f.parse(); err != nil {
 				return err
 			}
+			out.summary, out.brief = f.summary.section, !f.details && (len(f.files)+len(f.workloads) > 1 || slices.Contains(f.workloads, "all"))
 			return f.writeEach(cmd, out, "Eviction policies compared", f.simulate)
 		},
 	}
 	f.add(cmd)
+	f.takeFiles(cmd)
 	f.addSizes(cmd, false)
 	out.pageFlag(cmd)
 	flags := cmd.Flags()
 	flags.StringSliceVar(&f.policies, "policies", []string{"all"}, "`names` among "+strings.Join(simulate.Policies(), ", "))
-	flags.StringSliceVar(&f.items, "items", nil, "cache `sizes` in items, ignoring the items' sizes")
-	flags.StringSliceVar(&f.memory, "memory", nil, "cache `sizes` in memory, as the daemon's -m takes them")
+	flags.StringSliceVar(&f.items, "items", nil, "cache `sizes` in items, or shares of the keys such as 10%; the items' sizes are ignored")
+	flags.StringSliceVar(&f.memory, "memory", nil, "cache `sizes` in memory, as the daemon's -m takes them, or shares of the footprint")
+	flags.BoolVar(&f.details, "details", false, "with several traces, print each one's table instead of the summary")
 	flags.StringVar(&f.overhead, "overhead", "", "`bytes` for each item beyond its key and value (default: the daemon's costs)")
 	flags.Uint8Var(&f.partitions, "partitions", 0, "`number` of partitions (default: the daemon's on this machine, or 1 with --items or --overhead)")
 	flags.StringVar(&f.optimize, "optimize", "hits", "`goal` of gdsf, of auto and of the verdict: hits or bytes")
@@ -67,6 +75,13 @@ func (f *simFlags) parse() (err error) {
 		return fmt.Errorf("--optimize %q: choose hits or bytes", f.optimize)
 	}
 	for i, text := range append(f.items, f.memory...) {
+		if digits, percent := strings.CutSuffix(text, "%"); percent {
+			share, err := strconv.ParseFloat(digits, 64)
+			if f.shares = append(f.shares, share/100); err != nil || !(share > 0 && share <= 1000) {
+				return fmt.Errorf("cache size %q: want a share above 0%% and up to 1000%%", text)
+			}
+			continue
+		}
 		size, err := parseMemory(text)
 		if i < len(f.items) {
 			size, err = parseQuantity("items", text, 1000, 1, 1, 1<<40)
@@ -76,8 +91,6 @@ func (f *simFlags) parse() (err error) {
 		}
 		f.plan.Sizes = append(f.plan.Sizes, size)
 	}
-	slices.Sort(f.plan.Sizes)
-	f.plan.Sizes = slices.Compact(f.plan.Sizes)
 	valueSize, err := parseBytes("value-size", f.valueSize)
 	f.sizing = simulate.Sizing{Items: len(f.items) > 0, ValueSize: uint32(valueSize), Overhead: -1, Partitions: int64(f.partitions)}
 	if f.overhead != "" && err == nil {
@@ -96,11 +109,14 @@ func (f *simFlags) simulate(cmd *cobra.Command, source *trace.Source, out *outpu
 		return report.Section{}, err
 	}
 	sizeGiven := cmd.Flags().Changed("value-size")
-	if len(plan.Sizes) == 0 {
+	for _, share := range f.shares {
+		plan.Sizes = append(slices.Clip(plan.Sizes), max(int64(math.Round(share*survey.Footprint())), 1))
+	}
+	if plan.Sizes = slices.Compact(slices.Sorted(slices.Values(plan.Sizes))); len(plan.Sizes) == 0 {
 		survey.Items = !survey.Sized && !sizeGiven
 		plan.Sizes = survey.Sweep()
 	}
-	advance, done := out.progress(source.Name, 2*survey.Records)
+	advance, done := out.progress(source.Name, 4*survey.Records)
 	defer done()
 	plan.Progress = advance
 	results, notes, err := simulate.Run(ctx, survey, plan)
@@ -114,30 +130,20 @@ func (f *simFlags) simulate(cmd *cobra.Command, source *trace.Source, out *outpu
 		return report.Section{}, err
 	}
 
-	section := report.Section{Title: fmt.Sprintf("%s: %s gets", source.Name, report.Count(float64(survey.Gets-plan.Warmup))), Table: simTable(survey, results)}
-	if judged {
-		section.Notes = append(section.Notes, describeVerdict(survey, verdict))
+	section := report.Section{
+		Title: fmt.Sprintf("%s: %s gets", source.Name, report.Count(float64(survey.Gets-plan.Warmup))),
+		Lead:  describeTrace(survey), Table: simTable(survey, results),
 	}
-	for _, note := range slices.Concat(surveyNotes(survey, sizeGiven), notes) {
+	if judged {
+		section.Notes = append(section.Notes, describeVerdict(survey, verdict, plan.Tuning.Bytes))
+	}
+	section.Notes = append(section.Notes, againstTraced(survey, plan, results)...)
+	warnings := surveyNotes(survey, results, sizeGiven)
+	for _, note := range slices.Concat(warnings, notes) {
 		section.Notes = append(section.Notes, "Note: "+note+".")
 	}
-	if out.page != "" {
-		chart, err := simChart(survey, plan, results)
-		section.Charts = [][]byte{chart}
-		return section, err
+	if f.summary.add(survey, plan, results, verdict, warnings); out.page != "" {
+		section.Charts, err = simCharts(survey, plan, results)
 	}
-	return section, nil
-}
-
-func surveyNotes(s *simulate.Survey, sizeGiven bool) []string {
-	notes := s.Notes
-	if s.Sample < 1 {
-		notes = append(notes, fmt.Sprintf("the trace covers %g%% of the keys, so each cache was scaled down to match", 100*s.Sample))
-	}
-	if s.Sized && sizeGiven {
-		notes = append(notes, "the trace has its own sizes, so --value-size is not used")
-	} else if !s.Sized && !sizeGiven && !s.Items {
-		notes = append(notes, fmt.Sprintf("the trace has no sizes, so each value counts as %d bytes; set --value-size", s.ValueSize))
-	}
-	return notes
+	return section, err
 }

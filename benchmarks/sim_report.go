@@ -1,8 +1,8 @@
 package benchmarks
 
 import (
-	"fmt"
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot/plotter"
 
@@ -40,10 +40,13 @@ func simTable(s *simulate.Survey, results []simulate.Result) report.Table {
 		{Key: "evictions", Title: "evictions", Show: report.Count},
 		{Key: "ns_per_request", Title: "ns/request", Show: report.Number},
 		{Key: "policy_bytes_per_item", Title: "policy B/item", Show: report.Number},
-		{Key: "switches"},
+		{Key: "switches"}, {Key: "margin"}, {Key: "traced_hit_ratio"},
 	}}
 	for _, r := range results {
-		var items, bytes, switches any = r.Size, nil, nil
+		var items, bytes, switches, margin any = r.Size, nil, nil, nil
+		if s.Sample < 1 {
+			margin = r.Margin
+		}
 		if !s.Items {
 			items, bytes = nil, r.Size
 		}
@@ -51,48 +54,59 @@ func simTable(s *simulate.Survey, results []simulate.Result) report.Table {
 			switches = r.Switches
 		}
 		table.Add(s.Source.Name, items, bytes, r.Policy, r.Requests, r.Hits, r.HitRatio(), float64(r.HitBytes)/float64(r.Bytes),
-			r.Evictions, r.PerAccess, known(r.BytesPerItem), switches)
+			r.Evictions, r.PerAccess, known(r.BytesPerItem), switches, margin, known(r.Traced))
 	}
 	return table
 }
 
-func describeVerdict(s *simulate.Survey, v simulate.Verdict) string {
-	text := fmt.Sprintf("Winner: %s, with a mean hit ratio of %s. At %s ", v.Winner, report.Percent(v.MeanHitRatio), showSize(s, v.Best.Size))
-	if v.LRUSize <= v.Best.Size {
-		return text + "it saves no memory over lru."
+// simCharts draws the hit ratios, and beside them the gains over LRU, which spread
+// out the curves that would lie on each other.
+func simCharts(s *simulate.Survey, plan simulate.Plan, results []simulate.Result) ([][]byte, error) {
+	ratioAxis := "hit ratio (%)"
+	if plan.Tuning.Bytes {
+		ratioAxis = "byte " + ratioAxis
 	}
-	about := "about"
-	if v.AtLeast {
-		about = "over"
-	}
-	return text + fmt.Sprintf("it hits %s; lru needs %s %s for that, so it saves %s %.0f%% of the memory.",
-		report.Percent(v.Best.HitRatio()), about, showSize(s, v.LRUSize), about, 100*(1-float64(v.Best.Size)/float64(v.LRUSize)))
-}
-
-func simChart(s *simulate.Survey, plan simulate.Plan, results []simulate.Result) ([]byte, error) {
-	const ratioAxis = "hit ratio (%)"
+	percent := func(r simulate.Result) float64 { return 100 - 100*r.MissRatio(plan.Tuning.Bytes) }
+	style := func(policy string) int { return slices.Index(simulate.Policies(), policy) }
 	if len(plan.Sizes) == 1 {
 		var bars []report.Bar
 		for _, r := range results {
-			percent := 100 * r.HitRatio()
-			bars = append(bars, report.Bar{Name: r.Policy, Value: percent, Low: percent, High: percent})
+			bars = append(bars, report.Bar{Name: r.Policy, Value: percent(r), Low: percent(r), High: percent(r), Style: style(r.Policy)})
 		}
-		return report.Bars(s.Source.Name+" at "+showSize(s, plan.Sizes[0]), ratioAxis, report.Ratio, bars)
+		chart, err := report.Bars(s.Source.Name+" at "+showSize(s, plan.Sizes[0]), ratioAxis, report.Ratio, bars)
+		return [][]byte{chart}, err
 	}
-	var curves []report.Curve
+	lru := map[int64]float64{}
+	for _, r := range results {
+		if r.Policy == "lru" {
+			lru[r.Size] = percent(r)
+		}
+	}
+	var ratios, gains []report.Curve
 	for _, policy := range plan.Policies {
-		curve := report.Curve{Name: policy, Dashed: !simulate.InDaemon(policy)}
+		ratio := report.Curve{Name: policy, Dashed: !simulate.InDaemon(policy), Style: style(policy)}
+		gain := ratio
 		for _, r := range results {
 			if r.Policy == policy {
-				curve.Points = append(curve.Points, plotter.XY{X: float64(r.Size), Y: 100 * r.HitRatio()})
+				ratio.Points = append(ratio.Points, plotter.XY{X: float64(r.Size), Y: percent(r)})
+				gain.Points = append(gain.Points, plotter.XY{X: float64(r.Size), Y: percent(r) - lru[r.Size]})
 			}
 		}
-		if len(curve.Points) > 0 {
-			curves = append(curves, curve)
+		// simplelru would only hide lru.
+		if len(ratio.Points) > 0 && (policy != "simplelru" || len(lru) == 0) {
+			if ratios = append(ratios, ratio); policy != simulate.Optimal {
+				gains = append(gains, gain)
+			}
 		}
 	}
-	if s.Items {
-		return report.Curves(s.Source.Name, "cache size (items)", ratioAxis, report.Count, curves)
+	sizeAxis, show := "cache size (items)", report.Count
+	if !s.Items {
+		sizeAxis, show = "cache size (memory)", report.Bytes
 	}
-	return report.Curves(s.Source.Name, "cache size (memory)", ratioAxis, report.Bytes, curves)
+	first, err := report.Curves(s.Source.Name, sizeAxis, ratioAxis, show, ratios)
+	if len(lru) == 0 || err != nil {
+		return [][]byte{first}, err
+	}
+	second, err := report.Curves("gain over lru", sizeAxis, "points", show, gains)
+	return [][]byte{first, second}, err
 }

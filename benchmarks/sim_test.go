@@ -3,16 +3,22 @@ package benchmarks
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+
+	"tmcache/benchmarks/internal/trace"
+	"tmcache/benchmarks/internal/workload"
 )
 
 type row struct {
 	Trace, Policy                          string
 	Items, Bytes, Requests, Hits, Switches int
+	Margin                                 float64
 	HitRatio                               float64 `json:"hit_ratio"`
 	ByteHitRatio                           float64 `json:"byte_hit_ratio"`
 }
@@ -44,16 +50,16 @@ func TestSetsDeletesAndTTLsTakeEffect(t *testing.T) {
 			t.Errorf("%s: %d hits of %d", r.Policy, r.Hits, r.Requests)
 		}
 	}
-	if len(rows) != 12 {
+	if len(rows) != 13 {
 		t.Errorf("%d policies ran", len(rows))
 	}
 }
 
 func TestOptBoundsEveryPolicyAndAutoWinsOnPhases(t *testing.T) {
 	rows := simulated(t, "", "--workload all --requests 60000 --items 1500")
-	for of := range slices.Chunk(rows, 12) {
+	for of := range slices.Chunk(rows, 13) {
 		for _, r := range of {
-			if opt := of[11]; r.Hits > opt.Hits && r.Trace != "ttl" {
+			if opt := of[12]; r.Hits > opt.Hits && r.Trace != "ttl" {
 				t.Errorf("%s: %s has %d hits, opt %d", r.Trace, r.Policy, r.Hits, opt.Hits)
 			}
 		}
@@ -85,7 +91,7 @@ func TestSizesAndWarmup(t *testing.T) {
 
 func TestTheWinnerAndItsSaving(t *testing.T) {
 	out, err := tmbench(t, "", strings.Fields("sim --workload loop --requests 100000 --items 10000 --policies lru,lirs,opt")...)
-	if err != nil || !strings.Contains(out, "Winner: lirs") || !strings.Contains(out, "lru needs about 17,4") {
+	if err != nil || !strings.Contains(out, "Winner: lirs") || !strings.Contains(out, "lru needs about 20,000 items") {
 		t.Errorf("got %s, %v", out, err)
 	}
 	if out, _ = tmbench(t, "", strings.Fields("sim --workload mixed --requests 1000 --memory 1")...); !strings.Contains(out, "opt is no bound") {
@@ -114,6 +120,10 @@ func TestBadCommandLines(t *testing.T) {
 		"sim --workload zipf --policies mru":          "choose among lru",
 		"sim --workload zipf --items 0":               "--items",
 		"sim --workload zipf --items 1 --memory 1":    "none of the others",
+		"sim --workload zipf --items 0%":              "above 0%",
+		"sim --workload zipf --sizes nope":            "kvcache, objects",
+		"sim --workload cdn --sizes edges":            "its own sizes",
+		"record --seconds 1":                          "give --server",
 		"sim --workload zipf --output xml":            "table, csv or json",
 		"sim --workload zipf --report trace.csv":      "must end in .html",
 		"sim --workload zipf --requests 5 --warmup 5": "fewer gets",
@@ -125,6 +135,82 @@ func TestBadCommandLines(t *testing.T) {
 	} {
 		if _, err := tmbench(t, "", strings.Fields(args)...); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", args, err, want)
+		}
+	}
+}
+
+func TestFilesThatPeopleBring(t *testing.T) {
+	for args, want := range map[string][2]int{
+		"webcachesim.tr": {4, 2}, "lrb.tr": {4, 2}, "commented-header.csv": {4, 2}, "no-header.csv --columns key=2,size=3": {4, 2},
+		"no-header.csv --columns key=2": {4, 2}, "row-number.csv": {4, 2}, "type-column.csv": {2, 1}, "bars.txt --columns key=2": {4, 2},
+		"milliseconds.csv": {2, 1}, "meta-ops.csv": {4, 2}, "capture.csv": {2, 1}, "access.log": {4, 2}, "keys64.bin": {4, 2},
+	} {
+		got := simulated(t, "", "--items 20 --policies lru testdata/odd/"+args)[0]
+		if got.Requests != want[0] || got.Hits != want[1] || args == "capture.csv" && got.ByteHitRatio != 0.5 {
+			t.Errorf("%s: got %+v, want %v", args, got, want)
+		}
+	}
+	for _, ambiguous := range []string{"bars.txt", "no-header.csv"} {
+		if _, err := tmbench(t, "", "sim", "testdata/odd/"+ambiguous); err == nil || !strings.Contains(err.Error(), "key=2") {
+			t.Errorf("%s: got %v", ambiguous, err)
+		}
+	}
+}
+
+func TestWhatSimSays(t *testing.T) {
+	for args, wants := range map[string][]string{
+		"testdata/odd/type-column.csv --items 20":                 {"Read as csv: key, op from type.", "4 requests, 1 distinct keys", "No winner: the cache never filled"},
+		"testdata/odd/row-number.csv --columns key=id --items 2":  {"not used: path", "nearly every key is new", "No winner: the policies tie"},
+		"--workload zipf --requests 20k --items 70%":              {"too short"},
+		"--workload zipf,cdn --requests 20k --policies lru,gdsf ": {"Misses relative to lru", "1.00 ", "*\n"},
+		"testdata/odd/capture.csv":                                {"The traced cache hit 50.00%"},
+	} {
+		out, err := tmbench(t, "", strings.Fields("sim "+args)...)
+		for _, want := range wants {
+			if err != nil || !strings.Contains(out, want) {
+				t.Errorf("%s: no %q in %s, %v", args, want, out, err)
+			}
+		}
+	}
+}
+
+func TestASampleIsCorrectedForItsHotKeys(t *testing.T) {
+	const gets = 400_000
+	captures := make([]strings.Builder, 4)
+	_, _ = workload.Popular(100_000, gets, 1).Produce(func(r trace.Record) bool {
+		fmt.Fprintf(&captures[0], "%d\n", r.Hash>>1)
+		if part := trace.HashNumber(r.Hash) % 10; part > 0 && part < 4 {
+			fmt.Fprintf(&captures[part], "%d\n", r.Hash>>1)
+		}
+		return true
+	})
+	const args = "- --items 10k --policies s3fifo"
+	full := simulated(t, captures[0].String(), args)[0]
+	for part := 1; part < len(captures); part++ {
+		got := simulated(t, fmt.Sprintf("# tmcache trace sample=0.1\n%s# tmcache trace gets=%d\n", captures[part].String(), gets), args)[0]
+		if off := math.Abs(got.HitRatio - full.HitRatio); off > 0.02 || off > 1.5*got.Margin || got.Margin > 0.03 {
+			t.Errorf("a sample hits %.3f ± %.3f, and all keys %.3f", got.HitRatio, got.Margin, full.HitRatio)
+		}
+	}
+}
+
+func TestSizeTablesGiveTheirMeans(t *testing.T) {
+	own := filepath.Join(t.TempDir(), "sizes.csv")
+	if err := os.WriteFile(own, []byte("\ufeffItems;Size\r\n3;100\r\n\r\n1;500\r\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for name, want := range map[string]float64{"kvcache": 335, "objects": 377, "edges": 560, "cdn": 32_329, own: 200} {
+		sizes, err := workload.LoadSizes(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		const keys = 3_000_000
+		var mean float64
+		for key := range uint64(keys) {
+			mean += float64(sizes.Of(key)) / keys
+		}
+		if math.Abs(mean/want-1) > 0.04 {
+			t.Errorf("%s: a mean of %.0f, want %.0f", name, mean, want)
 		}
 	}
 }

@@ -15,13 +15,16 @@ import (
 	"gonum.org/v1/plot/vg/vgsvg"
 )
 
+// Two charts fit side by side, and one fits a phone with its text still readable.
 const (
-	chartWidth  = 640
-	legendWidth = 90
+	chartWidth  = 380
+	chartHeight = 240
+	legendWidth = 64
 )
 
-// palette is Okabe and Ito's, which people with colour blindness can tell apart, and some dark ones.
-var palette = []uint32{0x0072b2, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0x8c6d1f, 0x6a3d9a, 0x000000, 0x999999, 0x666666, 0x8b0000}
+// palette is Okabe and Ito's, which people with colour blindness can tell apart, and
+// some more. All show on white and on black.
+var palette = []uint32{0x8a8f98, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0xa08a2a, 0x1f77d0, 0xb05fe0, 0xe0457b, 0x5f9ea0, 0x7a9a01, 0x98786a}
 
 func colour(i int) color.Color {
 	c := palette[i%len(palette)]
@@ -33,39 +36,43 @@ type Curve struct {
 	Name   string
 	Points plotter.XYs
 	Dashed bool
+	Style  int // chooses the colour and the marks
 }
 
 // Bar is one named value, with the range that it varied over.
 type Bar struct {
 	Name             string
 	Value, Low, High float64
+	Style            int // chooses the colour
 }
 
 func newPlot(title, x, y string) *plot.Plot {
 	plot.DefaultFont = font.Font{Typeface: "Liberation", Variant: "Sans"}
 	plotter.DefaultFont = plot.DefaultFont
 	p := plot.New()
+	p.BackgroundColor = nil
 	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = Printable(title), x, y
-	p.Title.Padding = 8
+	p.Title.Padding = 6
+	p.Title.TextStyle.Font.Size, p.X.Label.TextStyle.Font.Size, p.Y.Label.TextStyle.Font.Size = 12, 11, 11
 	return p
 }
 
-// Curves draws percentages over a logarithmic axis whose ticks show shows, as SVG.
+// Curves draws lines over a logarithmic axis whose ticks show shows, as SVG.
 func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]byte, error) {
 	p := newPlot(title, x, y)
-	grid := plotter.NewGrid()
-	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{Y: 0xe4}, color.Gray{Y: 0xe4}
+	grid, faint := plotter.NewGrid(), color.NRGBA{R: 0x80, G: 0x80, B: 0x80, A: 0x40}
+	grid.Vertical.Color, grid.Horizontal.Color = faint, faint
 	p.Add(grid)
 	legend := plot.NewLegend()
-	legend.Top, legend.Left, legend.XOffs, legend.YOffs, legend.Padding = true, true, 8, -24, 3
+	legend.Top, legend.Left, legend.XOffs, legend.YOffs, legend.Padding = true, true, 4, -20, 2
 	legend.TextStyle.Font.Size = 10
 	var ticks plot.ConstantTicks
-	for i, curve := range curves {
+	for _, curve := range curves {
 		line, points, err := plotter.NewLinePoints(curve.Points)
 		if err != nil {
 			return nil, err
 		}
-		line.Color, line.Width, points.Color, points.Shape = colour(i), 1.5, colour(i), plotutil.Shape(i)
+		line.Color, line.Width, points.Color, points.Shape = colour(curve.Style), 1.4, colour(curve.Style), plotutil.Shape(curve.Style)
 		if curve.Dashed {
 			line.Dashes = []vg.Length{4, 3}
 		}
@@ -78,13 +85,10 @@ func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]by
 		}
 	}
 	p.X.Scale, p.X.Tick.Marker = plot.LogScale{}, ticks
-	p.Y.Min, p.Y.Max = 10*math.Floor(p.Y.Min/10), min(10*math.Floor(p.Y.Max/10)+10, 100)
-	var tens plot.ConstantTicks
-	for y := p.Y.Min; y <= p.Y.Max; y += 10 {
-		tens = append(tens, plot.Tick{Value: y, Label: Count(y)})
+	if p.X.Padding = 4; p.Y.Max-p.Y.Min < 1 {
+		p.Y.Min, p.Y.Max = math.Floor(p.Y.Min), math.Floor(p.Y.Min)+2
 	}
-	p.Y.Tick.Marker = tens
-	return render(340, func(c draw.Canvas) {
+	return render(chartHeight, func(c draw.Canvas) {
 		p.Draw(draw.Crop(c, 0, -legendWidth, 0, 0))
 		legend.Draw(draw.Crop(c, chartWidth-legendWidth, 0, 0, 0))
 	})
@@ -95,13 +99,13 @@ func Bars(title, x string, show func(float64) string, bars []Bar) ([]byte, error
 	p := newPlot(title, x, "")
 	var names []string
 	var labels plotter.XYLabels
-	for i, bar := range slices.Backward(bars) {
+	for _, bar := range slices.Backward(bars) {
 		y := float64(len(names))
 		drawn, err := plotter.NewBarChart(plotter.Values{bar.Value}, 14)
 		if err != nil {
 			return nil, err
 		}
-		drawn.Horizontal, drawn.XMin, drawn.Color, drawn.LineStyle.Width = true, y, colour(i), 0
+		drawn.Horizontal, drawn.XMin, drawn.Color, drawn.LineStyle.Width = true, y, colour(bar.Style), 0
 		p.Add(drawn, &plotter.Line{XYs: plotter.XYs{{X: bar.Low, Y: y}, {X: bar.High, Y: y}}, LineStyle: plotter.DefaultLineStyle})
 		names = append(names, Printable(bar.Name))
 		labels.XYs, labels.Labels = append(labels.XYs, plotter.XY{X: bar.High, Y: y}), append(labels.Labels, show(bar.Value))
@@ -113,7 +117,7 @@ func Bars(title, x string, show func(float64) string, bars []Bar) ([]byte, error
 	values.Offset = vg.Point{X: 4, Y: -3}
 	p.Add(values)
 	p.NominalY(names...)
-	p.X.Min, p.X.Max = 0, max(p.X.Max*1.1, math.SmallestNonzeroFloat32)
+	p.X.Min, p.X.Max = 0, max(p.X.Max*1.2, math.SmallestNonzeroFloat32)
 	return render(vg.Length(70+22*len(bars)), p.Draw)
 }
 
@@ -121,12 +125,13 @@ func render(height vg.Length, paint func(draw.Canvas)) ([]byte, error) {
 	const margin = 8
 	canvas := vgsvg.New(chartWidth+2*margin, height+2*margin)
 	area := draw.New(canvas)
-	area.SetColor(color.White)
-	area.Fill(area.Path())
 	paint(draw.Crop(area, margin, -margin, margin, -margin))
 	var out bytes.Buffer
 	_, err := canvas.WriteTo(&out)
 	// The page must also read well where the font that was measured is missing.
 	svg := bytes.ReplaceAll(out.Bytes(), []byte("font-family:Liberation Sans"), []byte("font-family:Liberation Sans,Arial,sans-serif"))
+	// Text and axes take the page's colour, light or dark.
+	svg = bytes.ReplaceAll(svg, []byte("stroke:#000000"), []byte("stroke:currentColor"))
+	svg = bytes.Replace(svg, []byte("<svg "), []byte(`<svg role="img" fill="currentColor" `), 1)
 	return svg[max(bytes.Index(svg, []byte("<svg")), 0):], err
 }

@@ -60,16 +60,32 @@ type Result struct {
 	// BytesPerItem is the policy's own memory, or negative if that is not known.
 	BytesPerItem float64
 	Switches     int64 // of auto
+	Held         int64 // items at the end
+	// Margin is two standard errors of the hit ratio, for a trace of a sample of the keys.
+	Margin float64
+	// Traced is the hit ratio of the traced cache on the same gets, or negative if that is not known.
+	Traced float64
 }
 
 // HitRatio returns the share of the gets that hit.
 func (r Result) HitRatio() float64 { return float64(r.Hits) / float64(r.Requests) }
+
+// MissRatio returns the share of the gets, or with bytes of their bytes, that miss.
+func (r Result) MissRatio(bytes bool) float64 {
+	if bytes {
+		return 1 - float64(r.HitBytes)/float64(max(r.Bytes, 1))
+	}
+	return 1 - r.HitRatio()
+}
 
 type run struct {
 	Result
 	cache   cache
 	warmup  int64
 	elapsed time.Duration
+	evicted int64 // during the warm-up
+	absent  int64
+	groups  [keyGroups]struct{ gets, misses float64 }
 }
 
 // Run simulates every policy at every size, in one pass. A policy that cannot
@@ -114,7 +130,7 @@ func Run(ctx context.Context, s *Survey, plan Plan) (results []Result, notes []s
 		return workers.Wait()
 	})
 	for _, r := range runs {
-		results = append(results, r.finish(s.Records))
+		results = append(results, r.finish(s))
 	}
 	return results, notes, err
 }
@@ -145,22 +161,33 @@ func (r *run) play(accesses []sim.Access, sizes []uint32) {
 		}
 		if r.warmup > 0 {
 			r.warmup--
-			r.Evictions = -r.cache.Evictions()
+			r.evicted = r.cache.Evictions()
 			continue
 		}
 		r.Requests++
 		r.Bytes += int64(sizes[i])
-		if hit {
+		group := &r.groups[accesses[i].Hash>>8%keyGroups]
+		if group.gets++; hit {
 			r.Hits++
 			r.HitBytes += int64(sizes[i])
+		} else {
+			group.misses++
+		}
+		if accesses[i].Weight == 0 {
+			r.absent++
 		}
 	}
 	r.elapsed += time.Since(start)
 }
 
-func (r *run) finish(records int64) Result {
-	r.Evictions += r.cache.Evictions()
-	r.PerAccess = float64(r.elapsed.Nanoseconds()) / float64(records)
+func (r *run) finish(s *Survey) Result {
+	r.Evictions, r.Held, r.Traced = r.cache.Evictions()-r.evicted, int64(r.cache.Len()), -1
+	if r.PerAccess = float64(r.elapsed.Nanoseconds()) / float64(s.Records); s.Absent > 0 {
+		r.Traced = 1 - float64(r.absent)/float64(r.Requests)
+	}
+	if s.Sample < 1 && r.Requests > 0 {
+		r.correct(s)
+	}
 	r.BytesPerItem = float64(r.cache.PolicyBytes()) / float64(max(r.cache.Len(), 1))
 	if a, ok := r.cache.(*auto); ok {
 		r.Switches = a.switches

@@ -31,52 +31,82 @@ type Survey struct {
 	trace.Facts
 	Sizing
 	Source        *trace.Source
-	Records, Gets int64
+	Records, Gets int64 // in the trace; Facts.Gets are those on all keys
 	Expires       bool
-	// Keys and Bytes are the footprint. They are counted only on request.
-	Keys, Bytes       int64
+	// Keys and Bytes are the footprint.
+	Keys, Bytes int64
+	// Repeats is the gets of keys that had been in the trace with a value before.
+	Repeats int64
+	// Absent is the gets that found nothing in the traced cache.
+	Absent int64
+
 	smallest, largest uint32 // of key and value together
 	typical           trace.Record
+	lastSize          map[uint64]stored // kept only if gets are Absent
+	meanSize          uint32
+}
+
+// stored is the sizes that a key last had.
+type stored struct {
+	value uint32
+	key   uint16
 }
 
 // NewSurvey reads a trace once, which also finds any bad record.
-func NewSurvey(ctx context.Context, source *trace.Source, sizing Sizing, footprint bool) (*Survey, error) {
-	s := &Survey{Source: source, Sizing: sizing, smallest: math.MaxUint32}
-	seen := map[uint64]trace.Record{}
+func NewSurvey(ctx context.Context, source *trace.Source, sizing Sizing) (*Survey, error) {
+	s := &Survey{Source: source, Sizing: sizing, smallest: math.MaxUint32, lastSize: map[uint64]stored{}}
 	var err error
 	s.Facts, err = source.Each(ctx, func(block []trace.Record) error {
 		s.Records += int64(len(block))
-		for _, r := range block {
-			if r.Op == sim.Get {
-				s.Gets++
-			}
-			if r.Absent || r.Op == sim.Delete || r.Op == sim.Touch || r.Op == sim.Modify {
-				continue
-			}
-			size := r.ValueSize + uint32(r.KeySize)
-			s.smallest, s.largest, s.typical, s.Expires = min(s.smallest, size), max(s.largest, size), r, s.Expires || r.TTL != 0
-			if footprint {
-				seen[r.Hash] = r
-			}
+		for i := range block {
+			s.note(&block[i])
 		}
 		return nil
 	})
 	if err == nil && s.Gets == 0 {
 		err = fmt.Errorf("%s has no get requests", source.Name)
 	}
-	for _, r := range seen {
-		s.Keys++
-		s.Bytes += int64(s.bytes(&r))
+	var values int64
+	for _, sizes := range s.lastSize {
+		s.Bytes, values = s.Bytes+int64(s.bytes(&trace.Record{ValueSize: sizes.value, KeySize: sizes.key})), values+int64(sizes.value)
 	}
+	if s.Keys = int64(len(s.lastSize)); s.Absent == 0 {
+		s.lastSize = nil
+	}
+	s.meanSize = uint32(values / max(s.Keys, 1))
 	return s, err
 }
 
-// Size returns the length of a record's value.
+func (s *Survey) note(r *trace.Record) {
+	if r.Op == sim.Get {
+		if _, seen := s.lastSize[r.Hash]; seen {
+			s.Repeats++
+		}
+		if s.Gets++; r.Absent {
+			s.Absent++
+		}
+	}
+	if r.Absent || r.Op == sim.Delete || r.Op == sim.Touch || r.Op == sim.Modify {
+		return
+	}
+	size := r.ValueSize + uint32(r.KeySize)
+	s.smallest, s.largest, s.typical, s.Expires = min(s.smallest, size), max(s.largest, size), *r, s.Expires || r.TTL != 0
+	s.lastSize[r.Hash] = stored{r.ValueSize, r.KeySize}
+}
+
+// Size returns the length of a record's value. A get that found nothing in the traced
+// cache asked for as much as its key has elsewhere in the trace, or else the mean.
 func (s *Survey) Size(r *trace.Record) uint32 {
-	if s.Sized {
+	switch {
+	case !s.Sized:
+		return s.ValueSize
+	case !r.Absent:
 		return r.ValueSize
 	}
-	return s.ValueSize
+	if sizes, known := s.lastSize[r.Hash]; known {
+		return sizes.value
+	}
+	return s.meanSize
 }
 
 func (s *Survey) bytes(r *trace.Record) uint32 {
@@ -115,12 +145,21 @@ func (s *Survey) capacity(size int64) int64 {
 	return max(int64(math.Round(float64(size)*s.Sample)), 1)
 }
 
-// Sweep returns sizes from 1% to half of the footprint, to two digits.
-func (s *Survey) Sweep() (sizes []int64) {
-	footprint := float64(s.Bytes) / s.Sample
+// Footprint returns the size, in items or bytes, that holds every key.
+func (s *Survey) Footprint() float64 {
 	if s.Items {
-		footprint = float64(s.Keys) / s.Sample
+		return float64(s.Keys) / s.Sample
 	}
+	return float64(s.Bytes) / s.Sample
+}
+
+// Sweep returns sizes from 1% to half of the footprint, to two digits, or those
+// around the memory of the cache that was traced.
+func (s *Survey) Sweep() (sizes []int64) {
+	if s.Memory > 0 && !s.Items {
+		return []int64{s.Memory / 2, s.Memory, 2 * s.Memory}
+	}
+	footprint := s.Footprint()
 	for _, share := range []float64{0.01, 0.02, 0.05, 0.1, 0.2, 0.5} {
 		size, unit := max(footprint*share, 1), 1.0
 		for !s.Items && size/unit >= 1024 {

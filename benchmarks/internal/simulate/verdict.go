@@ -7,66 +7,100 @@ import (
 	"slices"
 )
 
-// ladder is the multiples of a size at which LRU is run to find the one that
+// tie is the difference of mean hit ratios below which policies count as equal.
+const tie = 0.001
+
+// ladder is the multiples of a size at which LRU is first run to find the one that
 // matches the winner.
 var ladder = []float64{1, 1.1, 1.25, 1.5, 2, 3, 5, 10, 20, 50}
 
 // Verdict is the best of the daemon's policies, and what it is worth.
 type Verdict struct {
 	Winner       string
-	MeanHitRatio float64 // over the sizes
+	MeanHitRatio float64  // over the sizes; by bytes if those are the goal
+	Equals       []string // the other policies that tie with it
+	Alone        bool     // no other of the daemon's policies ran
+	AllEqual     bool
+	// Filled tells whether anything was evicted at any size, and TurnedOver whether
+	// at some size as much was evicted as the cache holds.
+	Filled, TurnedOver bool
 	// Best is the winner's result where it is furthest ahead of LRU, or at the
-	// smallest size if LRU did not run. LRU needs LRUSize for that hit ratio, or
-	// more than that if AtLeast is set.
+	// smallest size if LRU did not run. LRU was found to need LRUSize for that hit
+	// ratio, or more than that if AtLeast is set.
 	Best    Result
 	LRUSize int64
 	AtLeast bool
 }
 
-// Judge names the winner among results, and reports false if none is the daemon's.
-func Judge(ctx context.Context, s *Survey, plan Plan, results []Result) (v Verdict, found bool, err error) {
-	for _, policy := range plan.Policies {
-		var sum float64
-		for _, r := range results {
-			if r.Policy == policy {
-				sum += r.HitRatio()
-			}
-		}
-		if mean := sum / float64(len(plan.Sizes)); InDaemon(policy) && (!found || mean > v.MeanHitRatio) {
-			v.Winner, v.MeanHitRatio, found = policy, mean, true
+// MeanMisses returns a policy's miss ratio over the sizes, or NaN if it did not run.
+func MeanMisses(results []Result, policy string, bytes bool) float64 {
+	var sum, count float64
+	for _, r := range results {
+		if r.Policy == policy {
+			sum, count = sum+r.MissRatio(bytes), count+1
 		}
 	}
-	if !found {
-		return v, false, nil
-	}
-	v.Best = widestLead(results, v.Winner)
-	size := v.Best.Size
-	if v.LRUSize = size; v.Winner == "lru" || v.Winner == "simplelru" {
-		return v, true, nil
-	}
-
-	plan.Policies, plan.Sizes = []string{"lru"}, nil
-	for _, multiple := range ladder {
-		plan.Sizes = append(plan.Sizes, int64(math.Ceil(float64(size)*multiple)))
-	}
-	steps, _, err := Run(ctx, s, plan)
-	if err != nil {
-		return v, false, err
-	}
-	switch i := slices.IndexFunc(steps, func(r Result) bool { return r.Hits >= v.Best.Hits }); {
-	case i < 0:
-		v.LRUSize, v.AtLeast = steps[len(steps)-1].Size, true
-	case i > 0:
-		low, high := steps[i-1], steps[i]
-		v.LRUSize = low.Size + int64(float64(high.Size-low.Size)*float64(v.Best.Hits-low.Hits)/float64(high.Hits-low.Hits))
-	}
-	return v, true, nil
+	return sum / count
 }
 
-func widestLead(results []Result, winner string) Result {
-	lead := func(r Result) int64 {
+// Judge names the winner among results, and reports false if none is the daemon's.
+func Judge(ctx context.Context, s *Survey, plan Plan, results []Result) (v Verdict, found bool, err error) {
+	bytes := plan.Tuning.Bytes
+	rivals := slices.DeleteFunc(slices.Clone(plan.Policies), func(policy string) bool { return !InDaemon(policy) })
+	if len(rivals) == 0 {
+		return v, false, nil
+	}
+	mean := func(policy string) float64 { return 1 - MeanMisses(results, policy, bytes) }
+	v.Winner = slices.MaxFunc(rivals, func(a, b string) int { return cmp.Compare(mean(a), mean(b)) })
+	v.MeanHitRatio, v.Alone = mean(v.Winner), len(rivals) == 1
+	v.Equals = slices.DeleteFunc(slices.Clone(rivals), func(policy string) bool { return policy == v.Winner || v.MeanHitRatio-mean(policy) >= tie })
+	v.AllEqual = !v.Alone && len(v.Equals) == len(rivals)-1
+	for _, r := range results {
+		if r.Policy == v.Winner {
+			v.Filled, v.TurnedOver = v.Filled || r.Evictions > 0, v.TurnedOver || r.Evictions >= max(r.Held, 1)
+		}
+	}
+	v.Best = widestLead(results, v.Winner, bytes)
+	if v.LRUSize = v.Best.Size; v.Filled && !v.AllEqual && v.Winner != "lru" && v.Winner != "simplelru" {
+		err = v.matchWithLRU(ctx, s, plan)
+	}
+	return v, true, err
+}
+
+// matchWithLRU narrows down the size at which LRU does as well. A curve can be a
+// cliff, so a size between two that were simulated proves nothing.
+func (v *Verdict) matchWithLRU(ctx context.Context, s *Survey, plan Plan) error {
+	const cuts, precision = 8, 0.005
+	plan.Policies, plan.Sizes = []string{"lru"}, nil
+	for _, multiple := range ladder {
+		plan.Sizes = append(plan.Sizes, int64(math.Ceil(float64(v.Best.Size)*multiple)))
+	}
+	for low := v.Best.Size; ; {
+		steps, _, err := Run(ctx, s, plan)
+		if err != nil {
+			return err
+		}
+		i := slices.IndexFunc(steps, func(r Result) bool { return r.MissRatio(plan.Tuning.Bytes) <= v.Best.MissRatio(plan.Tuning.Bytes) })
+		if v.AtLeast = i < 0; v.AtLeast {
+			v.LRUSize = slices.Max(plan.Sizes)
+			return nil
+		} else if i > 0 {
+			low = steps[i-1].Size
+		}
+		if v.LRUSize = steps[i].Size; float64(v.LRUSize-low) <= max(precision*float64(low), 1) {
+			return nil
+		}
+		plan.Sizes = plan.Sizes[:0]
+		for cut := range int64(cuts) {
+			plan.Sizes = append(plan.Sizes, low+(v.LRUSize-low)*(cut+1)/cuts)
+		}
+	}
+}
+
+func widestLead(results []Result, winner string, bytes bool) Result {
+	lead := func(r Result) float64 {
 		if i := slices.IndexFunc(results, func(lru Result) bool { return lru.Policy == "lru" && lru.Size == r.Size }); i >= 0 {
-			return r.Hits - results[i].Hits
+			return results[i].MissRatio(bytes) - r.MissRatio(bytes)
 		}
 		return 0
 	}

@@ -8,13 +8,30 @@ import (
 	"fmt"
 	"io"
 	"path/filepath"
+	"slices"
 	"strings"
 )
 
-const (
-	cache2kBytes = 4
-	oracleBytes  = 24
-)
+const oracleBytes = 24
+
+// binaryFormat is a trace of records of one length.
+type binaryFormat struct {
+	about  string
+	size   int
+	decode func([]byte) Record
+}
+
+var binaryFormats = map[format]binaryFormat{
+	cache2k:  {"cache2k: big-endian 32-bit keys", 4, func(b []byte) Record { return Record{Hash: HashNumber(uint64(binary.BigEndian.Uint32(b)))} }},
+	keys64:   {"keys64: big-endian 64-bit keys", 8, func(b []byte) Record { return Record{Hash: HashNumber(binary.BigEndian.Uint64(b))} }},
+	keys64le: {"keys64le: little-endian 64-bit keys", 8, func(b []byte) Record { return Record{Hash: HashNumber(binary.LittleEndian.Uint64(b))} }},
+	oracle: {"oracleGeneral: time, key, size", oracleBytes, func(b []byte) Record {
+		return Record{
+			Time: 1000 * int64(binary.LittleEndian.Uint32(b)), Hash: HashNumber(binary.LittleEndian.Uint64(b[4:])),
+			ValueSize: binary.LittleEndian.Uint32(b[12:]),
+		}
+	}},
+}
 
 var otherFiles = map[string]string{
 	"PK\x03\x04": "a zip archive or a spreadsheet; save or unpack it as CSV", "\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
@@ -36,6 +53,10 @@ func detectBinary(name string, head []byte) (format, error) {
 		return cache2k, nil
 	case looksLikeOracle(head):
 		return oracle, nil
+	case isWide(head, 0):
+		return keys64, nil
+	case isWide(head, 4):
+		return keys64le, nil
 	case looksLikeCache2k(head):
 		return cache2k, nil
 	}
@@ -48,7 +69,7 @@ func looksLikeOracle(head []byte) bool {
 	for i := 0; (i+1)*oracleBytes <= len(head); i++ {
 		r := head[i*oracleBytes:]
 		time, next := binary.LittleEndian.Uint32(r), int64(binary.LittleEndian.Uint64(r[16:]))
-		if never := next == -1 || next == 1<<63-1; time < last || !never && (next <= int64(i) || next >= 1<<40) {
+		if never := next == -1 || next == 1<<63-1; time < last || !never && binary.LittleEndian.Uint32(r[12:]) == 0 || !never && (next <= int64(i) || next >= 1<<40) {
 			return false
 		}
 		last = time
@@ -58,19 +79,33 @@ func looksLikeOracle(head []byte) bool {
 
 // looksLikeCache2k wants small numbers, as keys that were numbered in order are.
 func looksLikeCache2k(head []byte) bool {
-	for i := 0; i < len(head); i += cache2kBytes {
+	var first, others int
+	for i := 0; i+4 <= len(head); i += 4 {
 		if head[i] > 3 {
+			return false
+		} else if i%8 == 0 && bytes.Equal(head[i:i+4], head[:4]) {
+			first++
+		} else if i%8 == 0 {
+			others++
+		}
+	}
+	// If every other number is the same, they are probably halves of longer keys.
+	return first < 4 || first < 4*others
+}
+
+// isWide reports whether the bytes are 64-bit numbers whose half at an offset is
+// always zero. As 32-bit keys, every other request would be for the key 0.
+func isWide(head []byte, offset int) bool {
+	for number := range slices.Chunk(head, 8) {
+		if len(number) < 8 || binary.BigEndian.Uint32(number[offset:]) != 0 {
 			return false
 		}
 	}
-	return true
+	return len(head) >= 16
 }
 
-func readBinary(in *bufio.Reader, f format, emit func(Record) bool) error {
-	size := cache2kBytes
-	if f == oracle {
-		size = oracleBytes
-	}
+func readBinary(in *bufio.Reader, f binaryFormat, emit func(Record) bool) error {
+	size := f.size
 	for n := 0; ; n++ {
 		b, err := in.Peek(size)
 		if errors.Is(err, io.EOF) {
@@ -82,13 +117,7 @@ func readBinary(in *bufio.Reader, f format, emit func(Record) bool) error {
 		if err != nil {
 			return fmt.Errorf("record %d, at byte %d: %w", n+1, n*size, describe(err))
 		}
-		r := Record{Hash: HashNumber(uint64(binary.BigEndian.Uint32(b)))}
-		if f == oracle {
-			r = Record{
-				Time: 1000 * int64(binary.LittleEndian.Uint32(b)), Hash: HashNumber(binary.LittleEndian.Uint64(b[4:])),
-				ValueSize: binary.LittleEndian.Uint32(b[12:]),
-			}
-		}
+		r := f.decode(b)
 		if _, _ = in.Discard(size); !emit(r) {
 			return nil
 		}

@@ -11,7 +11,7 @@ import (
 )
 
 // Formats lists the values of Options.Format.
-const Formats = "keys, lis, cache2k, oracleGeneral, twitter, csv"
+const Formats = "keys, lis, webcachesim, twitter, csv, log, watch, cache2k, keys64, keys64le, oracleGeneral"
 
 // peekBytes is how much of a file detection looks at. It is also the longest line.
 const peekBytes = 64 << 10
@@ -19,24 +19,31 @@ const peekBytes = 64 << 10
 type format string
 
 const (
-	unknown format = ""
-	keys    format = "keys"
-	lis     format = "lis"
-	cache2k format = "cache2k"
-	oracle  format = "oraclegeneral"
-	twitter format = "twitter"
-	csvFile format = "csv"
+	unknown  format = ""
+	keys     format = "keys"
+	lis      format = "lis"
+	cache2k  format = "cache2k"
+	oracle   format = "oraclegeneral"
+	twitter  format = "twitter"
+	csvFile  format = "csv"
+	webcache format = "webcachesim"
+	webLog   format = "log"
+	watch    format = "watch"
+	keys64   format = "keys64"
+	keys64le format = "keys64le"
 )
 
 var formatNames = map[string]format{
 	"": unknown, "auto": unknown, "keys": keys, "lirs": keys, "txt": keys, "lis": lis, "arc": lis, "cache2k": cache2k,
 	"oraclegeneral": oracle, "oracle": oracle, "twitter": twitter, "csv": csvFile, "tsv": csvFile, "meta": csvFile,
+	"webcachesim": webcache, "lrb": webcache, "log": webLog, "watch": watch, "keys64": keys64, "keys64le": keys64le,
 }
 
 // Options say how to read a file.
 type Options struct {
 	Format string // detected if empty
-	// Columns maps fields, such as key, to the names of a CSV file's columns.
+	// Columns maps fields, such as key, to the names of a CSV file's columns, or
+	// their positions from 1.
 	Columns map[string]string
 }
 
@@ -52,7 +59,7 @@ func Open(path string, stdin io.Reader, options Options) (*Source, error) {
 	}
 	if len(options.Columns) > 0 {
 		if chosen = cmp.Or(chosen, csvFile); chosen != csvFile {
-			return nil, errors.New("--columns is for CSV and TSV files with a header")
+			return nil, errors.New("--columns is for files with columns, so leave out --format or give --format csv")
 		}
 	}
 	file, label, err := openSeekable(path, stdin)
@@ -107,8 +114,8 @@ func read(raw io.Reader, name string, chosen format, columns map[string]string, 
 			return Facts{}, err
 		}
 	}
-	if chosen == cache2k || chosen == oracle {
-		return Facts{Sized: chosen == oracle, Sample: 1}, readBinary(in, chosen, emit)
+	if binary, found := binaryFormats[chosen]; found {
+		return Facts{Sized: chosen == oracle, Sample: 1, Layout: binary.about}, readBinary(in, binary, emit)
 	}
 	return readText(decodeText(in, head), name, chosen, columns, emit)
 }

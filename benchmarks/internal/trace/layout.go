@@ -1,8 +1,6 @@
 package trace
 
 import (
-	"bytes"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -24,12 +22,12 @@ const (
 // fieldNames lists the column names for each field, best first. The first is
 // also the field's name in --columns.
 var fieldNames = [fieldCount][]string{
-	keyField:     {"key", "anonymized_key", "cache_key", "obj_id", "object_id", "objid", "lbn", "url", "id"},
-	sizeField:    {"size", "value_size", "obj_size", "object_size", "bytes"},
+	keyField:     {"key", "anonymized_key", "cache_key", "obj_id", "object_id", "objid", "object", "lbn", "url", "uri", "path", "id"},
+	sizeField:    {"size", "value_size", "obj_size", "object_size", "size_bytes", "content_length", "bytes"},
 	keySizeField: {"key_size"},
 	opField:      {"op", "operation", "command", "cmd"},
-	timeField:    {"time", "timestamp", "op_time", "ts"},
-	ttlField:     {"ttl"},
+	timeField:    {"time", "timestamp", "op_time", "ts", "time_ms", "timestamp_ms", "time_us", "timestamp_us", "time_ns", "timestamp_ns"},
+	ttlField:     {"ttl", "ttl_seconds", "ttl_ms"},
 	countField:   {"op_count"},
 }
 
@@ -49,6 +47,38 @@ type layout struct {
 	columns   [fieldCount]int // numbered from 1; zero for a field that is not there
 	width     int
 	notes     []string
+	names     []string // of the columns, as they are written
+}
+
+// String says how the lines are read.
+func (l *layout) String() string {
+	if about, fixed := fixedLayouts[l.format]; fixed {
+		return string(l.format) + ": " + about
+	}
+	var used, unused []string
+	for column := 1; column <= l.width; column++ {
+		name := fmt.Sprint("column ", column)
+		if l.names != nil {
+			name = l.names[column-1]
+		}
+		if field := slices.Index(l.columns[:], column); field < 0 {
+			unused = append(unused, name)
+		} else if own := fieldNames[field][0]; own == name {
+			used = append(used, own)
+		} else {
+			used = append(used, own+" from "+name)
+		}
+	}
+	text := string(l.format) + ": " + strings.Join(used, ", ")
+	if unused != nil {
+		text += "; not used: " + strings.Join(unused, ", ")
+	}
+	return text
+}
+
+var fixedLayouts = map[format]string{
+	keys: "a key on each line", lis: "first block and block count",
+	webLog: "the address and the size of each GET that succeeded", watch: "gets, stores and deletes from memcached's watch",
 }
 
 func (l *layout) has(field int) bool { return l.columns[field] != 0 }
@@ -76,125 +106,4 @@ func checkColumns(columns map[string]string) error {
 		}
 	}
 	return nil
-}
-
-// numbered is a line and its number.
-type numbered struct {
-	text   []byte
-	number int
-}
-
-func detectLayout(head []byte, name string, chosen format, columns map[string]string) (layout, error) {
-	var lines []numbered
-	for i, line := range bytes.SplitN(head, []byte("\n"), 20*maxPreamble) {
-		if line = trim(line); !isBlank(line) && !isComment(line) && len(lines) < 2*maxPreamble {
-			lines = append(lines, numbered{line, i + 1})
-		}
-	}
-	if len(lines) == 0 || chosen == keys {
-		return layout{format: keys}, nil
-	}
-	for i, line := range lines[:min(len(lines), maxPreamble)] {
-		l, found, err := layoutFrom(line, chosen, columns)
-		// A lone word is a header only as the first line.
-		if found && (l.width > 1 || i == 0 || chosen == csvFile) {
-			switch {
-			case i == 0:
-			case i == 1 && bytes.HasPrefix(lines[0].text, []byte("sep=")): // a spreadsheet's hint
-				l.skip = max(l.skip, lines[0].number)
-			case l.format == csvFile:
-				l.notes = append(l.notes, fmt.Sprintf("the header is on line %d; the lines above it are not read", line.number))
-			default:
-				err = fmt.Errorf("line %d: %.60q is no %s record; remove it if it is a title", lines[0].number, lines[0].text, l.format)
-			}
-			return l, err
-		}
-	}
-	first := lines[0]
-	switch {
-	case chosen == lis || chosen == unknown && strings.Contains(strings.ToLower(name)+".", ".lis."):
-		return layout{format: lis, delimiter: ' '}, nil
-	case chosen == twitter:
-		return twitterLayout(','), nil
-	case chosen == csvFile || len(lines) > 1 && isDelimited(lines[1].text) && isDelimited(lines[len(lines)/2].text):
-		return layout{}, fmt.Errorf("line %d: no header with a key column in %.120q; name the column with --columns key=NAME, or give --format keys if each line is one key",
-			first.number, first.text)
-	case len(lines) > 2 && !isNumber(first) && !slices.ContainsFunc(lines[1:], func(l numbered) bool { return !isNumber(l) }):
-		return layout{}, fmt.Errorf("line %d: %.60q is unlike the numbers after it; remove it if it is a title, or give --format keys", first.number, first.text)
-	}
-	return layout{format: keys, guessed: true}, nil
-}
-
-func isNumber(l numbered) bool {
-	_, ok := parseDigits(bytes.Trim(l.text, `",;`))
-	return ok || string(l.text) == "*"
-}
-
-func isDelimited(line []byte) bool {
-	return bytes.ContainsAny(bytes.TrimRight(line, delimiters), ",\t;")
-}
-
-// layoutFrom returns the layout in which the line is a header or the first record.
-func layoutFrom(line numbered, chosen format, columns map[string]string) (best layout, found bool, err error) {
-	allowed := func(f format) bool { return chosen == unknown || chosen == f }
-	for _, delimiter := range []byte(delimiters + " ") {
-		fields, _ := split(line.text, delimiter, nil)
-		if allowed(lis) && len(fields) == 4 && (delimiter == ' ' || delimiter == '\t' || chosen == lis) &&
-			!slices.ContainsFunc(fields, func(f []byte) bool { _, ok := parseDigits(f); return !ok }) {
-			return layout{format: lis, delimiter: delimiter, width: 4}, true, nil
-		}
-		if allowed(twitter) && len(fields) >= 7 {
-			// The op is last but one, unless the line ends in a delimiter.
-			_, isOp := parseOp(fields[len(fields)-2])
-			if _, isSixth := parseOp(fields[5]); (isOp || isSixth) && len(fields[0]) > 0 && fields[0][0]-'0' <= 9 {
-				return twitterLayout(delimiter), true, nil
-			}
-		}
-		if allowed(csvFile) && delimiter != ' ' && len(fields) > best.width {
-			if l, bad := headerLayout(fields, columns); l.has(keyField) {
-				l.delimiter, l.skip = delimiter, line.number
-				best, found, err = l, true, bad
-			}
-		}
-	}
-	return best, found, err
-}
-
-func twitterLayout(delimiter byte) layout {
-	return layout{format: twitter, delimiter: delimiter, width: 7, columns: [fieldCount]int{
-		timeField: 1, keyField: 2, keySizeField: 3, sizeField: 4, opField: 6, ttlField: 7,
-	}}
-}
-
-func headerLayout(fields [][]byte, columns map[string]string) (l layout, err error) {
-	l = layout{format: csvFile, width: len(fields)}
-	for _, field := range fields {
-		l.header = append(l.header, normalize(string(field)))
-	}
-	find := func(name string) int { return slices.Index(l.header, normalize(name)) + 1 }
-	for field, names := range fieldNames {
-		for _, name := range slices.Backward(names) {
-			if column := find(name); column != 0 {
-				l.columns[field] = column
-			}
-		}
-	}
-	for field, name := range columns {
-		column := find(name)
-		if name == "" {
-			column = 0
-		} else if column == 0 {
-			err = fmt.Errorf("--columns: there is no column %q; the header has %s", name, bytes.Join(fields, []byte(", ")))
-		}
-		l.columns[fieldNamed(field)] = column
-	}
-	for _, column := range l.columns {
-		if column != 0 && slices.Contains(l.header[column:], l.header[column-1]) {
-			err = fmt.Errorf("the header has two columns named %q", fields[column-1])
-		}
-	}
-	if l.has(ttlField) && !l.has(timeField) {
-		err = errors.Join(err, errors.New("the header has a ttl but no time; name it with --columns time=NAME, or drop the TTLs with --columns ttl="))
-	}
-	return l, err
 }

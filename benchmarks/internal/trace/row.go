@@ -18,10 +18,13 @@ var ops = map[string]sim.Op{
 	"add": sim.Add, "replace": sim.Replace, "cas": sim.Replace, "fill": sim.Fill, "touch": sim.Touch,
 	"append": sim.Modify, "prepend": sim.Modify, "incr": sim.Modify, "decr": sim.Modify,
 	"delete": sim.Delete, "del": sim.Delete,
+	"gat": sim.Get, "gats": sim.Get, "mg": sim.Get, "ms": sim.Set, "md": sim.Delete, "ma": sim.Modify,
 	// SCSI's reads and writes: in a block trace both are uses of the block.
 	"8": sim.Get, "08": sim.Get, "28": sim.Get, "88": sim.Get, "a8": sim.Get,
 	"a": sim.Get, "0a": sim.Get, "2a": sim.Get, "8a": sim.Get, "aa": sim.Get,
 }
+
+var units = map[string]float64{"ms": 1e3, "us": 1e6, "ns": 1e9}
 
 func parseOp(text []byte) (sim.Op, bool) {
 	op, known := ops[string(text)]
@@ -98,11 +101,16 @@ func (t *textReader) whole(field int, limit uint64, mayBeEmpty bool, err *error)
 	return n
 }
 
-// millis reads seconds, or a date.
+// millis reads a date, or a number of seconds. The unit may be another if the column's
+// name ends in it, or if the number is too large for a Unix time in seconds.
 func (t *textReader) millis(field int, err *error) int64 {
-	const maxSeconds = 1e11 // the year 5138; a Unix time above it is in smaller units
-	text := t.field(field)
-	if n, ok := parseDigits(text); ok && n < maxSeconds {
+	const maxSeconds = 1e11 // the year 5138
+	text, perSecond := t.field(field), 1.0
+	if t.header != nil {
+		name := t.header[t.columns[field]-1]
+		perSecond = max(units[name[max(len(name)-2, 0):]], 1)
+	}
+	if n, ok := parseDigits(text); ok && n < maxSeconds && perSecond == 1 {
 		return int64(n) * 1000
 	}
 	// A comma before three digits could separate thousands.
@@ -110,8 +118,13 @@ func (t *textReader) millis(field int, err *error) int64 {
 	if comma := strings.IndexByte(spelled, ','); comma >= 0 && (len(spelled)-comma != 4 || comma > 3) {
 		spelled = spelled[:comma] + "." + spelled[comma+1:]
 	}
-	if seconds, bad := strconv.ParseFloat(spelled, 64); bad == nil && seconds >= 0 && seconds < maxSeconds {
-		return int64(math.Round(seconds * 1000))
+	if n, bad := strconv.ParseFloat(spelled, 64); bad == nil && n >= 0 {
+		for field == timeField && n/perSecond >= maxSeconds && perSecond < units["ns"] {
+			perSecond *= 1000
+		}
+		if n/perSecond < maxSeconds {
+			return int64(math.Round(n / perSecond * 1000))
+		}
 	}
 	for _, pattern := range []string{time.RFC3339, time.DateTime, "2006-01-02T15:04:05"} {
 		if date, bad := time.Parse(pattern, spelled); bad == nil && field == timeField && date.Unix() >= 0 {

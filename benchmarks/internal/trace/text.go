@@ -16,18 +16,20 @@ import (
 const maxRepeat = 1 << 24
 
 var (
-	traceComment = regexp.MustCompile(`^"?# tmcache trace (sample|lost)=([0-9.e-]+)`)
+	traceComment = regexp.MustCompile(`^"?# tmcache trace (sample|lost|memory|gets|hits)=([0-9.e-]+)`)
 	roundedKey   = regexp.MustCompile(`^\d[.,]\d+E\+\d+$`)
 )
 
 // textReader reads a trace of lines.
 type textReader struct {
 	layout
-	facts  Facts
-	emit   func(Record) bool
-	fields [][]byte
-	halted bool // emit wants no more
-	traced bool // the daemon wrote the trace, and its last line is still to come
+	facts   Facts
+	emit    func(Record) bool
+	fields  [][]byte
+	halted  bool // emit wants no more
+	traced  bool // the daemon wrote the trace, and its last line is still to come
+	watcher Watcher
+	skipped int // lines of a log
 }
 
 func readText(in *bufio.Reader, name string, chosen format, columns map[string]string, emit func(Record) bool) (Facts, error) {
@@ -36,7 +38,10 @@ func readText(in *bufio.Reader, name string, chosen format, columns map[string]s
 	if err != nil {
 		return Facts{}, err
 	}
-	t := &textReader{layout: found, emit: emit, facts: Facts{Sized: found.has(sizeField), Sample: 1, Notes: found.notes}}
+	t := &textReader{layout: found, emit: emit, facts: Facts{
+		Sized: found.has(sizeField) || found.format == watch || found.format == webLog, Sample: 1, Notes: found.notes, Layout: found.String(),
+	}}
+	t.watcher.Emit = func(_ []byte, r Record) { t.repeat(r, 1) }
 	for number, last := 1, false; !last && !t.halted; number++ {
 		line, err := in.ReadSlice('\n')
 		if last = errors.Is(err, io.EOF); last || err == nil {
@@ -47,6 +52,13 @@ func readText(in *bufio.Reader, name string, chosen format, columns map[string]s
 		if err != nil {
 			return t.facts, fmt.Errorf("line %d: %w", number, describe(err))
 		}
+	}
+	t.watcher.Flush()
+	if t.facts.Lost += t.watcher.Skipped; t.facts.Lost > 0 {
+		t.facts.Notes = append(t.facts.Notes, fmt.Sprintf("%d records were lost while the trace was taken, so hit ratios come out low", t.facts.Lost))
+	}
+	if t.skipped > 0 {
+		t.facts.Notes = append(t.facts.Notes, fmt.Sprintf("%d lines are no GET that succeeded, and are left out", t.skipped))
 	}
 	if t.traced && !t.halted {
 		t.facts.Notes = append(t.facts.Notes, "the trace has no closing line, so it was cut short and may have lost records")
@@ -86,6 +98,10 @@ func (t *textReader) line(line []byte, number int) error {
 		return errors.New("it holds a zero byte, so the file is damaged or not text")
 	case t.format == keys:
 		return t.keyLine(line)
+	case t.format == watch:
+		return t.watcher.Line(line)
+	case t.format == webLog:
+		return t.logLine(line)
 	}
 	var err error
 	if t.fields, err = split(line, t.delimiter, t.fields[:0]); err != nil {
@@ -103,12 +119,19 @@ func (t *textReader) comment(line []byte) error {
 		return nil
 	}
 	n, err := strconv.ParseFloat(string(match[2]), 64)
-	if t.traced = string(match[1]) == "sample"; t.traced {
-		if t.facts.Sample = n; err != nil || n <= 0 || n > 1 {
+	switch string(match[1]) {
+	case "sample":
+		if t.facts.Sample, t.traced = n, true; err != nil || n <= 0 || n > 1 {
 			return fmt.Errorf("sample %q is not a share of the keys", match[2])
 		}
-	} else if n > 0 {
-		t.facts.Notes = append(t.facts.Notes, fmt.Sprintf("%s records were lost while the trace was taken; a smaller sample avoids that", match[2]))
+	case "memory":
+		t.facts.Memory = int64(n)
+	case "gets":
+		t.facts.Gets += int64(n)
+	case "hits":
+		t.facts.Hits += int64(n)
+	default:
+		t.facts.Lost, t.traced = t.facts.Lost+int64(n), false
 	}
 	return nil
 }

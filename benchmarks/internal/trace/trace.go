@@ -28,6 +28,11 @@ type Facts struct {
 	Sized  bool    // it has value sizes
 	Sample float64 // share of the keys that it covers
 	Notes  []string
+	// Layout says how a file was read.
+	Layout string
+	// A capture may tell of the cache that it was taken from: its memory limit, and
+	// its gets and hits on all keys. Lost is the records that did not reach the file.
+	Memory, Gets, Hits, Lost int64
 }
 
 // Source is a trace that can be read any number of times.

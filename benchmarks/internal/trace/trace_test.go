@@ -10,7 +10,9 @@ import (
 	"testing"
 	"testing/iotest"
 
+	"github.com/cespare/xxhash/v2"
 	"github.com/klauspost/compress/zstd"
+	"github.com/ulikunitz/xz"
 	"golang.org/x/text/encoding/unicode"
 
 	"tmcache/policies/sim"
@@ -52,6 +54,11 @@ var (
 		"3,7,20,100,1,set,60\n4,8,20,0,1,get,0\n": {
 			{Hash: seven, Time: 3000, TTL: 60_000, KeySize: 20, ValueSize: 100, Op: sim.Set}, {Hash: eight, Time: 4000, KeySize: 20, Absent: true},
 		},
+		"1 7 120\n1 8 64\n":                                                {{Hash: seven, ValueSize: 120}, {Hash: eight, ValueSize: 64}},
+		"1 7 120 0\n2 8 64 0\n":                                            {{Hash: seven, ValueSize: 120}, {Hash: eight, ValueSize: 64}},
+		"time_ms,key,ttl_ms\n1500,7,20\n":                                  {{Hash: seven, Time: 1500, TTL: 20}},
+		"ts,key,ttl\n1700000000000000,7,2\n":                               {{Hash: seven, Time: 1_700_000_000_000, TTL: 2000}},
+		"\x07\x00\x00\x00\x00\x00\x00\x00\x08\x00\x00\x00\x00\x00\x00\x00": {{Hash: seven}, {Hash: eight}},
 		"key,op,size,op_count,key_size\n7,GET,5,2,40\n8,DELETE,0,1,40\n": {
 			{Hash: seven, ValueSize: 5, KeySize: 40}, {Hash: seven, ValueSize: 5, KeySize: 40}, {Hash: eight, KeySize: 40, Op: sim.Delete},
 		},
@@ -108,6 +115,8 @@ func TestBadRecordsAreReportedWithTheirPlace(t *testing.T) {
 		"key,size\n4.29E+07,1\n":              `line 2: .* rounded`,
 		"key,op\na,zap\n":                     `line 2: unknown op "zap"`,
 		"key,ttl\na,1\n":                      `ttl but no time`,
+		"9 7 120 0\n2 8 64 0\n":               `several formats; give --format`,
+		"id,name\n1,a\n2,b\n3,a\n":            `counts the rows`,
 		"key,key\na,b\n":                      `two columns`,
 		"name,length\na,1\nb,2\n":             `line 1: no header with a key column.*--columns`,
 		"1 1 0 0\n2 1 0":                      `line 2: it has 3 fields`,
@@ -146,4 +155,46 @@ func FuzzTrace(f *testing.F) {
 			t.Errorf("whole: %+v, %v\nsplit: %+v, %v", whole, err, split, splitErr)
 		}
 	})
+}
+
+func TestColumnsByPosition(t *testing.T) {
+	for _, text := range []string{"0,7,9\n1,8,9\n", "0 7 9\n1 8 9\n", "a;b;c\n0;7;9\n1;8;9\n", "x|7|9\ny|8|9\n"} {
+		got, err := parse(text, map[string]string{"key": "2", "size": "3"})
+		if err != nil || !slices.Equal(got, []Record{{Hash: seven, ValueSize: 9}, {Hash: eight, ValueSize: 9}}) {
+			t.Errorf("%q: got %+v, %v", text, got, err)
+		}
+	}
+}
+
+func TestXzAndBzip2(t *testing.T) {
+	var packed bytes.Buffer
+	w, _ := xz.NewWriter(&packed)
+	_, _ = w.Write([]byte("7\n8\n"))
+	_ = w.Close()
+	for _, text := range []string{packed.String(), "\x42\x5a\x68\x39\x31\x41\x59\x26\x53\x59\xa1\xc0\xb2\x3a\x00\x00\x01\x48\x00\x00\x10\x00\xc0\x20\x00\x30\xcc\x0c\x7a\x82\x71\x77\x24\x53\x85\x09\x0a\x1c\x0b\x23\xa0"} {
+		if got, err := parse(text, nil); err != nil || !slices.Equal(got, []Record{{Hash: seven}, {Hash: eight}}) {
+			t.Errorf("got %+v, %v", got, err)
+		}
+	}
+}
+
+func TestAWatchersLookUpsAreNoGets(t *testing.T) {
+	got, err := parse(`OK
+ts=1.5 gid=1 type=item_get key=a%20 status=not_found clsid=0 cfd=7 size=0
+ts=1.2000 gid=2 type=item_get key=a%20 status=not_found clsid=0 cfd=7 size=0
+ts=2.0 gid=3 type=item_get key=a%20 status=not_found clsid=0 cfd=8 size=0
+ts=2.0 gid=4 type=item_store key=a%20 status=stored cmd=set ttl=9 clsid=1 cfd=7 size=4
+skipped=5
+ts=3.0 gid=9 type=item_get key=a%20 status=found clsid=1 cfd=8 size=4
+ts=4.0 gid=10 type=item_get key=a%20 status=found clsid=1 cfd=7 size=4
+ts=4.0 gid=11 type=deleted key=a%20 cmd=delete clsid=1 size=4
+`, nil)
+	a := xxhash.Sum64String("a%20")
+	if err != nil || !slices.Equal(got, []Record{
+		{Hash: a, Time: 1000, KeySize: 2, Absent: true}, {Hash: a, Time: 2000, KeySize: 2, Absent: true},
+		{Hash: a, Time: 2000, TTL: 9000, KeySize: 2, ValueSize: 4, Op: sim.Fill},
+		{Hash: a, Time: 3000, KeySize: 2, ValueSize: 4}, {Hash: a, Time: 4000, KeySize: 2, Op: sim.Delete},
+	}) {
+		t.Errorf("got %+v, %v", got, err)
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"strings"
+	"sync"
 
 	"tmcache/benchmarks/internal/trace"
 )
@@ -25,28 +26,28 @@ var popular = NewZipf(keys, skew)
 func get(key uint64) trace.Record { return trace.Record{Hash: trace.HashNumber(key)} }
 
 var workloads = []struct {
-	name     string
-	sized    bool
-	generate generator
+	name, about string
+	sized       bool
+	generate    generator
 }{
-	{"zipf", false, func(random *rand.Rand, _, _ uint64) trace.Record { return get(popular.Draw(random)) }},
-	{"scan", false, func(random *rand.Rand, i, _ uint64) trace.Record {
+	{"zipf", "100,000 keys, of which a few are very popular.", false, func(random *rand.Rand, _, _ uint64) trace.Record { return get(popular.Draw(random)) }},
+	{"scan", "As zipf, but a fifth of the requests are runs of keys that never return.", false, func(random *rand.Rand, i, _ uint64) trace.Record {
 		if i%50_000 >= 40_000 {
 			return get(fresh + i)
 		}
 		return get(popular.Draw(random))
 	}},
-	{"loop", false, func(_ *rand.Rand, i, _ uint64) trace.Record { return get(i % 20_000) }},
-	{"shift", false, func(random *rand.Rand, i, _ uint64) trace.Record {
+	{"loop", "20,000 keys in a cycle.", false, func(_ *rand.Rand, i, _ uint64) trace.Record { return get(i % 20_000) }},
+	{"shift", "As zipf, with new hot keys every 100,000 requests.", false, func(random *rand.Rand, i, _ uint64) trace.Record {
 		return get(popular.Draw(random) + i/100_000*keys/10)
 	}},
-	{"mixed", true, func(random *rand.Rand, _, _ uint64) trace.Record {
+	{"mixed", "As zipf, with values from 32 bytes to 32 KiB.", true, func(random *rand.Rand, _, _ uint64) trace.Record {
 		// A key keeps its size, from 32 bytes to 32 KiB, evenly on a log scale.
 		r := get(popular.Draw(random))
 		r.ValueSize = uint32(32 * math.Pow(1024, float64(r.Hash>>40)/(1<<24)))
 		return r
 	}},
-	{"ttl", false, func(random *rand.Rand, i, _ uint64) trace.Record {
+	{"ttl", "As zipf, and half of the keys live for 1 to 30 seconds.", false, func(random *rand.Rand, i, _ uint64) trace.Record {
 		// At 1,000 requests a second, half of the keys live for 1 to 30 seconds.
 		r := get(popular.Draw(random))
 		if r.Time = int64(i); r.Hash>>40&1 == 0 {
@@ -54,7 +55,22 @@ var workloads = []struct {
 		}
 		return r
 	}},
-	{"phases", false, phases},
+	{"phases", "A loop of 6,000 keys and a sliding window of 4,000 take turns.", false, phases},
+	{"objects", "A model: zipf, with the sizes of a production cache of objects.", true, sizedBy("objects")},
+	{"edges", "A model: zipf, with the sizes of a production cache of lists, mostly tiny and a few huge.", true, sizedBy("edges")},
+	{"cdn", "A model: zipf, with the sizes of a production CDN.", true, sizedBy("cdn")},
+}
+
+func sizedBy(table string) generator {
+	sizes := sync.OnceValue(func() *Sizes {
+		s, _ := LoadSizes(table) // it is built in
+		return s
+	})
+	return func(random *rand.Rand, _, _ uint64) trace.Record {
+		r := get(popular.Draw(random))
+		r.ValueSize = sizes().Of(r.Hash)
+		return r
+	}
 }
 
 // phases takes turns between a loop, which favours policies that resist scans,
@@ -81,7 +97,9 @@ func New(name string, requests, seed uint64) (*trace.Source, error) {
 		if !strings.EqualFold(w.name, name) {
 			continue
 		}
-		return generated(w.name, w.sized, requests, seed, w.generate), nil
+		source := generated(w.name, w.sized, requests, seed, w.generate)
+		source.About = w.about
+		return source, nil
 	}
 	return nil, fmt.Errorf("unknown workload %q; choose one of %s", name, strings.Join(Names(), ", "))
 }

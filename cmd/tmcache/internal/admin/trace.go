@@ -48,7 +48,13 @@ func trace(cache *actors.Server, w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusConflict)
 		return
 	}
-	stop := sync.OnceValue(tap.Stop)
+	before := group(cache, "")
+	var after map[string]string
+	stop := sync.OnceValue(func() uint64 {
+		lost := tap.Stop()
+		after = group(cache, "")
+		return lost
+	})
 	defer stop()
 
 	duration, control := time.Duration(seconds*float64(time.Second)), http.NewResponseController(w)
@@ -81,7 +87,12 @@ func trace(cache *actors.Server, w http.ResponseWriter, r *http.Request) {
 			for len(tap.Records()) > 0 {
 				writeRecord(out, <-tap.Records())
 			}
-			_, _ = fmt.Fprintf(out, "# tmcache trace lost=%d\n", stop())
+			// The gets on all keys let a simulation correct for the chance in a sample.
+			lost, gets := stop(), number(after["cmd_get"])-number(before["cmd_get"])
+			if hits := number(after["get_hits"]) - number(before["get_hits"]); sample < 1 && gets > 0 && hits >= 0 {
+				_, _ = fmt.Fprintf(out, "# tmcache trace gets=%.0f\n# tmcache trace hits=%.0f\n", gets, hits)
+			}
+			_, _ = fmt.Fprintf(out, "# tmcache trace lost=%d\n", lost)
 			flush()
 			return
 		}

@@ -1,0 +1,132 @@
+package trace
+
+import (
+	"bytes"
+	"errors"
+	"math"
+
+	"github.com/cespare/xxhash/v2"
+
+	"tmcache/policies/sim"
+)
+
+// watchWindow is how many records are held back. memcached takes its threads' lines
+// in turns, so two lines of one request can be that far apart.
+const watchWindow = 1 << 14
+
+// Watcher turns the lines of memcached's watch command into records.
+//
+// memcached logs a look-up before each store and delete, in the same words as a
+// client's get. A get is therefore dropped if its connection's next line is a store
+// or a delete of the same key.
+type Watcher struct {
+	// Emit gets each record with its key, as the line spells it.
+	Emit func(key []byte, r Record)
+	// Skipped is the lines that the server says it has left out.
+	Skipped int64
+
+	window  []watched
+	count   int
+	lastGet map[uint64]int // by connection: the position of its last line, if that is a get
+	byKey   map[uint64]int // the same by key, for deletes, whose lines name no connection
+}
+
+type watched struct {
+	Record
+	key     []byte
+	dropped bool
+}
+
+func isWatchLine(line []byte) bool {
+	return bytes.HasPrefix(line, []byte("ts=")) && bytes.Contains(line, []byte(" type="))
+}
+
+// attribute returns the value of name=value in a line.
+func attribute(line []byte, name string) []byte {
+	_, rest, _ := bytes.Cut(line, []byte(name))
+	value, _, _ := bytes.Cut(rest, []byte(" "))
+	return value
+}
+
+func number(line []byte, name string, limit uint64) uint64 {
+	n, ok := parseDigits(attribute(line, name))
+	if !ok || n > limit {
+		return 0
+	}
+	return n
+}
+
+// Line reads one line, without its end.
+func (w *Watcher) Line(line []byte) error {
+	if !isWatchLine(line) {
+		if w.Skipped += int64(number(line, "skipped=", math.MaxInt64)); !bytes.Contains(line, []byte("skipped=")) && string(line) != "OK" {
+			return errors.New("it is no line of memcached's watch command; is it cut short?")
+		}
+		return nil
+	}
+	// The microseconds come without leading zeros.
+	seconds, micros, _ := bytes.Cut(attribute(line, "ts="), []byte("."))
+	key, status := attribute(line, " key="), string(attribute(line, " status="))
+	r := Record{
+		Hash: xxhash.Sum64(key), Time: int64(number(seconds, "", 1<<40)*1000 + number(micros, "", 1e6)/1000),
+		KeySize: uint16(len(key) - 2*bytes.Count(key, []byte("%"))), ValueSize: uint32(number(line, " size=", math.MaxInt32)),
+	}
+	if w.lastGet == nil {
+		w.lastGet, w.byKey, w.window = map[uint64]int{}, map[uint64]int{}, make([]watched, watchWindow)
+	}
+	switch connection := number(line, " cfd=", math.MaxInt64); string(attribute(line, " type=")) {
+	case "item_get":
+		r.Absent = status != "found"
+		w.lastGet[connection], w.byKey[r.Hash] = w.count, w.count
+	case "item_store":
+		absent := w.dropLookUp(w.lastGet, connection, r.Hash)
+		r.Op, _ = parseOp(attribute(line, " cmd="))
+		if r.TTL = 1000 * int64(number(line, " ttl=", math.MaxInt32)); status != "stored" {
+			return nil
+		} else if r.Op != sim.Modify && absent {
+			r.Op = sim.Fill
+		} else if r.Op != sim.Modify {
+			r.Op = sim.Set
+		}
+	case "deleted":
+		w.dropLookUp(w.byKey, r.Hash, r.Hash)
+		r.Op, r.ValueSize = sim.Delete, 0
+	default:
+		return nil
+	}
+	w.release(w.count - watchWindow)
+	next := &w.window[w.count%watchWindow]
+	*next, w.count = watched{Record: r, key: append(next.key[:0], key...)}, w.count+1
+	return nil
+}
+
+// dropLookUp drops the get that belongs to a write, and reports whether it missed.
+func (w *Watcher) dropLookUp(positions map[uint64]int, of, hash uint64) bool {
+	at, found := positions[of]
+	delete(positions, of)
+	if get := &w.window[at%watchWindow]; found && w.count-at <= watchWindow && get.Hash == hash {
+		get.dropped = true
+		return get.Absent
+	}
+	return false
+}
+
+func (w *Watcher) release(at int) {
+	if at < 0 {
+		return
+	}
+	held := &w.window[at%watchWindow]
+	if w.byKey[held.Hash] == at {
+		delete(w.byKey, held.Hash)
+	}
+	if !held.dropped {
+		w.Emit(held.key, held.Record)
+	}
+}
+
+// Flush emits what is held back. No line may follow.
+func (w *Watcher) Flush() {
+	for at := max(w.count-watchWindow, 0); at < w.count; at++ {
+		w.release(at)
+	}
+}
