@@ -14,10 +14,12 @@ import (
 	"tmcache/actors/internal/budget"
 	"tmcache/actors/internal/clock"
 	"tmcache/actors/internal/control"
+	"tmcache/actors/internal/flash"
 	"tmcache/actors/internal/listener"
 	"tmcache/actors/internal/mailbox"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/snapshot"
+	"tmcache/actors/internal/volume"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -35,13 +37,16 @@ type Server struct {
 	drainFor time.Duration
 	budget   *budget.Budget
 	snapshot *snapshot.File
+	volume   *volume.Volume // nil without a flash file
 
 	system     *actor.ActorSystem
 	supervisor *actor.PID
 	listener   *listener.Listener
 	steward    mailbox.Mailbox
+	insight    mailbox.Mailbox
 	partitions *partition.Pool
 	control    *control.Control
+	flash      *flash.Flash
 
 	tracing  atomic.Bool
 	shutdown chan struct{}  // gets a value when a client asks for one
@@ -65,7 +70,7 @@ func Bind(c config.Config, version string, log *slog.Logger) (_ *Server, err err
 // Start starts the actors, loads any snapshot, and then accepts clients. After
 // an error the server is stopped.
 func (s *Server) Start() error {
-	for _, step := range []func() error{s.spawn, s.load, s.listener.Listen, s.consume, s.listener.Serve} {
+	for _, step := range []func() error{s.openFlash, s.spawn, s.load, s.listener.Listen, s.consume, s.listener.Serve} {
 		if err := step(); err != nil {
 			s.release()
 			return err
@@ -84,7 +89,30 @@ func (s *Server) load() (err error) {
 	return s.control.Load(s.snapshot)
 }
 
+func (s *Server) openFlash() (err error) {
+	c := &s.config
+	if c.FlashPath == "" || s.volume != nil {
+		return nil
+	}
+	s.flash = new(flash.Flash)
+	if s.volume, err = volume.Open(volume.Options{
+		Path: c.FlashPath, Size: c.FlashSize, MaxValue: c.MaxItemSize, Buffers: c.FlashMemory(c.Memory),
+		PerDay: c.FlashWritesPerDay, Now: s.millis, Writer: &s.flash.Writer,
+	}); err != nil {
+		return fmt.Errorf("flash: %w", err)
+	}
+	return nil
+}
+
+func (s *Server) millis() int64 { return s.clock.Now().Now }
+
+// consume sees to it that what was loaded is not served again after a crash.
 func (s *Server) consume() error {
+	if s.volume != nil {
+		if err := s.volume.Start(); err != nil {
+			s.log.Error("serving from memory, since the flash file cannot be written", "error", err)
+		}
+	}
 	if s.snapshot == nil {
 		return nil
 	}
@@ -127,7 +155,10 @@ func (s *Server) Stop() (err error) {
 func (s *Server) release() {
 	close(s.stopped)
 	s.tasks.Wait()
-	s.listener.Close()
+	if s.listener.Close(); s.volume != nil {
+		s.volume.Stop()
+		defer s.volume.Close()
+	}
 	if s.supervisor != nil {
 		_ = s.system.Root.StopFuture(s.supervisor).Wait() // a time-out leaves nothing to do
 	}

@@ -11,7 +11,10 @@ import (
 	"tmcache/actors/internal/budget"
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/control"
+	"tmcache/actors/internal/insight"
+	"tmcache/actors/internal/learner"
 	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/steward"
 )
@@ -24,7 +27,7 @@ const tickEvery = 250 * time.Millisecond
 // heap that would stand empty.
 func init() { cmap.SHARD_COUNT = 1 }
 
-// supervisor is the parent of the listener, the steward and the partitions.
+// supervisor is the parent of every actor but the connections, which are the listener's.
 type supervisor struct {
 	log      *slog.Logger
 	listener *actor.PID
@@ -38,23 +41,38 @@ func (s *Server) spawn() (err error) {
 		actor.WithDeadLetterThrottleInterval(time.Millisecond),
 	)
 	c := &s.config
-	if s.partitions, err = partition.Open(c, steward.FirstPolicy(c), s.clock, &s.steward, s.log); err != nil {
+	peers := partition.Peers{Steward: &s.steward, Insight: &s.insight, Flash: s.volume}
+	var packer *pack.Packer
+	if c.Compress {
+		peers.Learner = new(mailbox.Mailbox)
+		packer = pack.NewPacker(peers.Learner)
+	}
+	if s.partitions, err = partition.Open(c, steward.FirstPolicy(c), s.clock, peers, s.log); err != nil {
 		return err
 	}
 	verbosity := new(atomic.Int32)
 	verbosity.Store(int32(c.Verbosity))
-	s.budget = budget.New(c.BufferMemory, func() int64 { return s.clock.Now().Now })
+	s.budget = budget.New(c.BufferMemory, s.millis)
 	s.control = &control.Control{
 		Config: c, Version: s.version, Log: s.log, Clock: s.clock, Verbosity: verbosity, Budget: s.budget,
-		Listener: s.listener, Steward: &s.steward, Partitions: s.partitions, Shutdown: s.shutdown,
+		Listener: s.listener, Steward: &s.steward, Insight: &s.insight, Partitions: s.partitions, Volume: s.volume, Flash: s.flash, Shutdown: s.shutdown,
 	}
-	shared := &connection.Shared{Partitions: s.partitions, Budget: s.budget, Clock: s.clock, Log: s.log, Verbosity: verbosity, Commands: s.control}
+	s.control.Detailed.Store(c.StatsDetail)
+	shared := &connection.Shared{
+		Partitions: s.partitions, Packer: packer, Flash: s.flash, Budget: s.budget, Clock: s.clock, Log: s.log, Verbosity: verbosity, Commands: s.control,
+	}
 
 	v, started := &supervisor{log: s.log}, make(chan struct{})
 	s.supervisor = s.system.Root.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {
 		if _, ok := ctx.Message().(*actor.Started); ok {
 			s.steward.Spawn(ctx, steward.New(c, s.partitions, s.log))
-			s.partitions.Spawn(ctx)
+			s.insight.Spawn(ctx, insight.New(c, s.clock, &shared.Latency))
+			if s.partitions.Spawn(ctx); packer != nil {
+				peers.Learner.Spawn(ctx, learner.New(packer, s.partitions))
+			}
+			if s.volume != nil {
+				s.flash.Spawn(ctx, s.volume, s.log)
+			}
 			v.listener = s.listener.Spawn(ctx, shared)
 			close(started)
 		}
@@ -93,5 +111,6 @@ func (s *Server) tick() {
 	s.clock.Sync()
 	s.budget.Tick()
 	s.partitions.Ask(&partition.Tick{})
+	s.insight.PostUserMessage(insight.Tick{})
 	s.listener.Tick()
 }

@@ -59,7 +59,7 @@ func compareCommand(out *output) *cobra.Command {
 	cmd.MarkFlagsMutuallyExclusive("rate", "tls")
 	f.traces.add(cmd)
 	out.pageFlag(cmd)
-	for _, other := range []string{"trace", "workload", "memory", "connections", "pipeline", "multiget", "get-ratio", "keys", "value-size", "sizes", "values", "rate", "reconnect", "tls", "warmup"} {
+	for _, other := range []string{"trace", "workload", "memory", "connections", "pipeline", "multiget", "get-ratio", "keys", "value-size", "sizes", "rate", "reconnect", "tls", "warmup"} {
 		cmd.MarkFlagsMutuallyExclusive("suite", other)
 	}
 	return cmd
@@ -128,10 +128,19 @@ func (f *compareFlags) eachScenario(cmd *cobra.Command, visit func(compare.Scena
 			return visit(custom)
 		})
 	}
-	if f.suite == "" {
+	switch {
+	case f.suite == "":
 		return visit(custom)
-	} else if f.suite == "misses" {
-		return f.eachTraffic(cmd, compare.Misses, visit)
+	case (f.suite == "values") != (load.Values != nil):
+		return errors.New("--values goes with the suite values, and with no other")
+	case f.suite == "misses":
+		return f.eachTraffic(cmd, compare.Misses, compare.MissesOf, visit)
+	case f.suite == "flash":
+		return f.eachTraffic(cmd, compare.Flash, compare.FlashOf, visit)
+	case f.suite == "values":
+		if err = f.eachTraffic(cmd, compare.Values(load.Values), compare.ValuesOf, visit); err != nil {
+			return err
+		}
 	}
 	scenarios, err := compare.Suite(f.suite, load)
 	for _, s := range scenarios {
@@ -147,7 +156,8 @@ func (f *compareFlags) wants(scenario string) bool {
 }
 
 // eachTraffic opens every trace first, so that a missing one is not found after a long run.
-func (f *compareFlags) eachTraffic(cmd *cobra.Command, all []compare.Traffic, visit func(compare.Scenario) error) error {
+func (f *compareFlags) eachTraffic(cmd *cobra.Command, all []compare.Traffic,
+	scenarioOf func(compare.Traffic, *simulate.Survey, int64) compare.Scenario, visit func(compare.Scenario) error) error {
 	var scenarios []compare.Scenario
 	for _, t := range all {
 		if !f.wants(t.Name) {
@@ -162,7 +172,7 @@ func (f *compareFlags) eachTraffic(cmd *cobra.Command, all []compare.Traffic, vi
 		if err != nil {
 			return err
 		}
-		scenarios = append(scenarios, compare.MissesOf(t, survey, warmup))
+		scenarios = append(scenarios, scenarioOf(t, survey, warmup))
 	}
 	for _, s := range scenarios {
 		if err := visit(s); err != nil {

@@ -31,6 +31,12 @@ type Config struct {
 	DisableEvictions bool
 	DisableCAS       bool
 	Snapshot         string
+	Compress         bool
+
+	FlashPath         string
+	FlashSize         int64
+	FlashItemSize     int64
+	FlashWritesPerDay int64
 
 	Policy  string
 	Tuning  policies.Tuning
@@ -54,7 +60,13 @@ type Config struct {
 	DisablePolicyCommand bool
 	EnableShutdown       bool
 
+	PrefixDelimiter string
+	PrefixDepth     int
+	StatsDetail     bool
+	DisableWatch    bool
+
 	Admin      string
+	AdminKeys  bool
 	AdminPprof bool
 
 	Daemon    bool
@@ -68,21 +80,24 @@ var defaultThreads = min(runtime.GOMAXPROCS(0), layout.MaxThreads)
 
 func defaults() Config {
 	return Config{
-		Listen:         []string{"127.0.0.1"},
-		Port:           11211,
-		UnixMask:       0o700,
-		Backlog:        1024,
-		Protocol:       "auto",
-		MaxConnections: 1024,
-		BufferMemory:   64 * mebibyte,
-		Memory:         16 * mebibyte,
-		MaxItemSize:    mebibyte,
-		Policy:         policies.Auto,
-		Tuning:         policies.Tuning{TwoQIn: 0.25, TwoQOut: 0.5},
-		Advisor:        true,
-		Threads:        defaultThreads,
-		EventLoop:      true,
-		HugePages:      true,
-		TLSMinVersion:  "tlsv1.2",
+		Listen:          []string{"127.0.0.1"},
+		Port:            11211,
+		UnixMask:        0o700,
+		Backlog:         1024,
+		Protocol:        "auto",
+		MaxConnections:  1024,
+		BufferMemory:    64 * mebibyte,
+		Memory:          16 * mebibyte,
+		MaxItemSize:     mebibyte,
+		Policy:          policies.Auto,
+		FlashItemSize:   512,
+		PrefixDelimiter: ":",
+		PrefixDepth:     1,
+		Tuning:          policies.Tuning{TwoQIn: 0.25, TwoQOut: 0.5},
+		Advisor:         true,
+		Threads:         defaultThreads,
+		EventLoop:       true,
+		HugePages:       true,
+		TLSMinVersion:   "tlsv1.2",
 	}
 }

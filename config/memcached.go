@@ -19,10 +19,8 @@ var foreignFlags = []struct {
 	{"slab-min-size", "n", true, ""},
 	{"max-reqs-per-event", "R", true, ""},
 	{"napi-ids", "N", true, ""},
-	{"prefix-delimiter", "D", true, ""},
 	{"enable-largepages", "L", false, ""},
 	{"enable-coredumps", "r", false, ""},
-	{"disable-watch", "W", false, ""},
 	{"license", "i", false, ""},
 	{"lock-memory", "k", false, "items could reach swap; turn swap off for the service instead"},
 	{"memory-file", "e", true, "use --snapshot FILE for a warm restart"},
@@ -44,7 +42,6 @@ var refusedOptions = map[string]string{
 	"drop_privileges": "there is no seccomp filter; use -u, and the systemd unit's SystemCallFilter",
 	"ssl_ciphers":     "the ciphers are Go's defaults; ssl_min_version=tlsv1.3 narrows them",
 	"sock_cookie_id":  "sockets cannot be marked for a firewall",
-	"ext_":            "items are kept in memory only",
 	"proxy_":          "there is no built-in proxy; use twemproxy",
 }
 
@@ -69,6 +66,9 @@ func translateForeign(set *pflag.FlagSet) (ignored []string, err error) {
 			ignored = append(ignored, "-"+f.short)
 		}
 	}
+	if set.Changed("prefix-delimiter") && !set.Changed("stats-detail") {
+		_ = set.Set("stats-detail", "true")
+	}
 	lists, _ := set.GetStringArray("extended")
 	for option := range strings.SplitSeq(strings.Join(lists, ","), ",") {
 		name, given, _ := strings.Cut(strings.TrimSpace(option), "=")
@@ -79,12 +79,18 @@ func translateForeign(set *pflag.FlagSet) (ignored []string, err error) {
 		}
 		switch {
 		case name == "":
-		case name == "no_drop_privileges" || slices.Contains(ignoredOptions, strings.TrimPrefix(name, "no_")):
+		case name == "ext_path" && !set.Changed("flash"):
+			_ = set.Set("flash", given)
+		case name == "ext_path":
+			ignored = append(ignored, "-o ext_path="+given+" (only the first file is used)")
+		case name == "ext_item_size":
+			_ = set.Set("flash-item-size", given)
+		case name == "no_drop_privileges" || strings.HasPrefix(name, "ext_") || slices.Contains(ignoredOptions, strings.TrimPrefix(name, "no_")):
 			ignored = append(ignored, "-o "+name)
 		case name == "idle_timeout" || strings.HasPrefix(name, "ssl_") && set.Lookup(name) != nil:
 			_ = set.Set(name, given) // a rawFlag takes any text
 		default:
-			return nil, fmt.Errorf("flag -o: unknown option %q; the options with an effect are idle_timeout and the ssl_ settings in --help", name)
+			return nil, fmt.Errorf("flag -o: unknown option %q; the options with an effect are idle_timeout, ext_path, ext_item_size and the ssl_ settings in --help", name)
 		}
 	}
 	return ignored, nil

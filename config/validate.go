@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"path/filepath"
 
 	"tmcache/policies"
 	"tmcache/policies/advisor"
@@ -27,18 +28,37 @@ func (c *Config) AdvisorMemory(limit int64) int64 {
 	return advisor.Budget(limit)
 }
 
+// FlashMemory returns the part of a memory limit that buffers values on their way to
+// flash. It bridges some tens of milliseconds in which the disk takes nothing.
+func (c *Config) FlashMemory(limit int64) int64 {
+	if c.FlashPath == "" {
+		return 0
+	}
+	return min(max(min(limit/16, 64*mebibyte), 2*c.MaxItemSize), limit/4)
+}
+
+// sideMemory returns what is set aside besides for the advisor: for the samples behind
+// the statistics, for learning dictionaries, and for flash.
+func (c *Config) sideMemory(limit int64) int64 {
+	side := min(limit/128, 512<<10) + c.FlashMemory(limit)
+	if c.Compress {
+		side += min(limit/32, 384<<10)
+	}
+	return side
+}
+
 // PartitionMemory returns each partition's part of a memory limit, or an error
 // if partitions cannot work with that much.
 func (c *Config) PartitionMemory(limit int64) (int64, error) {
 	const fixedCosts = 192 << 10
-	each := (limit - c.AdvisorMemory(limit)) / int64(c.Partitions)
+	each, least := (limit-c.AdvisorMemory(limit))/int64(c.Partitions), c.MaxItemSize*17/16+fixedCosts
 	switch {
-	case each < c.MaxItemSize*17/16+fixedCosts:
+	case each < least:
 		return 0, fmt.Errorf("a value of %s does not fit in one of %d partitions of %s", formatSize(c.MaxItemSize), c.Partitions, formatSize(limit))
 	case each > layout.MaxPartition:
 		return 0, fmt.Errorf("%d partitions hold at most %s each", c.Partitions, formatSize(layout.MaxPartition))
 	}
-	return each, nil
+	return max(each-c.sideMemory(limit)/int64(c.Partitions), least), nil
 }
 
 // complete fills in the settings that depend on others, and checks those that
@@ -85,6 +105,9 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 		{!c.TLS && c.TLSVerifyMode != 0, "ssl_verify_mode", "has no effect without enable_ssl (-Z)"},
 		{c.SASL && c.AuthFile == "", "enable_sasl", "needs a file of accounts: set MEMCACHED_SASL_PWDB, or use -Y FILE"},
 		{c.TLSVerifyMode > 1 && c.TLSClientCA == "", "ssl_verify_mode", "needs ssl_ca_cert"},
+		{c.FlashPath != "" && filepath.Clean(c.FlashPath) == filepath.Clean(c.Snapshot), "flash", "needs another file than " + name("snapshot")},
+		{c.AdminKeys && c.Admin == "", "admin_keys", "needs admin"},
+		{c.AdminKeys && c.DisableDumping, "admin_keys", "shows keys, which " + name("disable_dumping") + " forbids"},
 		{c.AdminPprof && c.Admin == "", "admin_pprof", "needs admin"},
 		{c.Policy == policies.Auto && !c.Advisor && source("policy") != fromDefault, "policy", "auto cannot work without " + name("advisor")},
 	} {
@@ -96,6 +119,9 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 		if c.Policy = policies.Initial; source("policy") != fromDefault {
 			notices = append(notices, fmt.Sprintf("policy auto needs %s of memory; running %s", formatSize(advisor.MinLimit), c.Policy))
 		}
+	}
+	if c.FlashPath != "" && c.DisableEvictions {
+		notices = append(notices, "flash takes the values that are evicted, so with disable_evictions it gets none")
 	}
 	if c.UnixSocket != "" && (source("port") != fromDefault || source("listen") != fromDefault || c.UDPPort != 0) {
 		notices = append(notices, "unix_socket turns the network off, as in memcached; port, udp_port and listen are not used")

@@ -126,10 +126,44 @@ func size(field *int64, bare, low, high int64) value {
 
 func formatSize(bytes int64) string {
 	power := 0
-	for ; bytes%1024 == 0 && power < len(units)-1; power++ {
+	for ; bytes != 0 && bytes%1024 == 0 && power < len(units)-1; power++ {
 		bytes /= 1024
 	}
 	return strconv.FormatInt(bytes, 10) + units[power:power+1]
+}
+
+// sizedFile also takes a third part, with which memcached gives a file a role.
+func sizedFile(path *string, bytes *int64) value {
+	return value{"file:size", func(s string) error {
+		if *path, *bytes = "", 0; s == "" {
+			return nil
+		}
+		for _, role := range []string{":default", ":compact", ":coldcompact", ":lowttl", ":chunked", ":old"} {
+			s = strings.TrimSuffix(s, role)
+		}
+		colon := strings.LastIndexByte(s, ':')
+		if colon < 1 {
+			return errors.New("want FILE:SIZE, such as /var/lib/tmcache/flash:64g")
+		}
+		*path = s[:colon]
+		return size(bytes, mebibyte, 8*mebibyte, 1<<47).set(s[colon+1:])
+	}, func() any {
+		if *path == "" {
+			return ""
+		}
+		return *path + ":" + formatSize(*bytes)
+	}}
+}
+
+// character takes the first byte of a longer text, as memcached does.
+func character(field *string) value {
+	return value{"character", func(s string) error {
+		if s == "" || s[0] > '~' {
+			return errors.New("want one ASCII character")
+		}
+		*field = s[:1]
+		return nil
+	}, func() any { return *field }}
 }
 
 func addresses(field *[]string) value {

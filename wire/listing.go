@@ -21,7 +21,7 @@ func AppendListing(out []byte, op Op, item Listing) []byte {
 		if item.Expires == 0 {
 			item.Expires = -1
 		}
-		out = appendEscaped(append(out, "key="...), item.Key, unreserved)
+		out = AppendURIKey(append(out, "key="...), item.Key)
 		return fmt.Appendf(out, " exp=%d la=%d cas=%d fetch=%s cls=%d size=%d flags=%d\n",
 			item.Expires, item.Used, item.CAS, yesNo(item.Marks&Fetched != 0), ItemClass, item.Weight, item.Flags)
 	case KeyDump:
@@ -43,6 +43,9 @@ func ListingEnd(op Op) string {
 	}
 	return "END"
 }
+
+// AppendURIKey appends a key as listings and watchers' lines spell it.
+func AppendURIKey(out, key []byte) []byte { return appendEscaped(out, key, unreserved) }
 
 // unreserved is RFC 3986's set.
 func unreserved(c byte) bool {

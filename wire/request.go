@@ -63,6 +63,17 @@ const (
 	RefreshCerts
 	// Tuning is a command that steers machinery which tmcache does not have.
 	Tuning
+	// Watch has the kinds of lines in Delta.
+	Watch
+)
+
+// The kinds of lines that a client can watch.
+const (
+	WatchFetchers = 1 << iota
+	WatchMutations
+	WatchEvictions
+	WatchDeletions
+	WatchConnections
 )
 
 // HasKey reports whether a partition carries out the operation.
@@ -173,6 +184,7 @@ var opNames = [...]string{
 	Quit: "quit", Mechanisms: "mechanisms", Authenticate: "authenticate", Flush: "flush_all", Stats: "stats",
 	Verbosity: "verbosity", MemoryLimit: "cache_memlimit", Policy: "policy", DeletePrefix: "delete_prefix",
 	MetaDump: "metadump", KeyDump: "mgdump", Shutdown: "shutdown", RefreshCerts: "refresh_certs", Tuning: "tuning",
+	Watch: "watch",
 }
 
 func (op Op) String() string { return opNames[op] }

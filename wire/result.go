@@ -48,7 +48,6 @@ const (
 	manyKeys
 	badClass
 	badShutdown
-	noWatch
 	unauthenticated
 	longAuth
 	badAuthFormat
@@ -82,7 +81,6 @@ var errorLines = [...]string{
 	manyKeys:        "CLIENT_ERROR too many keys",
 	badClass:        "BADCLASS invalid class id",
 	badShutdown:     "CLIENT_ERROR invalid shutdown mode",
-	noWatch:         "CLIENT_ERROR watch commands not allowed",
 	unauthenticated: "CLIENT_ERROR unauthenticated",
 	longAuth:        "CLIENT_ERROR auth token too long",
 	badAuthFormat:   "CLIENT_ERROR bad authentication token format",

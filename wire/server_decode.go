@@ -49,12 +49,30 @@ func serverCommand(name, args []byte, r *Request) {
 	case "refresh_certs":
 		r.Op = RefreshCerts
 	case "watch":
-		r.refuse(noWatch)
+		watch(args, r)
 	default:
 		r.refuse(Unknown)
 		// A web page can make a browser post to this port. The body must not run.
 		if bytes.HasPrefix(args[bytes.LastIndexByte(args, ' ')+1:], []byte("HTTP/")) {
 			r.abort(Silent)
+		}
+	}
+}
+
+// watchKinds also has those of memcached's that nothing here writes.
+var watchKinds = map[string]uint64{
+	"fetchers": WatchFetchers, "mutations": WatchMutations, "evictions": WatchEvictions, "deletions": WatchDeletions,
+	"connevents": WatchConnections, "rawcmds": 0, "sysevents": 0, "proxyreqs": 0, "proxyevents": 0, "proxyuser": 0,
+}
+
+func watch(args []byte, r *Request) {
+	if r.Op = Watch; len(skipSpaces(args)) == 0 {
+		r.Delta = WatchFetchers
+	}
+	for name, rest := word(args); len(name) > 0; name, rest = word(rest) {
+		kind, known := watchKinds[string(name)]
+		if r.Delta |= kind; !known {
+			r.refuse(Unknown)
 		}
 	}
 }

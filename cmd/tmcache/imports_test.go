@@ -14,8 +14,8 @@ var mayImport = map[string][]string{
 // actorMayImport does the same for the packages of actors/internal that are actors.
 // The other packages there import no actor.
 var actorMayImport = map[string][]string{
-	"control": {"listener", "connection", "steward", "partition"}, "listener": {"connection"},
-	"connection": {"partition"}, "steward": {"partition"}, "partition": {},
+	"control": {"listener", "connection", "steward", "insight", "flash", "partition"}, "listener": {"connection"},
+	"connection": {"partition", "flash"}, "steward": {"partition"}, "learner": {"partition"}, "partition": {}, "insight": {}, "flash": {},
 }
 
 func wrongWay(from, to string) bool {

@@ -4,7 +4,11 @@
 package cache
 
 import (
+	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/volume"
+	"tmcache/actors/internal/watch"
 	"tmcache/policies/advisor"
 	"tmcache/wire"
 )
@@ -18,13 +22,20 @@ type Options struct {
 	// CASStep is the number of partitions. Each counts in steps of it from a
 	// start of its own, so that no two give out the same cas value.
 	CASStep uint64
+	// Flash, unless it is nil, takes evicted values from a length of SpillFrom.
+	Flash     *volume.Share
+	SpillFrom int
+	Probe     *probe.Probe
+	Watchers  *watch.Hub
 }
 
 // Ledger is what outlives a cache that is lost to a panic.
 type Ledger struct {
 	Counters
 	LastCAS uint64
-	FlushAt int64 // when the pending flush falls due, or zero
+	// EvictedIdle is the seconds for which the item evicted last had been unused.
+	EvictedIdle uint32
+	FlushAt     int64 // when the pending flush falls due, or zero
 }
 
 // Transfer says how the value of a request travels.
@@ -36,6 +47,12 @@ type Transfer struct {
 	Lent bool
 	// In, if set, holds the start of a value that is stored.
 	In *store.Loan
+	// Packed may offer a value that is stored in that form as well. If Execute sets it for
+	// a value that is returned, that has yet to be unpacked: the result has Packed.Bytes,
+	// and then the room for the plain value.
+	Packed pack.Value
+	// Detour is set by Execute if the request has to take one, and given back with the request.
+	Detour *Detour
 }
 
 // Cache is one partition's state.
@@ -49,6 +66,7 @@ type Cache struct {
 	Traffic advisor.Traffic
 	// Flushed is called after each flush.
 	Flushed func()
+	Packing Packing
 
 	options Options
 	holds   *holds
@@ -58,15 +76,30 @@ type Cache struct {
 	digits  []byte
 	// startLimit is the limit that options.MaxHolds is meant for.
 	startLimit int64
+
+	dictionaries    [pack.MaxID + 1]dictionary
+	dictionaryBytes int64
+	scratch         []byte
+	stub            [packedStub]byte
+	passed          int64 // bytes to and from flash
+	sweep           sweep
+
+	client  uint64
+	curious bool // every request is for tell
+	expired bool // the current request met an item that had
+	sent    int  // bytes of its value
+	line    watch.Line
 }
 
 // New returns an empty cache.
-func New(options Options, ledger *Ledger) (*Cache, error) {
-	s, err := store.New(options.Options, &ledger.Counters.Counters)
-	if err != nil {
+func New(options Options, ledger *Ledger) (c *Cache, err error) {
+	c = &Cache{Ledger: ledger, options: options, holds: newHolds(options.MaxHolds), Flushed: func() {}, startLimit: options.Limit}
+	options.Keeper = (*keeper)(c)
+	if c.Store, err = store.New(options.Options, &ledger.Counters.Counters); err != nil {
 		return nil, err
 	}
-	return &Cache{Store: s, Ledger: ledger, options: options, holds: newHolds(options.MaxHolds), Flushed: func() {}, startLimit: options.Limit}, nil
+	c.emptied()
+	return c, nil
 }
 
 // Advance sets the time for the calls that follow. Time never goes back.
@@ -76,7 +109,8 @@ func (c *Cache) Advance(now Time) {
 		c.FlushAt = 0
 		c.Clear()
 		c.holds = newHolds(c.holds.limit)
-		c.SetExternal(0)
+		c.emptied()
+		c.charge()
 		c.Flushed()
 	}
 }
@@ -92,6 +126,9 @@ func (c *Cache) Flush(at int64) {
 func (c *Cache) Work() bool {
 	more := c.tendHolds()
 	c.Store.Work(c.now.Now)
+	if more = c.tendSweep() || more; c.dictionaryBytes > 0 {
+		c.tendDictionaries()
+	}
 	return more || c.Busy()
 }
 
@@ -99,7 +136,7 @@ func (c *Cache) Work() bool {
 func (c *Cache) SetLimit(limit int64) {
 	c.Store = c.Store.SetLimit(limit)
 	c.holds.limit = int(float64(c.options.MaxHolds) * min(float64(limit)/float64(c.startLimit), 1))
-	c.chargeHolds()
+	c.charge()
 }
 
 // Holds returns the length of the delete queue.
@@ -107,28 +144,41 @@ func (c *Cache) Holds() int { return c.holds.queue.Len() }
 
 // Execute carries out a request on a key with the given hash. If a value that it
 // returns is neither lent nor fits the room, Execute changes nothing, sets res.Size
-// and reports false.
+// to the room needed, and reports false. It also does so for a detour.
 func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Transfer) bool {
 	*res = wire.Result{}
 	found, had := c.find(hash, r.Key, r.Op == wire.Get), 0
+	if found && c.item.Form != 0 {
+		var ready bool
+		if ready, res.Status = c.prepare(r, hash, t); !ready || res.Status != 0 {
+			return ready
+		}
+		found = c.item.ID != 0
+	}
 	if found {
-		had = c.item.Size
+		had = c.size()
 	}
 	switch r.Op {
 	case wire.Get:
 		if found && !c.fetch(r, res, t) {
 			return false
 		}
-		res.Status = c.get(r, hash, found, res)
+		if res.Status = c.get(r, hash, found, res); t.Detour != nil && t.Detour.Stage == Served {
+			c.served(r, hash, t.Detour)
+		}
 	case wire.Delete:
 		res.Status = c.delete(r, hash, found)
 	case wire.Incr, wire.Decr:
 		res.Status = c.count(r, hash, found, res)
 	default:
-		res.Status = c.write(r, hash, found, res, t.In)
+		res.Status = c.write(r, hash, found, res, t)
 	}
 	if c.Traffic.Count(r.Op == wire.Get, found); c.sampled(hash, r.Key, max(had, int(res.Size))) {
 		c.observe(r, hash, found, had, res.Status)
+	}
+	p := c.options.Probe
+	if p.Countdown--; p.Countdown <= 0 || c.curious || !found && p.Follows(hash) {
+		c.tell(r, hash, found, had, res)
 	}
 	return true
 }
@@ -144,10 +194,14 @@ func (c *Cache) find(hash uint64, key []byte, isGet bool) bool {
 		return false
 	}
 	if c.Read(c.item.ID, &c.item); !c.now.passed(c.item.Deadline) {
-		return true
+		if c.item.Form != 0 && c.lost() {
+			c.Lose(c.item.ID, hash)
+			c.item.ID = 0
+		}
+		return c.item.ID != 0
 	}
 	c.Expire(c.item.ID, hash)
-	if c.item.ID = 0; isGet {
+	if c.item.ID, c.expired = 0, c.curious; isGet {
 		c.GetExpired++
 	}
 	return false
@@ -156,14 +210,14 @@ func (c *Cache) find(hash uint64, key []byte, isGet bool) bool {
 // begin starts the draft of the item that a request changes.
 func (c *Cache) begin(r *wire.Request, hash uint64, meta store.Meta) *store.Draft {
 	d := &c.draft
-	d.Meta, d.Key, d.Value, d.Room, d.Hash, d.Used, d.Mode = meta, r.Key, nil, nil, hash, c.now.Now, store.Overwrite
+	d.Meta, d.Key, d.Value, d.Room, d.Hash, d.Used, d.Mode, d.Form = meta, r.Key, nil, nil, hash, c.now.Now, store.Overwrite, 0
 	return d
 }
 
 // put stores a draft in place of c.item, if any.
 func (c *Cache) put(d *store.Draft) wire.Status {
 	if c.now.passed(d.Deadline) {
-		c.drop(d.Hash)
+		c.drop(d.Hash, probe.Expired)
 	} else if c.item.ID = c.Put(c.item.ID, d); c.item.ID == 0 {
 		c.StoreNoMemory++
 		return wire.NoMemory
@@ -174,14 +228,15 @@ func (c *Cache) put(d *store.Draft) wire.Status {
 // amend gives c.item the Meta of a draft.
 func (c *Cache) amend(d *store.Draft) wire.Status {
 	if c.now.passed(d.Deadline) {
-		c.drop(d.Hash)
+		c.drop(d.Hash, probe.Expired)
 	} else if c.item.ID = c.Amend(&c.item, d); c.item.ID == 0 {
 		return wire.NoMemory
 	}
 	return wire.OK
 }
 
-func (c *Cache) drop(hash uint64) {
+func (c *Cache) drop(hash uint64, why probe.Cause) {
+	c.options.Probe.Note(hash, why, 0)
 	if c.item.ID != 0 {
 		c.Remove(c.item.ID, hash)
 		c.item.ID = 0

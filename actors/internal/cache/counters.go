@@ -20,4 +20,6 @@ type Counters struct {
 
 	Sets, SwapConflicts, TotalItems, GetExpired uint64
 	StoreTooLarge, StoreNoMemory, HoldsDropped  uint64
+	EvictedNonzero                              uint64
+	FlashHits, FlashMisses, FlashReturns        uint64
 }

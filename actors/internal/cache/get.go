@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/store"
 	"tmcache/wire"
 )
@@ -12,10 +13,20 @@ const LendFrom = 8 << 10
 // fetch hands over the value of c.item, if the request wants it. It reports false if it cannot.
 func (c *Cache) fetch(r *wire.Request, res *wire.Result, t *Transfer) bool {
 	it := &c.item
-	switch res.Size = uint32(it.Size); {
+	switch res.Size = uint32(c.size()); {
 	case r.Has(wire.CompareCAS) && c.matches(r):
 		res.Marks = wire.Unchanged
 	case !r.Has(wire.WantValue):
+	case it.Form&store.OnFlash != 0:
+		res.Value, t.Detour.Stage = t.Detour.Value, Served
+	case it.Form == store.Packed:
+		b := bodyIn(c.Store, it)
+		if b.stored+b.size > len(t.Room) {
+			res.Size = uint32(b.stored + b.size)
+			return false
+		}
+		res.Value, t.Packed = t.Room[:b.stored+b.size], pack.Value{Bytes: t.Room[:b.stored], Dictionary: c.dictionaries[b.dictionary].Dictionary}
+		c.Value(it, t.Packed.Bytes)
 	case it.Size >= LendFrom && t.Out != nil && c.Lend(it, t.Out):
 		t.Lent = true
 	case it.Size > len(t.Room):

@@ -48,7 +48,7 @@ func newHolds(limit int) *holds {
 func (c *Cache) Hold(hash uint64, key []byte, deadline int64) {
 	c.holds.add(hash, hold{key: string(key), deadline: deadline})
 	c.dropHold()
-	c.chargeHolds()
+	c.charge()
 }
 
 // dropHold ends the oldest hold if there are too many, and reports whether it did.
@@ -73,17 +73,17 @@ func (c *Cache) tendHolds() bool {
 			c.holds.add(hash, held)
 		}
 	}
-	c.chargeHolds()
+	c.charge()
 	return more
 }
 
-// chargeHolds counts the queue against the limit, but for what tendHolds is about to free.
-func (c *Cache) chargeHolds() {
+// charge counts the dictionaries and the queue against the limit, but for what tendHolds is about to free.
+func (c *Cache) charge() {
 	bytes := c.holds.bytes()
 	if c.holds.oversized() {
 		bytes = min(bytes, int64(c.holds.limit)*holdBytes)
 	}
-	c.SetExternal(bytes)
+	c.SetExternal(bytes + c.dictionaryBytes)
 }
 
 // oversized reports whether the queue grew under a limit that was much higher.

@@ -1,6 +1,7 @@
 package cache
 
 import (
+	"tmcache/actors/internal/store"
 	"tmcache/policies/layout"
 	"tmcache/policies/sim"
 	"tmcache/wire"
@@ -24,8 +25,10 @@ func (c *Cache) observe(r *wire.Request, hash uint64, found bool, had int, statu
 	a := Access{Access: sim.Access{Hash: hash, Now: c.now.Now}, KeySize: uint32(len(r.Key))}
 	if id := c.item.ID; id != 0 {
 		c.Read(id, &c.item)
-		a.Weight, a.ValueSize = uint32(c.Weight(id)+layout.Tables), uint32(c.item.Size)
-		a.Deadline = c.item.Deadline
+		a.Weight, a.ValueSize = uint32(c.Weight(id)+layout.Tables), uint32(c.size())
+		if a.Deadline = c.item.Deadline; c.item.Form&store.OnFlash != 0 { // a simulation has only memory
+			a.Weight = uint32(layout.Weight(int64(len(r.Key)), int64(bodyIn(c.Store, &c.item).stored)))
+		}
 	}
 	switch {
 	case r.Op == wire.Get && r.Has(wire.Peek):

@@ -1,6 +1,8 @@
 package cache
 
 import (
+	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/snapshot"
 	"tmcache/actors/internal/store"
 )
@@ -11,12 +13,12 @@ import (
 func (c *Cache) Drain(keep int, block *snapshot.Block, out *store.Loan) (done, lent bool) {
 	take := func(id store.ID) {
 		it := &c.item
-		if c.Read(id, it); c.now.passed(it.Deadline) {
+		if c.Read(id, it); c.now.passed(it.Deadline) || c.lost() {
 			return
 		}
 		record := snapshot.Record{
 			Kind: snapshot.Item, Key: c.Key(id), CAS: it.CAS, Deadline: c.now.Unix(it.Deadline),
-			Flags: it.Flags, Idle: c.Idle(id, c.now.Now), Marks: uint8(it.Marks),
+			Flags: it.Flags, Idle: c.Idle(id, c.now.Now), Marks: uint8(it.Marks), Form: uint8(it.Form),
 		}
 		if lent = it.Size >= snapshot.LongValue && c.Lend(it, out); lent {
 			block.AddHead(record, it.Size)
@@ -53,10 +55,11 @@ func (c *Cache) ContinueCAS(last uint64) {
 // Restore takes in an item or a hold from a snapshot, unless its time has passed
 // or it no longer fits. An item's Idle must include the time spent in the file.
 // If start is set, it holds the start of the value.
-func (c *Cache) Restore(hash uint64, r snapshot.Record, start *store.Loan) {
+func (c *Cache) Restore(hash uint64, r snapshot.Record, start *store.Loan, from *Saved) {
 	deadline := c.now.FromUnix(r.Deadline)
 	switch {
 	case c.now.passed(deadline) || len(r.Value) > c.options.MaxValue:
+	case r.Form != 0 && !c.readable(r, start, from):
 	case r.Kind == snapshot.Hold:
 		c.Hold(hash, r.Key, deadline)
 	default:
@@ -66,9 +69,36 @@ func (c *Cache) Restore(hash uint64, r snapshot.Record, start *store.Loan) {
 			c.LastCAS += c.options.CASStep
 			r.CAS = c.LastCAS
 		}
+		c.options.Probe.Note(hash, probe.Present, c.Len())
 		c.Put(c.Find(hash, r.Key), &store.Draft{
 			Meta: store.Meta{CAS: r.CAS, Deadline: deadline, Flags: r.Flags, Marks: store.Marks(r.Marks)},
-			Key:  r.Key, Value: r.Value, Room: start, Hash: hash, Used: (c.now.Now/1000 - int64(r.Idle)) * 1000, Mode: store.Adopt,
+			Key:  r.Key, Value: r.Value, Room: start, Hash: hash, Used: (c.now.Now/1000 - int64(r.Idle)) * 1000, Mode: store.Adopt, Form: store.Form(r.Form),
 		})
 	}
+}
+
+// Saved is what the items of a snapshot refer to.
+type Saved struct {
+	Dictionaries [pack.MaxID + 1]*pack.Dictionary
+	// Flash is set if the flash file is the one that was saved with them.
+	Flash bool
+}
+
+// readable reports whether an item that is not plain can be served, and if so takes its dictionary.
+func (c *Cache) readable(r snapshot.Record, start *store.Loan, from *Saved) bool {
+	first := r.Value
+	if start != nil {
+		first = start.Pieces[0]
+	}
+	b := bodyOf(store.Form(r.Form), first, len(r.Value))
+	onFlash := store.Form(r.Form)&store.OnFlash != 0
+	if b.size == 0 || max(b.size, b.stored) > c.options.MaxValue || onFlash && (start != nil || !from.Flash || b.place == 0 || !c.options.Flash.Has(b.place)) {
+		return false
+	}
+	if d := from.Dictionaries[b.dictionary]; d != nil && c.dictionaries[d.ID].Dictionary == nil {
+		c.dictionaries[d.ID].Dictionary = d
+		c.dictionaryBytes += d.Bytes() / int64(c.options.CASStep)
+		c.charge()
+	}
+	return b.dictionary == 0 || c.dictionaries[b.dictionary].Dictionary != nil
 }

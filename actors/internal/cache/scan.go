@@ -3,6 +3,7 @@ package cache
 import (
 	"bytes"
 
+	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/store"
 	"tmcache/wire"
 )
@@ -10,7 +11,7 @@ import (
 // scan visits a slice of the items that have not expired, each as c.item.
 func (c *Cache) scan(from store.Cursor, visit func(hash uint64)) store.Cursor {
 	return c.Scan(from, func(id store.ID, hash uint64) {
-		if c.Read(id, &c.item); !c.now.passed(c.item.Deadline) {
+		if c.Read(id, &c.item); !c.now.passed(c.item.Deadline) && !c.lost() {
 			visit(hash)
 		}
 	})
@@ -24,7 +25,7 @@ func (c *Cache) List(from store.Cursor, visit func(wire.Listing)) store.Cursor {
 		visit(wire.Listing{
 			Key: c.Key(it.ID), Expires: (c.now.Unix(it.Deadline) + 500) / 1000,
 			Used: c.now.Unix(c.now.Now)/1000 - int64(c.Idle(it.ID, c.now.Now)),
-			CAS:  it.CAS, Size: int64(it.Size), Weight: c.Weight(it.ID), Flags: it.Flags, Marks: wire.Marks(it.Marks),
+			CAS:  it.CAS, Size: int64(c.size()), Weight: c.Weight(it.ID), Flags: it.Flags, Marks: wire.Marks(it.Marks),
 		})
 	})
 }
@@ -36,10 +37,26 @@ func (c *Cache) DeletePrefix(from store.Cursor, prefix []byte) (next store.Curso
 		if !bytes.HasPrefix(c.Key(c.item.ID), prefix) {
 			return
 		}
-		c.drop(hash)
-		if deleted++; c.sampled(hash, prefix, c.item.Size) {
-			c.observe(&wire.Request{Op: wire.Delete}, hash, true, c.item.Size, wire.OK)
+		size := c.size()
+		c.drop(hash, probe.Deleted)
+		if deleted++; c.sampled(hash, prefix, size) {
+			c.observe(&wire.Request{Op: wire.Delete}, hash, true, size, wire.OK)
 		}
 	})
 	return next, deleted
+}
+
+// Sampled is an item that stands for a number of Items. Its key is valid during its visit.
+type Sampled struct {
+	Key    []byte
+	Weight int64
+	Idle   uint32
+	Items  float64
+}
+
+// Survey visits a slice of a sample of the items, as the store's Survey does.
+func (c *Cache) Survey(v *store.Survey, visit func(Sampled)) {
+	c.Store.Survey(v, func(id store.ID, items float64) {
+		visit(Sampled{c.Key(id), c.Weight(id), c.Idle(id, c.now.Now), items})
+	})
 }

@@ -3,6 +3,7 @@ package cache
 import (
 	"strconv"
 
+	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/store"
 	"tmcache/wire"
 )
@@ -11,24 +12,25 @@ import (
 const maxPadding = 64 << 10
 
 // write serves set, add, replace, append, prepend, cas and ms.
-func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result, start *store.Loan) wire.Status {
+func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result, t *Transfer) wire.Status {
 	// A plain set that fails must not leave the value that it was meant to replace.
 	plainSet := r.Op == wire.Set && !r.Has(wire.CompareCAS)
-	if r.Has(wire.Oversize) {
+	if c.sent = len(r.Value); r.Has(wire.Oversize) {
 		if c.StoreTooLarge++; plainSet {
-			c.drop(hash)
+			c.drop(hash, probe.Deleted)
 		}
 		return wire.TooLarge
 	}
-	c.Sets++
-	if res.Size = uint32(len(r.Value)); start != nil {
-		res.Size += uint32(start.Size())
+	if c.Sets++; t.In != nil {
+		c.sent += t.In.Size()
 	}
-	if found {
+	if res.Size = uint32(c.sent); found {
 		c.Use(c.item.ID, hash, c.now.Now, 0)
 	}
 	d := c.begin(r, hash, store.Meta{Deadline: c.now.Deadline(r.Expiry), Flags: r.Flags, Marks: keyMarks(r)})
-	d.Value, d.Room = r.Value, start
+	if d.Value, d.Room = r.Value, t.In; c.accepts(t.Packed) {
+		d.Value, d.Form = t.Packed.Bytes, store.Packed
+	}
 	if !plainSet {
 		if status := c.condition(r, found, d); status != wire.OK {
 			return status
@@ -40,7 +42,7 @@ func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result
 	d.CAS = c.newCAS(r)
 	if status := c.put(d); status != wire.OK {
 		if plainSet && c.find(hash, r.Key, false) {
-			c.drop(hash)
+			c.drop(hash, probe.Deleted)
 		}
 		return status
 	}
@@ -180,7 +182,7 @@ func (c *Cache) delete(r *wire.Request, hash uint64, found bool) wire.Status {
 	c.Deletes.Hits++
 	deadline := c.now.Deadline(r.Expiry)
 	if !r.Has(wire.Invalidate | wire.EmptyValue) {
-		if c.drop(hash); deadline > c.now.Now {
+		if c.drop(hash, probe.Deleted); deadline > c.now.Now {
 			c.Hold(hash, r.Key, deadline)
 		}
 		return wire.OK
@@ -203,7 +205,7 @@ func (c *Cache) delete(r *wire.Request, hash uint64, found bool) wire.Status {
 	}
 	// With no room to mark the item, removing it is the safe way to invalidate it.
 	if save(c.begin(r, hash, meta)) != wire.OK && c.find(hash, r.Key, false) {
-		c.drop(hash)
+		c.drop(hash, probe.Deleted)
 	}
 	return wire.OK
 }

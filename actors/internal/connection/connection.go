@@ -6,9 +6,12 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"tmcache/actors/internal/budget"
+	"tmcache/actors/internal/flash"
 	"tmcache/actors/internal/mailbox"
 	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/watch"
 	"tmcache/wire"
 )
 
@@ -37,6 +40,8 @@ type session struct {
 	account   budget.Account
 	decoder   wire.Decoder
 	client    Client
+	id        uint64
+	watcher   *watch.Watcher // nil unless the client watches
 
 	in   input
 	work *workspace // nil while there is neither a batch, an intake nor output
@@ -44,16 +49,18 @@ type session struct {
 	idle idleness
 
 	turn       int
-	away       bool // a partition or a command has the batch or the intake
-	placed     bool // it has a place in the throttle
-	bulky      bool // its last read brought more than the usual buffer holds
-	lastBatch  bool // close once the batch has been answered
+	away       bool   // a partition, the flash readers or a command have the batch or the intake
+	placed     bool   // it has a place in the throttle
+	bulky      bool   // its last read brought more than the usual buffer holds
+	lastBatch  string // why to close once the batch has been answered
 	draining   bool
 	closing    string // why, once it is to close
 	closed     bool
 	unfinished bool // the last message ended in a panic
 
 	traffic Traffic
+	timer   probe.Timer // of the last read
+	timed   uint64      // commands that have been answered
 }
 
 // Spawn starts a connection that is closed, as a child of parent.
@@ -66,7 +73,7 @@ func Spawn(parent actor.SpawnerContext, shared *Shared) (*Connection, *actor.PID
 func (c *Connection) open(m *Open) {
 	shared := c.shared
 	c.session = session{
-		transport: m.Transport, client: m.Client, idle: idleness{lastRequest: shared.Clock.Now().Now},
+		transport: m.Transport, client: m.Client, id: m.ID, idle: idleness{lastRequest: shared.Clock.Now().Now},
 		decoder: wire.Decoder{Protocol: shared.Protocol, MaxValue: shared.MaxValue, Locked: shared.Accounts != nil},
 		account: shared.Budget.Open((*borrower)(c)),
 	}
@@ -74,6 +81,7 @@ func (c *Connection) open(m *Open) {
 	if c.signalled.Store(false); shared.Verbosity.Load() > 1 {
 		shared.Log.Info("new connection", "client", c.client.String())
 	}
+	c.publish()
 	if err := c.transport.Start(c.onReady); err != nil {
 		c.hangUp(err.Error())
 	}
@@ -107,6 +115,10 @@ func (c *Connection) Receive(ctx actor.Context) {
 	case *partition.Reserve:
 		c.away = false
 		c.takeRoom(m)
+		c.run()
+	case *flash.Round:
+		c.away = false
+		c.endRound(m.Reads)
 		c.run()
 	case *Answer:
 		c.away = false
@@ -160,11 +172,13 @@ func (c *Connection) run() {
 			proceed = c.write()
 		case w != nil && len(w.batch.Slots) > 0:
 			proceed = c.advance()
-		case c.turn > 0 && !c.lastBatch && c.decode():
+		case c.watcher != nil:
+			proceed = c.relay()
+		case c.turn > 0 && c.lastBatch == "" && c.decode():
 		case c.work != nil && len(c.work.out.Bytes) > 0:
 			proceed = c.readOn() || c.write()
-		case c.lastBatch:
-			c.closing = "it quit"
+		case c.lastBatch != "":
+			c.closing = c.lastBatch
 		case c.turn <= 0:
 			proceed = c.yield()
 		default:
@@ -191,11 +205,14 @@ func (c *Connection) visit(index int, message any) {
 	}
 }
 
-// The reasons for closing that are not the client's own choice.
+// The reasons for closing, besides the transport's errors.
 const (
-	reasonIdle    = "it was idle"
-	reasonStalled = "it stalled on buffers that others need"
-	reasonPanic   = "it panicked"
+	reasonQuit     = "it quit"
+	reasonGarbled  = "its input cannot be followed"
+	reasonStopping = "the server is stopping"
+	reasonIdle     = "it was idle"
+	reasonStalled  = "it stalled on buffers that others need"
+	reasonPanic    = "it panicked"
 )
 
 // Panicked is the message with which a parent resumes a connection after a panic.
@@ -210,7 +227,10 @@ func (c *Connection) hangUp(reason string) {
 
 func (c *Connection) close() {
 	c.closed = true
-	c.leavePlace()
+	if c.leavePlace(); c.watcher != nil {
+		c.watcher.Leave()
+	}
+	c.publish()
 	level := int32(2)
 	switch c.closing {
 	case reasonIdle:

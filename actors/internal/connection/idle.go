@@ -14,7 +14,7 @@ func (c *Connection) checkIdle() {
 		unsent = c.transport.Unsent()
 	}
 	// A long transfer is not idleness, even when the kernel has all that is left of it.
-	if c.away || unsent != idle.unsent || moved != idle.moved && (c.work != nil || len(c.in.unread()) > 0) {
+	if c.away || c.watcher != nil || unsent != idle.unsent || moved != idle.moved && (c.work != nil || len(c.in.unread()) > 0) {
 		idle.lastRequest = now
 	}
 	if idle.moved, idle.unsent = moved, unsent; now-idle.lastRequest > c.shared.IdleMillis {

@@ -52,7 +52,7 @@ func (c *Connection) read() bool {
 // readOn reports whether it has read more of a pipeline that overflowed the buffer,
 // so that the replies to all of it can go out in one write.
 func (c *Connection) readOn() bool {
-	if in := &c.in; !in.full || c.direct == nil || c.lastBatch || c.turn <= 0 || len(in.unread()) == cap(in.bytes) ||
+	if in := &c.in; !in.full || c.direct == nil || c.lastBatch != "" || c.turn <= 0 || len(in.unread()) == cap(in.bytes) ||
 		c.decoder.Need()-len(in.unread()) >= roomFrom || !c.makeInputRoom() {
 		return false
 	}
@@ -79,11 +79,13 @@ func (c *Connection) afterRead(n int, err error) bool {
 	c.traffic.BytesRead += uint64(n)
 	switch {
 	case err == nil:
-		c.turn -= n / turnBytes
+		if c.turn -= n / turnBytes; c.work == nil || len(c.work.out.Bytes) == 0 {
+			c.timer, c.timed = c.shared.Latency.Start(), c.traffic.Commands
+		}
 	case !errors.Is(err, transport.ErrWouldBlock):
 		c.closing = err.Error()
 	case c.draining && len(c.in.bytes) == 0 && !c.decoder.MidRequest():
-		c.closing = "the server is stopping"
+		c.closing = reasonStopping
 	default:
 		c.park(forWriter)
 		return false

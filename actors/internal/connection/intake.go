@@ -45,8 +45,8 @@ func (c *Connection) askForRoom() bool {
 	}
 	var r wire.Request
 	c.decoder.Next(unread, &r)
-	_, size := c.decoder.Value()
-	if t.declined = size == 0 || r.Has(wire.BinaryKey); t.declined {
+	at, size := c.decoder.Value()
+	if t.declined = size == 0 || r.Has(wire.BinaryKey) || c.mayShrink(&r, unread[at:], size); t.declined {
 		return false
 	}
 	t.reserve = partition.Reserve{Owner: &c.mailbox, Key: r.Key, Size: size}

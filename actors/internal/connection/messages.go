@@ -10,7 +10,10 @@ import (
 
 	"tmcache/actors/internal/budget"
 	"tmcache/actors/internal/clock"
+	"tmcache/actors/internal/flash"
+	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/transport"
 	"tmcache/wire"
 )
@@ -21,12 +24,17 @@ import (
 //	*partition.Reserve  its request for room, coming back
 //	partition.Recall    it is to copy what it has borrowed, and return the loans
 
+// From a flash reader:
+//
+//	*flash.Round        its reads, coming back with their records
+
 // From the listener.
 type (
 	// Open gives a closed connection a client. A Report comes back when it closes.
 	Open struct {
 		Transport transport.Transport
 		Client    Client
+		ID        uint64
 	}
 	// Drain asks it to close once it is between requests.
 	Drain struct{}
@@ -38,7 +46,7 @@ type (
 	Census struct{}
 )
 
-// From its transport and from the budget. Nothing comes back.
+// From its transport, from the budget and from the watchers' hub. Nothing comes back.
 type (
 	// ready says that it may be able to go on.
 	ready struct{}
@@ -69,8 +77,11 @@ type Report struct {
 // Shared is what all connections of a server work with.
 type Shared struct {
 	Partitions *partition.Pool
+	Packer     *pack.Packer // nil without compression
+	Flash      *flash.Flash // nil without a flash file
 	Budget     *budget.Budget
 	Throttle   Throttle
+	Latency    probe.Latency
 	Clock      clock.Clock
 	Log        *slog.Logger
 	Verbosity  *atomic.Int32
@@ -81,6 +92,9 @@ type Shared struct {
 	Accounts interface {
 		Accepts(user, password []byte) bool
 	}
+
+	// MayWatch reports whether clients may watch some kinds of lines.
+	MayWatch func(kinds uint64) bool
 
 	Protocol   wire.Protocol
 	MaxValue   int

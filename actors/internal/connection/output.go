@@ -20,7 +20,8 @@ const (
 type output struct {
 	wire.Output
 	loans    []*partition.Loan
-	borrowed int    // bytes of loans
+	borrowed int    // bytes of loans, and of values that detours have obtained
+	spliced  bool   // it has one of those
 	buffer   []byte // from the budget: a value that was not lent, or all that was recalled
 
 	// Once writing has begun, queue from next on is all that is left to write.
@@ -104,6 +105,8 @@ func (c *Connection) clearOutput() {
 		c.account.Give(o.buffer)
 	}
 	o.Bytes, o.buffer, o.queue, o.next, o.queued, o.writing, o.counted = o.Bytes[:0], nil, o.queue[:0], 0, 0, false, 0
+	o.spliced = false
+	c.releaseDetours()
 }
 
 // write reports false if the connection has to wait.
@@ -125,6 +128,8 @@ func (c *Connection) write() bool {
 	}
 	if o.consume(n) {
 		c.clearOutput()
+		c.shared.Latency.Note(c.timer, c.traffic.Commands-c.timed)
+		c.timed = c.traffic.Commands
 	}
 	// One batch of long values can be many turns' worth.
 	if c.turn -= max(n/turnBytes, min(n/writeAt, 1)); c.turn <= 0 && (len(w.batch.Slots) > 0 || o.writing) {

@@ -46,7 +46,7 @@ type wait struct {
 func (c *Connection) park(on waitingFor) {
 	var held int
 	if w := c.work; w != nil && !w.idle() {
-		held = slotsBytes + w.batch.Shed() + cap(w.out.Bytes)
+		held = slotsBytes + w.batch.Shed() + cap(w.out.Bytes) + cap(w.packing.short)
 	} else {
 		c.releaseWork()
 	}

@@ -1,6 +1,7 @@
 package connection
 
 import (
+	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/partition"
 	"tmcache/wire"
 )
@@ -27,7 +28,7 @@ func (c *Connection) decode() bool {
 		return false
 	}
 	c.turn--
-	b.Begin(&c.mailbox, c.shared.Clock.Now())
+	b.Begin(&c.mailbox, c.id, c.shared.Clock.Now())
 	t := &c.work.intake
 	b.Room, t.room, t.declined, c.idle.lastRequest = t.room, nil, false, b.Now.Now
 	if c.shared.Verbosity.Load() > 1 {
@@ -44,11 +45,19 @@ func (c *Connection) admit(s *partition.Slot) bool {
 	if r.Op.HasKey() {
 		hash, index := c.shared.Partitions.Route(r.Key)
 		s.Hash, s.Partition = hash, int16(index)
-		return true
+		return c.shared.Packer == nil || c.pack(s)
 	}
 	s.Partition, s.Result = partition.None, wire.Result{Status: c.answerLocally(r)}
-	s.Done, c.lastBatch = s.Result.Status != 0, r.EndsConnection()
-	return s.Done && !c.lastBatch
+	switch {
+	case r.Op == wire.Watch:
+		s.Result = c.startWatch(r.Delta)
+	case r.Op == wire.Quit:
+		c.lastBatch = reasonQuit
+	case r.EndsConnection():
+		c.lastBatch = reasonGarbled
+	}
+	s.Done = s.Result.Status != 0
+	return s.Done && c.lastBatch == "" && c.watcher == nil
 }
 
 // answerLocally returns 0 for a command that needs the rest of the server.
@@ -86,7 +95,9 @@ func (c *Connection) advance() bool {
 	w := c.work
 	b := &w.batch
 	if c.encode(); b.Answered == len(b.Slots) {
-		b.Slots = b.Slots[:0]
+		if b.Slots = b.Slots[:0]; c.shared.Packer != nil {
+			c.releasePacking()
+		}
 		return true
 	}
 	if w.out.due() {
@@ -100,6 +111,11 @@ func (c *Connection) advance() bool {
 		c.startCommand(s)
 		return true
 	}
+	if d := s.Detour; d != nil && d.Stage == cache.Wanted && !s.Refused {
+		return c.detour()
+	} else if d != nil && d.Stage == cache.Copied {
+		d.Obtain(d.Room[:d.Raw], true)
+	}
 	if !c.provideFor(s) {
 		c.park(forBudget)
 		return false
@@ -108,23 +124,39 @@ func (c *Connection) advance() bool {
 		c.unpark()
 		b.Now = c.shared.Clock.Now()
 	}
-	c.visit(int(s.Partition), b)
+	c.send(s.Partition)
 	return true
+}
+
+func (c *Connection) send(to int16) {
+	c.work.batch.At = to
+	c.visit(int(to), &c.work.batch)
 }
 
 func (c *Connection) encode() {
 	b, o := &c.work.batch, &c.work.out
 	for ; b.Answered < len(b.Slots) && b.Slots[b.Answered].Done; b.Answered++ {
-		switch s := &b.Slots[b.Answered]; {
+		s := &b.Slots[b.Answered]
+		if s.Packed.Bytes != nil {
+			c.unpack(s)
+		}
+		switch {
 		case s.Loan != nil:
 			o.addLent(s)
+		case s.Detour != nil && s.Detour.Stage == cache.Served:
+			o.addObtained(s)
 		case s.Spilled && len(s.Result.Value) > 0:
 			o.addBuffer(s, b.Spill)
 			b.Spill = nil
 		default:
 			o.Reply(&s.Request, &s.Result, false)
 		}
+		if s.Detour != nil {
+			s.Detour.Free()
+			s.Detour = nil
+		}
 	}
+	c.releaseDetours()
 	if b.Encoded(); b.Spill != nil {
 		c.account.Give(b.Spill)
 		b.Spill = nil

@@ -23,10 +23,12 @@ var workspacePool = sync.Pool{New: func() any {
 
 // workspace is what a connection needs from decoding requests to writing replies.
 type workspace struct {
-	batch  partition.Batch
-	out    output
-	intake intake
-	pieces [][]byte // of the intake's next read
+	batch   partition.Batch
+	out     output
+	intake  intake
+	packing packing
+	detours detours
+	pieces  [][]byte // of the intake's next read
 	// more continues a command whose reply comes in parts.
 	more func() *Answer
 }
@@ -60,6 +62,9 @@ func (c *Connection) abandonWork() {
 	w := c.work
 	if c.clearOutput(); w.batch.Spill != nil {
 		c.account.Give(w.batch.Spill)
+	}
+	if c.releasePacking(); w.detours.buffer != nil {
+		c.account.Give(w.detours.buffer)
 	}
 	loans := []*partition.Loan{w.intake.room, w.batch.Room}
 	for i := range w.batch.Slots {

@@ -6,6 +6,8 @@ import (
 	"io"
 	"time"
 
+	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/snapshot"
 )
@@ -19,7 +21,8 @@ var errPartitionFailed = errors.New("a partition failed")
 // Load fills the partitions from a snapshot, if there is one. No client may be served yet.
 func (c *Control) Load(file *snapshot.File) error {
 	start, l := time.Now(), &loader{Control: c, used: make([]int64, c.Config.Partitions)}
-	l.each, _ = c.Config.PartitionMemory(c.Config.Memory) // the partitions have it
+	// What the other actors have set aside is still unused, and the cache that was saved may have had it.
+	l.each = (c.Config.Memory - c.Config.AdvisorMemory(c.Config.Memory)) / int64(c.Config.Partitions)
 	switch err := file.Load(l); {
 	case errors.Is(err, snapshot.ErrDamaged) || errors.Is(err, snapshot.ErrNewer):
 		c.Partitions.Ask(&partition.Flush{At: 1})
@@ -44,6 +47,7 @@ type loader struct {
 	items    int
 	each     int64   // a partition's part of the memory
 	used     []int64 // by partition
+	saved    cache.Saved
 }
 
 func (l *loader) Saved(at int64) {
@@ -62,9 +66,18 @@ func (l *loader) Load(records []snapshot.Record) (err error) {
 	shares := make([][]partition.Routed, len(l.used))
 	var state *snapshot.Record
 	for i := range records {
-		if r := &records[i]; r.Kind == snapshot.State {
+		switch r := &records[i]; r.Kind {
+		case snapshot.State:
 			state = r
-		} else {
+		case snapshot.Dictionary:
+			if r.Flags >= 1 && r.Flags <= pack.MaxID && l.saved.Dictionaries[r.Flags] == nil {
+				l.saved.Dictionaries[r.Flags] = pack.NewDictionary(uint8(r.Flags), r.Value)
+			}
+		case snapshot.Flash:
+			if l.saved.Flash = l.Volume != nil && l.Volume.Adopt(r.Value); !l.saved.Flash {
+				l.Log.Warn("the items on flash are left out, since the flash file is not the one that was saved with the snapshot")
+			}
+		default:
 			routed, index := l.route(r)
 			shares[index] = append(shares[index], routed)
 		}
@@ -81,7 +94,7 @@ func (l *loader) Load(records []snapshot.Record) (err error) {
 
 // restore lets a partition use the memory that the others have not.
 func (l *loader) restore(index int, room *partition.Loan, records ...partition.Routed) error {
-	m := partition.Restore{Records: records, Room: room, Limit: l.each + l.each/loadSlack}
+	m := partition.Restore{Records: records, Room: room, From: &l.saved, Limit: l.each + l.each/loadSlack}
 	for other, used := range l.used {
 		if other != index {
 			m.Limit += l.each - used

@@ -2,7 +2,7 @@
 // flushes, changes of policy and limit, saving and loading.
 //
 // It has no state of its own between commands, and so no mailbox. Each command runs
-// on its caller's goroutine, which asks the listener, the steward and the partitions.
+// on its caller's goroutine, which asks the other actors.
 // This file lists what it can be asked:
 //
 //	Run          by a connection; an Answer goes back
@@ -18,10 +18,12 @@ import (
 	"tmcache/actors/internal/budget"
 	"tmcache/actors/internal/clock"
 	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/flash"
 	"tmcache/actors/internal/listener"
 	"tmcache/actors/internal/mailbox"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/steward"
+	"tmcache/actors/internal/volume"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -36,7 +38,11 @@ type Control struct {
 	Budget     *budget.Budget
 	Listener   *listener.Listener
 	Steward    *mailbox.Mailbox
+	Insight    *mailbox.Mailbox
+	Detailed   atomic.Bool // stats detail is on
 	Partitions *partition.Pool
+	Volume     *volume.Volume // nil without a flash file
+	Flash      *flash.Flash
 	// Shutdown gets a value when a client asks for one, if it has room.
 	Shutdown chan<- struct{}
 }
@@ -89,6 +95,18 @@ func (c *Control) Stats(name string) []wire.Stat {
 		c.partitionStats(&f)
 	case "policies":
 		c.policyStats(&f)
+	case "hotkeys":
+		c.hotKeyStats(&f)
+	case "prefixes":
+		c.prefixStats(&f)
+	case "misses":
+		c.missStats(&f)
+	case "latency":
+		m := c.recent()
+		f.distribution(&m.Latency, m.Seconds, "us")
+	case "ages":
+		m := c.recent()
+		f.distribution(&m.Ages, m.Seconds, "seconds")
 	default:
 		for _, stat := range c.Stats("") {
 			if stat.Name == name {

@@ -24,15 +24,19 @@ func (c *Control) Save(file *snapshot.File) error {
 }
 
 func (c *Control) writeSnapshot(out io.Writer) error {
-	now := c.Clock.Now()
-	w, err := snapshot.NewWriter(out, now.Unix(now.Now))
+	now, version := c.Clock.Now(), uint32(snapshot.PlainVersion)
 	state, counts := snapshot.Record{Kind: snapshot.State}, make([]int, c.Config.Partitions)
+	m := partition.Drain{Block: new(snapshot.Block)}
 	c.measure(false, func(index int, m *partition.Measure) {
 		state.CAS, state.Deadline = max(state.CAS, m.LastCAS), max(state.Deadline, now.Unix(m.FlushAt))
-		counts[index] = int(m.Usage.Items)
+		if counts[index] = int(m.Usage.Items); m.Usage.Packing.Items > 0 {
+			version = snapshot.Version
+		}
 	})
-
-	m := partition.Drain{Block: new(snapshot.Block)}
+	if c.addReferences(m.Block); len(*m.Block) > 0 {
+		version = snapshot.Version
+	}
+	w, err := snapshot.NewWriter(out, version, now.Unix(now.Now))
 	for left := drainRounds - 1; left >= -1; left-- {
 		for index := 0; index < len(counts) && err == nil; index++ {
 			m.Keep, m.Holds = counts[index]*left/drainRounds, left < 0
@@ -47,6 +51,21 @@ func (c *Control) writeSnapshot(out io.Writer) error {
 		return err
 	}
 	return w.End()
+}
+
+// addReferences adds what items refer to: the dictionaries, and the state of the flash file.
+func (c *Control) addReferences(block *snapshot.Block) {
+	for _, d := range c.dictionaries() {
+		copy(block.Add(snapshot.Record{Kind: snapshot.Dictionary, Flags: uint32(d.ID)}, len(d.Content())), d.Content())
+	}
+	if c.Volume == nil {
+		return
+	}
+	if state, err := c.Volume.Seal(); err != nil {
+		c.Log.Error("the items on flash are lost, since the file cannot be written", "error", err)
+	} else {
+		copy(block.Add(snapshot.Record{Kind: snapshot.Flash}, len(state)), state)
+	}
 }
 
 // drain has a partition add to the block until it is done.

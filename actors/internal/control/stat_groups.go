@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/listener"
 	"tmcache/actors/internal/partition"
 	"tmcache/wire"
@@ -49,13 +50,21 @@ func (c *Control) settingsStats(f *figures) {
 		"ssl_chain_cert", cmp.Or(s.TLSCert, "NULL"), "ssl_key", cmp.Or(s.TLSKey, "NULL"), "ssl_ca_cert", cmp.Or(s.TLSClientCA, "NULL"),
 		"ssl_verify_mode", s.TLSVerifyMode, "ssl_min_version", s.TLSMinVersion,
 		"partitions", s.Partitions, "max_holds", s.MaxHolds, "buffer_memory", s.BufferMemory,
-		"optimize", c.goal(), "policy_command", yesNo(!s.DisablePolicyCommand), "event_loop", yesNo(c.Listener.HasLoops()), "snapshot", cmp.Or(s.Snapshot, "NULL"))
+		"optimize", c.goal(), "policy_command", yesNo(!s.DisablePolicyCommand), "event_loop", yesNo(c.Listener.HasLoops()), "snapshot", cmp.Or(s.Snapshot, "NULL"),
+		"stat_key_prefix", s.PrefixDelimiter, "prefix_depth", s.PrefixDepth, "detail_enabled", yesNo(c.Detailed.Load()), "watch_enabled", yesNo(!s.DisableWatch),
+		"compress", yesNo(s.Compress), "flash", cmp.Or(s.FlashPath, "NULL"))
+	if s.FlashPath != "" {
+		f.add("", "ext_item_size", s.FlashItemSize, "flash_writes_per_day", s.FlashWritesPerDay)
+	}
 }
 
 func (c *Control) itemStats(f *figures) {
 	if u := c.usage(); u.Items > 0 {
-		n := &u.Counters
-		f.add("items:"+classPrefix, "number", u.Items, "mem_requested", u.ItemBytes, "evicted", n.Evictions,
+		n, age, evictedIdle := &u.Counters, uint32(0), uint32(0)
+		c.survey(ageSamples, func(s cache.Sampled) { age = max(age, s.Idle) }, func() {})
+		c.measure(false, func(_ int, m *partition.Measure) { evictedIdle = max(evictedIdle, m.EvictedIdle) })
+		f.add("items:"+classPrefix, "number", u.Items, "age", age, "mem_requested", u.ItemBytes, "evicted", n.Evictions,
+			"evicted_nonzero", n.EvictedNonzero, "evicted_time", evictedIdle,
 			"outofmemory", n.StoreNoMemory, "reclaimed", n.Reclaimed,
 			"expired_unfetched", n.ExpiredUnfetched, "evicted_unfetched", n.EvictedUnfetched)
 	}

@@ -59,7 +59,13 @@ func addUp(total, part reflect.Value) {
 func (c *Control) resetPartitions() { c.Partitions.Ask(&partition.Measure{Reset: true}) }
 
 func (c *Control) statsCommand(r *wire.Request) *connection.Answer {
-	switch name := string(r.Key); name {
+	name := string(r.Key)
+	if c.Config.DisableDumping && (name == "hotkeys" || name == "prefixes") {
+		return refuse("CLIENT_ERROR stats " + name + " not allowed")
+	}
+	switch name {
+	case "detail":
+		return c.detail(string(r.Value))
 	case "cachedump":
 		return c.cacheDump(string(r.Value))
 	case "reset":
@@ -76,6 +82,7 @@ func (c *Control) statsCommand(r *wire.Request) *connection.Answer {
 
 func (c *Control) generalStats(f *figures) {
 	now := c.Clock.Now()
+	var extra figures
 	var spent unix.Rusage
 	_ = unix.Getrusage(unix.RUSAGE_SELF, &spent) // it fails only on bad arguments
 	seconds := func(t unix.Timeval) string { return fmt.Sprintf("%d.%06d", t.Sec, t.Usec) }
@@ -92,6 +99,11 @@ func (c *Control) generalStats(f *figures) {
 		"listen_disabled_num", clients.Pauses)
 	u := c.usage()
 	n := &u.Counters
+	if c.packingStats(&extra, &u); c.Volume != nil {
+		v := c.Volume.Figures()
+		u.Items -= min(u.Items, uint64(v.Stale))
+		c.flashStats(&extra, &u, &v)
+	}
 	f.add("", "cmd_get", n.Gets.Hits+n.Gets.Misses, "cmd_set", n.Sets, "cmd_flush", t.Flushes,
 		"cmd_touch", n.Touches.Hits+n.Touches.Misses, "cmd_meta", t.MetaCommands,
 		"get_hits", n.Gets.Hits, "get_misses", n.Gets.Misses, "get_expired", n.GetExpired,
@@ -119,5 +131,9 @@ func (c *Control) generalStats(f *figures) {
 		"partitions", c.Config.Partitions, "partition_restarts", u.Restarts,
 		"curr_holds", u.Holds, "holds_dropped", n.HoldsDropped,
 		"buffer_bytes", buffers, "buffer_waiters", queued, "buffer_kicks", t.BufferKicks,
-		"lent_bytes", u.Lent, "malloc_fails", n.Refusals)
+		"lent_bytes", u.Lent, "malloc_fails", n.Refusals, "log_watchers", c.Partitions.Watchers.Len())
+	if c.Config.TLS {
+		f.add("", "time_since_server_cert_refresh", int(c.Listener.CertificateAge().Seconds()))
+	}
+	*f = append(*f, extra...)
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"tmcache/config"
 )
@@ -28,6 +29,7 @@ func newAccount(user, password []byte) (a account) {
 type credentials struct {
 	accounts atomic.Pointer[[]account]
 	tls      atomic.Pointer[tls.Config]
+	loadedAt atomic.Pointer[time.Time]
 }
 
 // load changes nothing if it fails.
@@ -46,6 +48,7 @@ func (c *credentials) load(settings *config.Config) (err error) {
 		c.tls.Store(loaded)
 	}
 	c.accounts.Store(&accounts)
+	c.loadedAt.Store(new(time.Now()))
 	return nil
 }
 

@@ -50,6 +50,9 @@ func (l *Listener) Spawn(parent actor.SpawnerContext, shared *connection.Shared)
 	c := l.config
 	shared.Parent, shared.Throttle = l.mailbox, connection.NewThrottle(c.Threads)
 	shared.Protocol, shared.MaxValue, shared.IdleMillis = protocols[c.Protocol], int(c.MaxItemSize), c.IdleTimeout.Milliseconds()
+	shared.MayWatch = func(kinds uint64) bool {
+		return !c.DisableWatch && (!c.DisableDumping || kinds&^wire.WatchConnections == 0)
+	}
 	if l.shared = shared; c.AuthFile != "" {
 		shared.Accounts = &l.credentials
 	}
@@ -77,6 +80,9 @@ func (l *Listener) Admit(t transport.Transport, who connection.Client) *connecti
 
 // Reload reads the certificates and the accounts again. After an error nothing has changed.
 func (l *Listener) Reload() error { return l.credentials.load(l.config) }
+
+// CertificateAge returns the time since the certificates were last read.
+func (l *Listener) CertificateAge() time.Duration { return time.Since(*l.credentials.loadedAt.Load()) }
 
 // HasLoops reports whether event loops serve the clients.
 func (l *Listener) HasLoops() bool { return l.loops != nil }

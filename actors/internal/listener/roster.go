@@ -84,7 +84,7 @@ func (r *roster) admit(ctx actor.Context, m *admit) {
 	} else {
 		joined.connection, joined.pid = connection.Spawn(ctx, r.shared)
 	}
-	joined.open = connection.Open{Transport: m.transport(), Client: m.client}
+	joined.open = connection.Open{Transport: m.transport(), Client: m.client, ID: joined.id}
 	r.members, r.memberOf[joined.connection] = append(r.members, joined), joined
 	m.admitted = joined.connection
 	m.admitted.Tell(&joined.open)

@@ -5,6 +5,7 @@ import (
 
 	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/store"
 	"tmcache/wire"
 )
@@ -21,10 +22,13 @@ const (
 
 // Slot is one request and its result.
 type Slot struct {
-	Request   wire.Request
-	Result    wire.Result
-	Hash      uint64
-	Loan      *Loan // has the value of a hit, which the batch's owner must return
+	Request wire.Request
+	Result  wire.Result
+	Hash    uint64
+	Loan    *Loan // has the value of a hit, which the batch's owner must return
+	// Packed and Detour are as in cache.Transfer.
+	Packed    pack.Value
+	Detour    *cache.Detour
 	Partition int16
 	Read      bool
 	Done      bool
@@ -36,9 +40,10 @@ type Slot struct {
 // It belongs to whichever actor last received it. The connection sends it to the
 // partition of its first open request, and gets it back, until all are done.
 type Batch struct {
-	Owner *mailbox.Mailbox
-	Now   cache.Time
-	Slots []Slot
+	Owner  *mailbox.Mailbox
+	Client uint64 // the connection's number
+	Now    cache.Time
+	Slots  []Slot
 	// Answered is how many slots have been encoded. The next is the first open one.
 	Answered int
 	// Room, if set, has the start of the first slot's value.
@@ -47,6 +52,8 @@ type Batch struct {
 	Spill []byte
 	// Credit is the bytes that the owner will still borrow. One value may exceed it.
 	Credit int
+	// At is the partition that the batch is sent to.
+	At int16
 	// Effort is the work that the last visit caused, as the store measures it.
 	Effort int
 
@@ -60,8 +67,8 @@ type Batch struct {
 }
 
 // Begin readies a batch whose slots have just been filled.
-func (b *Batch) Begin(owner *mailbox.Mailbox, now cache.Time) {
-	b.Owner, b.Now, b.Answered, b.visited = owner, now, 0, 0
+func (b *Batch) Begin(owner *mailbox.Mailbox, client uint64, now cache.Time) {
+	b.Owner, b.Client, b.Now, b.Answered, b.visited = owner, client, now, 0, 0
 }
 
 // Encoded frees the room of the values of the slots that have been answered.
@@ -108,10 +115,15 @@ func (b *Batch) run(p *partition) {
 		case s.Done:
 		case !s.Read && (passed || s.Partition != p.index):
 			going = false
-		case s.Partition != p.index:
+		case s.Partition != p.index || passed && s.Detour != nil:
 			passed = true
 		default:
-			going = b.execute(p, i, passed) && p.cache.Effort()-start < store.SliceEffort
+			going = b.execute(p, i, passed)
+			// The reads behind one that has to wait for flash may have to as well.
+			if !s.Done && s.Read && (s.Detour != nil && !s.Refused || passed && b.Slots[b.Answered].Detour != nil) {
+				going, passed = true, true
+			}
+			going = going && p.cache.Effort()-start < store.SliceEffort
 		}
 	}
 	b.Effort = p.cache.Effort() - start
@@ -123,7 +135,7 @@ func (b *Batch) execute(p *partition, i int, passed bool) bool {
 	if passed {
 		buffer = &b.ahead
 	}
-	t := cache.Transfer{Room: buffer.room()}
+	t := cache.Transfer{Room: buffer.room(), Packed: s.Packed, Detour: s.Detour}
 	if s.Spilled = i == b.Answered && b.Spill != nil; s.Spilled {
 		t.Room = b.Spill[:cap(b.Spill)]
 	} else if b.Credit > 0 && passed {
@@ -135,12 +147,13 @@ func (b *Batch) execute(p *partition, i int, passed bool) bool {
 		t.In = &b.Room.Loan
 	}
 	s.Done = p.cache.Execute(&s.Request, s.Hash, &s.Result, &t)
-	if s.Refused = !s.Done && !passed; t.Lent {
+	s.Packed, s.Detour = t.Packed, t.Detour
+	if s.Refused = !s.Done && !passed && s.Result.Size > 0; t.Lent {
 		s.Loan = p.loans.give(b.Owner, b.Now.Now)
 		b.Credit -= int(s.Result.Size)
 		return b.Credit > 0
 	}
-	if n := len(s.Result.Value); n > 0 && !s.Spilled {
+	if n := len(s.Result.Value); n > 0 && !s.Spilled && (s.Detour == nil || s.Detour.Stage != cache.Served) {
 		if *buffer = (*buffer)[:len(*buffer)+n]; passed {
 			b.lastAhead = max(b.lastAhead, i)
 		}
@@ -171,9 +184,8 @@ func (b *Batch) prefetch(c *cache.Cache, partition int16) {
 // Finish is for a batch that a partition panicked on. It ends that partition's open
 // requests, and sends the batch back.
 func (b *Batch) Finish(bool) {
-	failed := b.Slots[b.Answered].Partition
 	for i := b.Answered; i < len(b.Slots); i++ {
-		if s := &b.Slots[i]; !s.Done && s.Partition == failed {
+		if s := &b.Slots[i]; !s.Done && s.Partition == b.At {
 			s.Result, s.Done = wire.Result{Status: wire.Failed}, true
 		}
 	}

@@ -8,6 +8,8 @@ package partition
 import (
 	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/snapshot"
 	"tmcache/actors/internal/store"
 	"tmcache/policies/advisor"
@@ -43,9 +45,18 @@ type (
 	SetSample struct{ Sample advisor.Sampling }
 )
 
+// SetDictionaries comes from the learner, and is as cache.SetDictionaries. A partition
+// ignores it if it has been emptied since the report that had these Resets. A Holding goes back.
+type SetDictionaries struct {
+	Version, Resets uint64
+	Active          []*pack.Dictionary
+	Dissolve        uint8
+}
+
 // From the server, four times a second.
 type (
-	// Tick has the partition look at its timers and its loans, and report to the steward.
+	// Tick has the partition look at its timers and its loans, and report to the steward,
+	// the learner and the insight actor.
 	Tick struct{ mailbox.Call }
 )
 
@@ -60,6 +71,8 @@ type (
 		Limit, MaxLimit int64
 		LastCAS         uint64
 		FlushAt         int64
+		EvictedIdle     uint32
+		Dictionaries    []*pack.Dictionary
 	}
 	// Flush removes, at a time, everything written until then. Cas values go on from AfterCAS.
 	Flush struct {
@@ -74,6 +87,24 @@ type (
 		Visit func(wire.Listing)
 
 		Cursor store.Cursor
+	}
+	// Survey passes a slice of a sample of the items to Visit, which must not wait, and moves At.
+	Survey struct {
+		mailbox.Call
+		Visit func(cache.Sampled)
+
+		At store.Survey
+	}
+	// SetDetail turns the counts of stats detail on or off.
+	SetDetail struct {
+		mailbox.Call
+		On bool
+	}
+	// Detail asks for those counts.
+	Detail struct {
+		mailbox.Call
+
+		Prefixes map[string]probe.Counts // added to
 	}
 	// DeletePrefix deletes those of a slice of the items whose keys start with Prefix.
 	DeletePrefix struct {
@@ -105,6 +136,7 @@ type (
 		Records []Routed
 		Room    *Loan
 		Limit   int64
+		From    *cache.Saved
 
 		Used int64
 	}
@@ -119,8 +151,17 @@ type (
 )
 
 // Recall is what a partition sends to a borrower that has kept a Loan for too long.
-// Its other messages are a Batch or a Reserve going back, and a Feed.
+// Its other messages are a Batch or a Reserve going back, a Feed, a Holding and a probe.Report.
 type Recall struct{}
+
+// Holding tells the learner how many items each dictionary of a partition has.
+type Holding struct {
+	Partition int16
+	Items     map[uint8]int
+	Limit     int64
+	// Version is that of the last SetDictionaries. Resets counts flushes and restarts.
+	Version, Resets uint64
+}
 
 // Routed is a snapshot's record with the hash of its key.
 type Routed struct {
@@ -131,6 +172,7 @@ type Routed struct {
 // Usage is the figures of one partition, or the sum of all. All are uint64.
 type Usage struct {
 	Counters                          cache.Counters
+	Packing                           cache.Packing
 	Items, ItemBytes, Holds, Restarts uint64
 	Pages, PageBytes, Overhead        uint64
 	IndexBytes, Resizing, Lent        uint64

@@ -11,6 +11,8 @@ import (
 	"tmcache/actors/internal/clock"
 	"tmcache/actors/internal/mailbox"
 	"tmcache/actors/internal/pace"
+	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/store"
 )
 
@@ -31,6 +33,10 @@ type partition struct {
 	ledger  cache.Ledger
 	sampler sampler
 	loans   loans
+	learner *mailbox.Mailbox // nil without compression
+	holding Holding
+	insight *mailbox.Mailbox
+	detail  probe.Detail
 	pacer   pace.Pacer // belongs to the goroutine that sends the next slice
 
 	restarts   uint64
@@ -41,6 +47,10 @@ type partition struct {
 func (p *partition) open() (err error) {
 	if p.cache, err = cache.New(p.options, &p.ledger); err != nil {
 		return err
+	}
+	p.cache.Flushed = func() {
+		p.sampler.flush()
+		p.emptied()
 	}
 	if p.sampler.attach(); p.limit != p.options.Limit {
 		p.cache.SetLimit(p.limit)
@@ -59,6 +69,7 @@ func (p *partition) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case *Batch:
 		p.cache.Advance(m.Now)
+		p.cache.Serve(m.Client)
 		m.prefetch(p.cache, p.index)
 		m.run(p)
 		p.sampler.visited()
@@ -75,6 +86,8 @@ func (p *partition) Receive(ctx actor.Context) {
 		// Without a cache the next message panics, which tries again.
 		if err := p.open(); err != nil {
 			p.log.Error("cannot restart a partition", "error", err)
+		} else {
+			p.emptied()
 		}
 	case *actor.Stopped:
 		p.close()
@@ -119,6 +132,8 @@ func (p *partition) handle(message any) {
 		c.SetLimit(m.Bytes)
 	case SetSample:
 		p.sampler.setSample(m.Sample)
+	case SetDictionaries:
+		p.setDictionaries(m)
 	case *SetTap:
 		p.sampler.tap = m.Tap
 		p.sampler.attach()
@@ -131,6 +146,12 @@ func (p *partition) handle(message any) {
 		c.Flush(m.At)
 	case *List:
 		m.Cursor = c.List(m.Cursor, m.Visit)
+	case *Survey:
+		c.Survey(&m.At, m.Visit)
+	case *SetDetail:
+		p.setDetail(m.On)
+	case *Detail:
+		p.addDetail(m.Prefixes)
 	case *DeletePrefix:
 		var deleted int
 		m.Cursor, deleted = c.DeletePrefix(m.Cursor, m.Prefix)
@@ -157,6 +178,8 @@ func (p *partition) schedule(needed bool) {
 func (p *partition) tick() {
 	p.schedule(p.cache.Work())
 	p.sampler.report()
+	p.reportHolding(false)
+	p.reportSightings()
 	p.loans.recall(p.clock.Now().Now)
 	if p.ledger.Refusals > 0 && !p.warned.Swap(true) {
 		p.log.Warn("the system refuses more memory, so the cache evicts below its limit", "partition_bytes", p.cache.Limit())
@@ -177,12 +200,15 @@ func (p *partition) measure(m *Measure) {
 	m.Usage = Usage{
 		Counters: c.Counters, Items: uint64(c.Len()), ItemBytes: uint64(c.ItemBytes()), Holds: uint64(c.Holds()),
 		Restarts: p.restarts, Pages: uint64(pages), PageBytes: uint64(pageBytes), Overhead: uint64(c.Overhead()),
-		IndexBytes: uint64(indexBytes), Lent: uint64(c.Lent()),
+		IndexBytes: uint64(indexBytes), Lent: uint64(c.Lent()), Packing: c.Packing,
 	}
+	c.Dictionaries(func(d *pack.Dictionary, _ int) { m.Dictionaries = append(m.Dictionaries, d) })
 	if resizing {
 		m.Usage.Resizing = 1
 	}
-	if m.Limit, m.MaxLimit, m.LastCAS, m.FlushAt = c.Limit(), c.MaxLimit(), c.LastCAS, c.FlushAt; m.Reset {
+	if m.Limit, m.MaxLimit, m.LastCAS, m.FlushAt, m.EvictedIdle = c.Limit(), c.MaxLimit(), c.LastCAS, c.FlushAt, c.EvictedIdle; m.Reset {
+		clear(p.detail.Prefixes)
+		c.EvictedIdle = 0
 		c.Counters = cache.Counters{Counters: store.Counters{Refusals: c.Refusals}}
 	}
 }

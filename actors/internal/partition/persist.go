@@ -20,7 +20,7 @@ func (p *partition) restore(m *Restore) {
 	}
 	p.cache.Stretch(m.Limit)
 	for _, r := range m.Records {
-		p.cache.Restore(r.Hash, *r.Record, start)
+		p.cache.Restore(r.Hash, *r.Record, start, m.From)
 	}
 	m.Used = p.cache.Used()
 }

@@ -10,8 +10,11 @@ import (
 	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/clock"
 	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/region"
 	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/volume"
+	"tmcache/actors/internal/watch"
 	"tmcache/config"
 	"tmcache/policies/layout"
 )
@@ -19,14 +22,20 @@ import (
 // Pool is the addresses of the partitions, and the rule that gives each its keys.
 type Pool struct {
 	Mailboxes []*mailbox.Mailbox
+	Watchers  watch.Hub
 	seed      maphash.Seed
 	warned    atomic.Bool  // that the system refuses memory
 	actors    []*partition // until they are spawned
 }
 
-// Open reserves the partitions' memory. They start on a policy, and send their
-// feeds to the steward's mailbox.
-func Open(c *config.Config, policy string, now clock.Clock, steward *mailbox.Mailbox, log *slog.Logger) (*Pool, error) {
+// Peers is whom the partitions report to, and where they spill. What is switched off is nil.
+type Peers struct {
+	Steward, Learner, Insight *mailbox.Mailbox
+	Flash                     *volume.Volume
+}
+
+// Open reserves the partitions' memory. They start on a policy.
+func Open(c *config.Config, policy string, now clock.Clock, peers Peers, log *slog.Logger) (*Pool, error) {
 	limit, err := c.PartitionMemory(c.Memory)
 	if err != nil {
 		return nil, err
@@ -44,9 +53,15 @@ func Open(c *config.Config, policy string, now clock.Clock, steward *mailbox.Mai
 			},
 			MaxValue: int(c.MaxItemSize), MaxHolds: (c.MaxHolds + c.Partitions - 1) / c.Partitions,
 			NoCAS: c.DisableCAS, CASStep: uint64(c.Partitions),
+			Probe: probe.New(c.Memory, c.Partitions), Watchers: &pool.Watchers,
 		}
-		p.limit, p.warned = limit, &pool.warned
-		p.sampler.start(p, c, steward)
+		if peers.Flash != nil {
+			p.options.Flash, p.options.SpillFrom = peers.Flash.Share(), int(c.FlashItemSize)
+		}
+		p.limit, p.warned, p.learner, p.insight = limit, &pool.warned, peers.Learner, peers.Insight
+		p.detail = probe.Detail{Delimiter: c.PrefixDelimiter[0], Prefixes: map[string]*probe.Counts{}}
+		p.setDetail(c.StatsDetail)
+		p.sampler.start(p, c, peers.Steward)
 		if err = p.open(); err != nil {
 			for _, p := range pool.actors {
 				p.close()

@@ -29,7 +29,7 @@ const (
 type Feed struct {
 	Accesses  []sim.Access
 	Partition int16
-	Items     int   // that the partition holds
+	Items     int   // that the partition holds in memory
 	Weight    int64 // of those
 	Traffic   advisor.Traffic
 	Flushed   bool   // the cache was flushed before these accesses
@@ -86,7 +86,7 @@ func (s *sampler) setSample(sample advisor.Sampling) {
 // attach points the partition's cache at the sampler as it is now.
 func (s *sampler) attach() {
 	c := s.partition.cache
-	c.Observe, c.Flushed, c.Sample = s.observe, s.flush, s.sample
+	c.Observe, c.Sample = s.observe, s.sample
 	if s.tap != nil {
 		c.Sample.Sample = max(s.sample.Sample, s.tap.Sample())
 	}
@@ -156,7 +156,8 @@ func (s *sampler) pass() {
 
 func (s *sampler) seal() *Feed {
 	f, c := s.feed, s.partition.cache
-	f.Items, f.Weight, f.Traffic, f.Flushed, f.Dropped = c.Len(), c.ItemBytes(), c.Traffic, s.flushed, s.dropped
+	stubs, stubBytes := c.Stubs()
+	f.Items, f.Weight, f.Traffic, f.Flushed, f.Dropped = c.Len()-stubs, c.ItemBytes()-stubBytes, c.Traffic, s.flushed, s.dropped
 	s.feed, s.visits, s.flushed, s.dropped, c.Traffic = nil, 0, false, 0, advisor.Traffic{}
 	return f
 }

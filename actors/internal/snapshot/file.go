@@ -67,7 +67,7 @@ func (f *File) checkOurs(path string) error {
 		if in, err = os.Open(path); err != nil {
 			return err
 		}
-		_, _, err = readHeader(in)
+		_, err = readHeader(in)
 		_ = in.Close()
 	}
 	if errors.Is(err, ErrForeign) {

@@ -11,8 +11,11 @@ import (
 )
 
 const (
-	magic   = "tmcache-snapshot"
-	version = 1
+	magic = "tmcache-snapshot"
+	// PlainVersion has only plain items. It is still written where it suffices, so that
+	// an older release can read the file. Version adds forms, Dictionary and Flash.
+	PlainVersion = 1
+	Version      = 2
 
 	// headerSize is the magic, the version, the time of saving and their checksum.
 	headerSize = len(magic) + 4 + 8 + 4
@@ -25,7 +28,9 @@ const (
 	// written and read where it lies in the cache.
 	LongValue = 128 << 10
 	maxKey    = 250
-	maxMarks  = 15
+	// An item's form shares a byte with its marks.
+	formShift = 4
+	maxForm   = 3
 )
 
 // The ways in which a file can be unfit to load.
@@ -48,17 +53,21 @@ const (
 	Hold
 	// State has the last cas value given out in CAS, and any pending flush in Deadline.
 	State
+	// Dictionary has its number in Flags and its content in Value. It comes before its items.
+	Dictionary
+	// Flash has the state of the flash file in Value. It comes before the items there.
+	Flash
 )
 
 // Record is one entry of a snapshot.
 type Record struct {
-	Key, Value []byte
-	CAS        uint64
-	Deadline   int64 // Unix milliseconds, or zero for never
-	Flags      uint32
-	Idle       uint32 // seconds since the last use
-	Kind       Kind
-	Marks      uint8
+	Key, Value  []byte
+	CAS         uint64
+	Deadline    int64 // Unix milliseconds, or zero for never
+	Flags       uint32
+	Idle        uint32 // seconds since the last use
+	Kind        Kind
+	Marks, Form uint8
 }
 
 // Block is a run of encoded records.
@@ -75,7 +84,7 @@ func (b *Block) Add(r Record, size int) []byte {
 
 // AddHead appends a record without its value, which must follow the block when that is written.
 func (b *Block) AddHead(r Record, size int) {
-	out := append(*b, byte(r.Kind), r.Marks, byte(len(r.Key)))
+	out := append(*b, byte(r.Kind), r.Marks|r.Form<<formShift, byte(len(r.Key)))
 	out = binary.LittleEndian.AppendUint32(out, uint32(size))
 	out = binary.LittleEndian.AppendUint32(out, r.Flags)
 	out = binary.LittleEndian.AppendUint32(out, r.Idle)
@@ -88,13 +97,14 @@ func (b *Block) AddHead(r Record, size int) {
 func (b *Block) Full() bool { return len(*b) >= blockTarget }
 
 // decodeHead reads the fixed part of a record, and reports whether it is valid.
-func decodeHead(in []byte) (r Record, keyLength, size int, valid bool) {
+func decodeHead(in []byte, version uint32) (r Record, keyLength, size int, valid bool) {
 	r = Record{
-		Kind: Kind(in[0]), Marks: in[1],
+		Kind: Kind(in[0]), Marks: in[1] & (1<<formShift - 1), Form: in[1] >> formShift,
 		Flags: binary.LittleEndian.Uint32(in[7:]), Idle: binary.LittleEndian.Uint32(in[11:]),
 		CAS: binary.LittleEndian.Uint64(in[15:]), Deadline: int64(binary.LittleEndian.Uint64(in[23:])),
 	}
 	keyLength, size = int(in[2]), int(binary.LittleEndian.Uint32(in[3:]))
-	return r, keyLength, size, r.Kind >= Item && r.Kind <= State && r.Marks <= maxMarks && r.Deadline >= 0 &&
-		keyLength <= maxKey && (keyLength == 0) == (r.Kind == State) && (r.Kind == Item || size < LongValue)
+	known := r.Kind <= State && r.Form == 0 || version > PlainVersion && r.Kind <= Flash && r.Form <= maxForm
+	return r, keyLength, size, known && r.Kind >= Item && r.Deadline >= 0 &&
+		keyLength <= maxKey && (keyLength == 0) == (r.Kind >= State) && (r.Kind == Item || size < LongValue)
 }

@@ -22,8 +22,8 @@ type Loader interface {
 
 // reader is a snapshot being read. As an io.Reader it gives the bytes of the current block.
 type reader struct {
-	in     *bufio.Reader
-	sum    uint32
+	in *bufio.Reader
+	header
 	left   int // of the block
 	loader Loader
 
@@ -35,12 +35,12 @@ var errBadBlock = errors.New("bad block")
 
 // Read passes a snapshot to a loader.
 func Read(in io.Reader, loader Loader) error {
-	savedAt, sum, err := readHeader(in)
+	h, err := readHeader(in)
 	if err != nil {
 		return err
 	}
-	loader.Saved(savedAt)
-	r := &reader{in: bufio.NewReaderSize(in, LongValue), sum: sum, loader: loader, bytes: make([]byte, 0, blockTarget+2*LongValue)}
+	loader.Saved(h.savedAt)
+	r := &reader{in: bufio.NewReaderSize(in, LongValue), header: h, loader: loader, bytes: make([]byte, 0, blockTarget+2*LongValue)}
 	for number, last := 1, false; !last; number++ {
 		if last, err = r.block(); errors.Is(err, errBadBlock) {
 			return fmt.Errorf("%w in block %d", ErrDamaged, number)
@@ -76,7 +76,7 @@ func (r *reader) record() error {
 	if err != nil {
 		return err
 	}
-	record, keyLength, size, valid := decodeHead(head)
+	record, keyLength, size, valid := decodeHead(head, r.version)
 	if !valid || keyLength+size > r.left {
 		return errBadBlock
 	}
@@ -133,22 +133,29 @@ func (r *reader) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func readHeader(in io.Reader) (savedAt int64, sum uint32, err error) {
-	var header [headerSize]byte
-	n, err := io.ReadFull(in, header[:])
-	if seen := min(n, len(magic)); string(header[:seen]) != magic[:seen] {
-		return 0, 0, ErrForeign
+type header struct {
+	version uint32
+	savedAt int64
+	sum     uint32 // of all that has been read
+}
+
+func readHeader(in io.Reader) (h header, err error) {
+	var bytes [headerSize]byte
+	n, err := io.ReadFull(in, bytes[:])
+	if seen := min(n, len(magic)); string(bytes[:seen]) != magic[:seen] {
+		return h, ErrForeign
 	}
-	if v := binary.LittleEndian.Uint32(header[len(magic):]); v > version {
-		return 0, 0, fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewer, v, version)
+	if h.version = binary.LittleEndian.Uint32(bytes[len(magic):]); h.version > Version {
+		return h, fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewer, h.version, Version)
 	}
 	if err != nil {
-		return 0, 0, cutShort(err)
+		return h, cutShort(err)
 	}
-	if sum = crc32.Checksum(header[:headerSize-4], castagnoli); sum != binary.LittleEndian.Uint32(header[headerSize-4:]) {
-		return 0, 0, fmt.Errorf("%w in its header", ErrDamaged)
+	if h.sum = crc32.Checksum(bytes[:headerSize-4], castagnoli); h.sum != binary.LittleEndian.Uint32(bytes[headerSize-4:]) {
+		return h, fmt.Errorf("%w in its header", ErrDamaged)
 	}
-	return int64(binary.LittleEndian.Uint64(header[len(magic)+4:])), sum, nil
+	h.savedAt = int64(binary.LittleEndian.Uint64(bytes[len(magic)+4:]))
+	return h, nil
 }
 
 func cutShort(err error) error {

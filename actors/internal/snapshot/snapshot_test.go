@@ -15,11 +15,13 @@ var sample = []Record{
 	{Kind: Item, Key: []byte("a"), Value: []byte("value"), CAS: 1 << 60, Deadline: 1_800_000_000_000, Flags: 7, Idle: 3, Marks: 5},
 	{Kind: Hold, Key: []byte("held"), Value: []byte{}, Deadline: 9},
 	{Kind: State, Key: []byte{}, Value: []byte{}, CAS: 12},
+	{Kind: Dictionary, Key: []byte{}, Value: []byte("content"), Flags: 1},
+	{Kind: Item, Key: []byte("b"), Value: []byte("stub"), Marks: 15, Form: 3},
 }
 
 func encode(blocks ...Block) []byte {
 	var out bytes.Buffer
-	w, _ := NewWriter(&out, 42)
+	w, _ := NewWriter(&out, Version, 42)
 	for _, block := range blocks {
 		_ = w.Write(&block)
 	}
@@ -114,7 +116,7 @@ func TestAFailedSaveLeavesNothingBehind(t *testing.T) {
 		t.Fatal(err)
 	}
 	err = f.Save(func(out io.Writer) error {
-		_, _ = NewWriter(out, 0)
+		_, _ = NewWriter(out, Version, 0)
 		return syscall.ENOSPC
 	})
 	if left, _ := os.ReadDir(folder); !errors.Is(err, syscall.ENOSPC) || len(left) > 0 {

@@ -16,7 +16,7 @@ type Writer struct {
 }
 
 // NewWriter writes the header of a snapshot saved at the given Unix millisecond.
-func NewWriter(out io.Writer, savedAt int64) (*Writer, error) {
+func NewWriter(out io.Writer, version uint32, savedAt int64) (*Writer, error) {
 	header := binary.LittleEndian.AppendUint32([]byte(magic), version)
 	header = binary.LittleEndian.AppendUint64(header, uint64(savedAt))
 	w := &Writer{out: bufio.NewWriterSize(out, LongValue), sum: crc32.Checksum(header, castagnoli)}

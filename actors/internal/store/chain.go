@@ -171,11 +171,14 @@ func (f *filler) add(piece []byte) {
 	}
 }
 
-func (f *filler) addValueOf(owner *Store, it *Item) {
+func (f *filler) addValueOf(owner *Store, it *Item) { owner.Pieces(it, f.add) }
+
+// Pieces passes an item's value to take, piece by piece.
+func (s *Store) Pieces(it *Item, take func([]byte)) {
 	for chunk := it.chain.first; chunk != 0; {
 		var piece []byte
-		piece, chunk = owner.payload(chunk, it.chain.slack)
-		f.add(piece)
+		piece, chunk = s.payload(chunk, it.chain.slack)
+		take(piece)
 	}
-	f.add(it.tail)
+	take(it.tail)
 }

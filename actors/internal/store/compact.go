@@ -53,8 +53,8 @@ func (s *Store) move(from, to ID, class uint8) {
 		s.link(to, first)
 	}
 	s.index.replace(s.Hash(to), from, to)
-	s.policy.Move(from, to, 0)
-	s.watch(to, s.deadline(to))
+	s.moved(from, to, 0)
+	s.watch(to, s.Deadline(to))
 	if s.pinned == from {
 		s.pinned = to
 	}

@@ -42,7 +42,7 @@ func (s *Store) sweep(span uint32, now int64) (read, freed int) {
 		if read++; s.isVacant(id) {
 			continue
 		}
-		if deadline := s.deadline(id); deadline == 0 || deadline > now {
+		if deadline := s.Deadline(id); deadline == 0 || deadline > now {
 			s.watch(id, deadline)
 		} else {
 			s.Expire(id, s.Hash(id))
@@ -58,5 +58,6 @@ func (s *Store) Expire(id ID, hash uint64) {
 	if _, marks := s.shape(id); marks&Fetched == 0 {
 		s.counters.ExpiredUnfetched++
 	}
+	s.options.Keeper.Left(s, id, hash, true)
 	s.Remove(id, hash)
 }

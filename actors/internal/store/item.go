@@ -11,7 +11,7 @@ import (
 //
 //	 0  the policy's links and state   10 bytes
 //	10  key length, marks               1 + 1 (with the state, one word)
-//	12  length of the tail              2
+//	12  length of the tail, and form    2
 //	14  cas value, low bits             6
 //	20  time of last use, in seconds    3
 //	23  key
@@ -28,8 +28,10 @@ const (
 	usedAt     = 20
 	keyAt      = layout.Header
 
-	casBits  = 48
-	usedMask = 1<<24 - 1
+	formShift = 14
+	tailMask  = 1<<formShift - 1
+	casBits   = 48
+	usedMask  = 1<<24 - 1
 	// MaxDeadline is the latest deadline: 34 years on the clock.
 	MaxDeadline = 1<<40 - 1
 	// maxHeader is everything but the tail at its longest.
@@ -52,6 +54,17 @@ const (
 	chained
 
 	callerMarks = hasDeadline - 1
+)
+
+// Form says what an item has in place of its plain value. Zero is the value itself.
+type Form uint8
+
+// The forms. An item can have both.
+const (
+	// Packed is the value compressed.
+	Packed Form = 1 << iota
+	// OnFlash is a stub that tells where the value lies.
+	OnFlash
 )
 
 // optionalBytes is the length of the optional fields, by the marks that announce them.
@@ -90,7 +103,8 @@ func (m *Meta) fields() (marks Marks) {
 type Item struct {
 	Meta
 	ID    ID
-	Size  int // of the value
+	Size  int // of the value, in the form that it has
+	Form  Form
 	tail  []byte
 	chain chain
 }
@@ -101,6 +115,8 @@ func (s *Store) shape(id ID) (keyLength int, marks Marks) {
 	word := s.nodes.Words[id+shapeWord]
 	return int(uint8(word >> keyShift)), Marks(word >> marksShift)
 }
+
+func (s *Store) form(id ID) Form { return Form(s.from(id)[tailAt+1] >> (formShift - 8)) }
 
 // Key returns an item's key, valid as long as its ID.
 func (s *Store) Key(id ID) []byte {
@@ -113,7 +129,7 @@ func (s *Store) Read(id ID, it *Item) {
 	keyLength, marks := s.shape(id)
 	b := s.from(id)
 	fixed := binary.LittleEndian.Uint64(b[tailAt:])
-	it.ID, it.Size, it.chain = id, int(uint16(fixed)), chain{}
+	it.ID, it.Size, it.Form, it.chain = id, int(fixed&tailMask), Form(uint16(fixed)>>formShift), chain{}
 	it.Meta = Meta{CAS: fixed >> 16, Marks: marks & callerMarks}
 	b = b[keyAt+keyLength:]
 	if marks&hasDeadline != 0 {
@@ -129,12 +145,13 @@ func (s *Store) Read(id ID, it *Item) {
 		it.chain, b = readChain(b), b[8:]
 		it.Size += s.payloadOf(it.chain.units) - it.chain.slack
 	}
-	it.tail = b[:uint16(fixed)]
+	it.tail = b[:fixed&tailMask]
 }
 
 func readDeadline(b []byte) int64 { return int64(b[4])<<32 | int64(binary.LittleEndian.Uint32(b)) }
 
-func (s *Store) deadline(id ID) int64 {
+// Deadline returns an item's deadline, or zero for never.
+func (s *Store) Deadline(id ID) int64 {
 	if keyLength, marks := s.shape(id); marks&hasDeadline != 0 {
 		return readDeadline(s.from(id)[keyAt+keyLength:])
 	}
@@ -143,11 +160,11 @@ func (s *Store) deadline(id ID) int64 {
 
 // write lays out everything but the key, the chain and the value, with the
 // optional fields given. It returns the bytes that follow.
-func (s *Store) write(id ID, keyLength, tailLength int, fields Marks, m *Meta) []byte {
+func (s *Store) write(id ID, keyLength, tailLength int, form Form, fields Marks, m *Meta) []byte {
 	word := &s.nodes.Words[id+shapeWord]
 	*word = *word&(1<<keyShift-1) | uint32(keyLength)<<keyShift | uint32(fields|m.Marks)<<marksShift
 	b := s.from(id)
-	binary.LittleEndian.PutUint64(b[tailAt:], m.CAS<<16|uint64(tailLength))
+	binary.LittleEndian.PutUint64(b[tailAt:], m.CAS<<16|uint64(form)<<formShift|uint64(tailLength))
 	b = b[keyAt+keyLength:]
 	if fields&hasDeadline != 0 {
 		binary.LittleEndian.PutUint32(b, uint32(m.Deadline))

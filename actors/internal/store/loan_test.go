@@ -75,7 +75,7 @@ func TestALoanOutlivesItsStore(t *testing.T) {
 	m.borrow("k", nil, Meta{}, false)
 	m.borrow("room", value, Meta{}, true)
 	m.Close()
-	m.Store, _ = New(Options{Limit: 1 << 30, Policy: "lru", HashOf: hashOf}, &Counters{})
+	m.Store, _ = New(Options{Limit: 1 << 30, Policy: "lru", HashOf: hashOf, Keeper: idleKeeper{}}, &Counters{})
 	if m.settle(); m.find("room").ID == 0 {
 		t.Error("a value that arrived during a restart is lost")
 	}

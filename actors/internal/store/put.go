@@ -30,6 +30,7 @@ type Draft struct {
 	Hash uint64
 	Used int64
 	Mode Mode
+	Form Form
 }
 
 // Put stores an item in place of old, which is 0 for a new key, and evicts to
@@ -72,12 +73,14 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 	fields := s.fieldsOf(d, c)
 	class := s.classFor(keyAt + len(d.Key) + int(optionalBytes[fields>>4]) + tail)
 	weight := s.weigh(class, c.units)
-	if old == 0 && !d.Mode.adopts() {
+	// To the policy, a value that takes the place of a stub is new.
+	fresh := old == 0 || s.shelved(old) && d.Form&OnFlash == 0
+	if fresh && !d.Mode.adopts() {
 		s.policy.Prepare(d.Hash, weight)
 	}
 
 	id := old
-	if old == 0 || wanted > 0 || previous.Size > 0 || class != s.classAt(old) {
+	if fresh || wanted > 0 || previous.Size > 0 || class != s.classAt(old) {
 		if !s.findRoom(d, class, wanted, had, previous.Size == 0) {
 			return 0
 		}
@@ -86,6 +89,7 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 			if had = s.chain(old); previous.Size > 0 {
 				s.Read(old, previous)
 			}
+			s.count(old, -1)
 		}
 		if wanted > 0 && previous.Size == 0 {
 			s.release(had.first)
@@ -96,8 +100,10 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 		if old != 0 {
 			copy(s.nodes.Words[id:id+shapeWord+1], s.nodes.Words[old:])
 		}
+	} else {
+		s.count(old, -1)
 	}
-	rest := s.write(id, len(d.Key), tail, fields, &d.Meta)
+	rest := s.write(id, len(d.Key), tail, d.Form, fields, &d.Meta)
 	s.stamp(id, d.Used, 0)
 	if c.units == 0 && previous.Size == 0 && d.Room == nil {
 		copy(rest, d.Value)
@@ -109,12 +115,17 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 	}
 
 	s.weight += weight - oldWeight
-	switch {
+	switch s.count(id, 1); {
 	case old == 0:
 		s.admit(id, weight, d)
+	case fresh:
+		s.index.replace(d.Hash, old, id)
+		s.unshelve(old)
+		s.policy.Add(id, d.Hash, weight)
+		s.free(old)
 	case id != old:
 		s.index.replace(d.Hash, old, id)
-		s.policy.Move(old, id, weight-oldWeight)
+		s.moved(old, id, weight-oldWeight)
 		s.free(old)
 	case weight != oldWeight:
 		s.policy.Move(id, id, weight-oldWeight)
@@ -190,9 +201,12 @@ func (s *Store) fill(id ID, c chain, wanted int, had chain, d *Draft, owner *Sto
 
 func (s *Store) admit(id ID, weight int64, d *Draft) {
 	s.index.insert(d.Hash, id)
-	if d.Mode.adopts() {
+	switch {
+	case d.Form&OnFlash != 0:
+		s.shelve(id)
+	case d.Mode.adopts():
 		s.policy.Adopt(id, weight)
-	} else {
+	default:
 		s.policy.Add(id, d.Hash, weight)
 	}
 	if s.index.resizing() || s.index.crowded() {
@@ -206,9 +220,9 @@ func (s *Store) admit(id ID, weight int64, d *Draft) {
 func (s *Store) Amend(it *Item, d *Draft) ID {
 	keyLength, marks := s.shape(it.ID)
 	if d.fields()&^marks != 0 {
-		d.Mode, d.Value, d.Room = keep, nil, nil
+		d.Mode, d.Value, d.Room, d.Form = keep, nil, nil, it.Form
 		return s.Put(it.ID, d)
 	}
-	s.write(it.ID, keyLength, len(it.tail), marks&^callerMarks, &d.Meta)
+	s.write(it.ID, keyLength, len(it.tail), it.Form, marks&^callerMarks, &d.Meta)
 	return it.ID
 }

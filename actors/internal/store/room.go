@@ -40,14 +40,14 @@ func (s *Store) makeRoom(class uint8, units int, mode Mode) bool {
 	}
 	spare := s.sparePages()
 	s.busy = s.busy || spare < 0
-	unused := max(spare, 0) - s.freePages // pages that may be had beyond the free ones
+	most := len(s.pages) + max(spare, 0) - s.freePages // pages that the store may have
 	for first := true; ; first = false {
 		needed := s.pagesNeeded(class, units)
-		if needed <= s.freePages+unused {
+		if needed <= s.freePages+most-len(s.pages) {
 			if s.provide(needed) {
 				return true
 			}
-			unused = len(s.bytes)/s.pageBytes() - len(s.pages)
+			most = len(s.bytes) / s.pageBytes()
 		}
 		if first {
 			s.noteFull(spare)
@@ -87,7 +87,7 @@ func (s *Store) hopeless(units int) bool {
 // depends on the sizes of the items.
 func (s *Store) noteFull(sparePages int) {
 	const tolerance = 256
-	capacity := max(s.weight+int64(sparePages*s.pageBytes()), 1)
+	capacity := max(s.weight-s.shelf.weight+int64(sparePages*s.pageBytes()), 1)
 	if change := capacity - s.capacity; max(change, -change) > s.capacity/tolerance {
 		s.capacity = capacity
 		s.policy.Resize(capacity)
@@ -95,23 +95,38 @@ func (s *Store) noteFull(sparePages int) {
 }
 
 func (s *Store) evict() bool {
+	if s.effort += itemEffort; s.evictStub(maxShelf) {
+		return true
+	}
 	id := s.policy.Evict()
 	if id == s.pinned && id != 0 {
 		id = s.policy.Evict()
 		s.policy.Adopt(s.pinned, s.Weight(s.pinned))
 	}
 	if id == 0 {
-		return false
+		return s.evictStub(0)
 	}
-	s.countEviction(s, id)
-	s.discard(id, s.Hash(id))
-	s.effort += itemEffort
+	if stub, short := s.options.Keeper.Spill(s, id); short {
+		s.giveWay(id)
+	} else if stub != nil && s.spill(id, stub) {
+		return true
+	}
+	s.evictFrom(s, id, s.Hash(id))
 	return true
 }
 
-func (s *Store) countEviction(owner *Store, id ID) {
+// Lose removes an item as if it were evicted.
+func (s *Store) Lose(id ID, hash uint64) {
+	s.forget(id)
+	s.evictFrom(s, id, hash)
+}
+
+// evictFrom frees an item that its owner's policy has forgotten.
+func (s *Store) evictFrom(owner *Store, id ID, hash uint64) {
 	s.counters.Evictions++
 	if _, marks := owner.shape(id); marks&Fetched == 0 {
 		s.counters.EvictedUnfetched++
 	}
+	s.options.Keeper.Left(owner, id, hash, false)
+	owner.discard(id, hash)
 }

@@ -27,6 +27,18 @@ type Options struct {
 	HashOf    func(key []byte) uint64 // gives the hashes that callers pass in
 	NoEvict   bool
 	HugePages bool
+	Keeper    Keeper
+}
+
+// Keeper is told what becomes of items. It may read the item, which owner has, and nothing else.
+type Keeper interface {
+	// Count is called with 1 when an item that is not plain comes, and with -1 when it goes.
+	Count(owner *Store, id ID, change int)
+	// Spill offers a value that is being evicted to the flash file, and returns its stub if
+	// that has taken it. A value is short if none of its length is ever taken.
+	Spill(owner *Store, id ID) (stub []byte, short bool)
+	// Left is called for an item that is evicted or has expired.
+	Left(owner *Store, id ID, hash uint64, expired bool)
 }
 
 // Counters count the items that left without being deleted, and why.
@@ -43,6 +55,7 @@ type Store struct {
 	counters *Counters
 	index    index
 	policy   *policies.Switcher
+	shelf    shelf
 	timers   *wheel.Wheel
 
 	weight   int64 // of all items
@@ -108,7 +121,7 @@ func (s *Store) Clear() {
 	if s.reset(); len(s.pledges) > 0 {
 		s.keepLoans(pages)
 	}
-	s.weight, s.pinned, s.wanted, s.stretch, s.busy = 0, 0, 0, 0, true
+	s.weight, s.pinned, s.wanted, s.stretch, s.shelf, s.busy = 0, 0, 0, 0, shelf{}, true
 }
 
 // Close gives back all memory, the pages once nothing is lent. It reads none of
@@ -187,26 +200,32 @@ func (s *Store) PrefetchItem(hash uint64) {
 
 // Use tells the policy of an access, and notes its time and any new marks.
 func (s *Store) Use(id ID, hash uint64, now int64, marks Marks) {
-	s.policy.Hit(id, hash)
+	if s.shelved(id) {
+		s.unshelve(id)
+		s.shelve(id)
+	} else {
+		s.policy.Hit(id, hash)
+	}
 	s.stamp(id, now, marks)
 }
 
 // Remove deletes an item.
 func (s *Store) Remove(id ID, hash uint64) {
-	s.policy.Remove(id)
+	s.forget(id)
 	s.discard(id, hash)
 }
 
 // Pop passes the least valuable item to take, and then removes it. There must be
 // one, and the store must not be Succeeding.
 func (s *Store) Pop(take func(ID)) {
-	id := s.policy.Evict()
+	id := s.next()
 	take(id)
 	s.discard(id, s.Hash(id))
 }
 
 // discard frees an item that the policy has forgotten.
 func (s *Store) discard(id ID, hash uint64) {
+	s.count(id, -1)
 	s.index.remove(hash, id)
 	c := s.chain(id)
 	s.weight -= s.weigh(s.classAt(id), c.units)
@@ -214,6 +233,12 @@ func (s *Store) discard(id ID, hash uint64) {
 	s.free(id)
 	if s.pinned == id {
 		s.pinned = 0
+	}
+}
+
+func (s *Store) count(id ID, change int) {
+	if s.form(id) != 0 {
+		s.options.Keeper.Count(s, id, change)
 	}
 }
 

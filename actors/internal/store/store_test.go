@@ -34,7 +34,7 @@ type model struct {
 }
 
 func newModel(t *testing.T, policy string, limit int64) *model {
-	s, err := New(Options{Limit: limit, Space: 1 << 30, Policy: policy, HashOf: hashOf}, &Counters{})
+	s, err := New(Options{Limit: limit, Space: 1 << 30, Policy: policy, HashOf: hashOf, Keeper: idleKeeper{}}, &Counters{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -226,3 +226,9 @@ func TestAnItemWithADeadlineTakes28BytesMore(t *testing.T) {
 		t.Errorf("it takes %d bytes", m.ItemBytes())
 	}
 }
+
+type idleKeeper struct{}
+
+func (idleKeeper) Count(*Store, ID, int)           {}
+func (idleKeeper) Spill(*Store, ID) ([]byte, bool) { return nil, false }
+func (idleKeeper) Left(*Store, ID, uint64, bool)   {}

@@ -63,10 +63,10 @@ func (s *Store) findFormer(hash uint64, key []byte) ID {
 func (s *Store) takeOver(former *Store, id ID, popped bool) ID {
 	var it Item
 	former.Read(id, &it)
-	d := Draft{Meta: it.Meta, Key: former.Key(id), Hash: former.Hash(id), Used: former.used(id), Mode: inherit}
+	d := Draft{Meta: it.Meta, Key: former.Key(id), Hash: former.Hash(id), Used: former.used(id), Mode: inherit, Form: it.Form}
 	taken := s.put(0, &d, former, &it)
 	if !popped {
-		former.policy.Remove(id)
+		former.forget(id)
 	}
 	former.discard(id, d.Hash)
 	return taken
@@ -82,10 +82,9 @@ func (s *Store) handOver() {
 	former.options.Limit = max(s.ceiling-s.footprint(), 0)
 	former.shrink()
 	for former.Len() > 0 && s.effort-start < SliceEffort {
-		id := former.policy.Evict()
+		id := former.next()
 		if s.effort += itemEffort; s.ItemBytes()+int64(s.Len())*leastOverhead > s.options.Limit && !s.options.NoEvict {
-			s.countEviction(former, id)
-			former.discard(id, former.Hash(id))
+			s.evictFormer(former, id)
 		} else {
 			s.takeOver(former, id, true)
 		}
@@ -96,6 +95,27 @@ func (s *Store) handOver() {
 			s.formers, s.ceiling = nil, 0
 		}
 	}
+}
+
+// evictFormer evicts an item that a former store has forgotten. A stub is worth its room
+// for as long as stubs have no more than their share.
+func (s *Store) evictFormer(former *Store, id ID) {
+	var it Item
+	former.Read(id, &it)
+	hash := former.Hash(id)
+	if it.Form&OnFlash != 0 {
+		if float64(former.shelf.weight) < maxShelf*float64(s.options.Limit) {
+			s.takeOver(former, id, true)
+			return
+		}
+	} else if stub, _ := s.options.Keeper.Spill(former, id); stub != nil {
+		d := Draft{Meta: it.Meta, Key: former.Key(id), Value: stub, Hash: hash, Used: former.used(id), Mode: inherit, Form: it.Form | OnFlash}
+		if s.effort += it.Size; s.put(0, &d, s, &Item{}) != 0 {
+			former.discard(id, hash)
+			return
+		}
+	}
+	s.evictFrom(former, id, hash)
 }
 
 // sum adds up a figure of the store and its former ones.

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"crypto/tls"
+	"io"
 	"net"
 	"runtime"
 	"sync/atomic"
@@ -25,9 +26,12 @@ const (
 
 // stream does a net.Conn's blocking calls on a goroutine of its own.
 type stream struct {
-	conn net.Conn
-	jobs chan job
-	done func()
+	conn  net.Conn
+	jobs  chan job
+	done  func()
+	ready func()
+	// ended is nil until the input is ignored, and closed when that has ended.
+	ended chan struct{}
 
 	// While busy, the fields below belong to the goroutine.
 	busy     atomic.Bool
@@ -47,6 +51,7 @@ func Stream(conn net.Conn) Transport {
 }
 
 func (s *stream) Start(ready func()) error {
+	s.ready = ready
 	go func() {
 		for ready(); ; ready() {
 			switch <-s.jobs {
@@ -94,8 +99,13 @@ func (s *stream) start(j job) error {
 }
 
 func (s *stream) Read(p []byte) (int, error) {
+	select {
+	case <-s.ended:
+		return 0, io.EOF
+	default:
+	}
 	switch {
-	case s.busy.Load():
+	case s.ended != nil || s.busy.Load():
 		return 0, ErrWouldBlock
 	case len(s.unread) > 0:
 		n := copy(p, s.unread)
@@ -105,6 +115,15 @@ func (s *stream) Read(p []byte) (int, error) {
 		return 0, s.readErr
 	}
 	return 0, s.start(readJob)
+}
+
+func (s *stream) IgnoreInput() {
+	s.ended = make(chan struct{})
+	go func() {
+		_, _ = io.Copy(io.Discard, s.conn) // any error ends it
+		close(s.ended)
+		s.ready()
+	}()
 }
 
 func (s *stream) Write(pieces [][]byte) (n int, err error) {

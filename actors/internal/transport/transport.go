@@ -20,8 +20,8 @@ type Transport interface {
 	// Start makes the transport call ready, soon and whenever it can go on after
 	// ErrWouldBlock. It may also call it for no reason, and during other calls.
 	Start(ready func()) error
-	// Read reads at least a byte. After ErrWouldBlock the caller may not write
-	// until a Read has succeeded.
+	// Read reads at least a byte. After ErrWouldBlock from a HalfDuplex, the caller
+	// may not write until a Read has succeeded.
 	Read(p []byte) (int, error)
 	// Write writes at least a byte of the pieces, none of which is empty. After
 	// ErrWouldBlock the caller must offer the same bytes again; a count that comes
@@ -34,6 +34,13 @@ type Transport interface {
 	Yield()
 	// Close ends the stream, and calls done once it has let go of all pieces.
 	Close(done func())
+}
+
+// HalfDuplex is a Transport that cannot write while it waits to read.
+type HalfDuplex interface {
+	Transport
+	// IgnoreInput lifts that limit. From then on Read only ever reports the end of the stream.
+	IgnoreInput()
 }
 
 // Direct is a Transport that never touches its caller's bytes between calls, so that

@@ -52,6 +52,10 @@ func (s *Scenario) measure(ctx context.Context, p *process) (result sample, err 
 			s.Playback.Progress = func(int) {}
 			r, err := conn.Replay(ctx, s.Trace, s.Playback)
 			hits, after := float64(r.Hits)/float64(r.Requests), p.usage()
+			// The system counts a page that is rewritten before it reaches the disk only once.
+			if bytes, unknown := conn.Stat("extstore_bytes_written"); unknown == nil {
+				after.written = bytes / (1 << 20)
+			}
 			result = sample{
 				{HitRatio, hits}, {MissRatio, 1 - hits}, {byteMissRatio, 1 - float64(r.HitBytes)/float64(r.Bytes)},
 				{cpuSeconds, after.cpu - before.cpu}, {written, after.written},

@@ -12,29 +12,42 @@ const (
 	// maxTracedValue keeps a trace's values within every server's default limit.
 	maxTracedValue = 1_000_000
 	tracedKeySize  = 20
+	valueKeys      = 2_000_000
 )
 
-// Traffic is one workload of the suite misses.
+// Traffic is one workload of the suites that count misses.
 type Traffic struct {
 	Name      string
 	Megabytes int64
 	// Keys and Requests are those of Zipf traffic, whose first half is not counted.
 	Keys, Requests uint64
-	File           string // of a public trace, instead
-	Sizes          string // a table, unless the trace has its own
+	File           string            // of a public trace, instead
+	Sizes          string            // a table, unless the trace has its own
+	Values         []workload.Values // instead of Sizes
 }
 
 // Misses lists the workloads. Those with a table of sizes are models of traffic.
 var Misses = []Traffic{
-	{"zipf-kvcache", 64, 2_000_000, 5_000_000, "", "kvcache"},
-	{"zipf-objects", 64, 2_000_000, 5_000_000, "", "objects"},
-	{"zipf-edges", 64, 2_000_000, 5_000_000, "", "edges"},
-	{"zipf-cdn", 256, 100_000, 400_000, "", "cdn"},
-	{"p3-objects", 64, 0, 0, "p3.lis.gz", "objects"},
-	{"oltp-cdn", 256, 0, 0, "oltp.lis.gz", "cdn"},
-	{"wiki2018", 64, 0, 0, "wiki2018.csv.gz", ""},
-	{"cloudphysics", 256, 0, 0, "cloudphysics.oracleGeneral.zst", ""},
-	{"tencent", 128, 0, 0, "tencent.csv.gz", ""},
+	{"zipf-kvcache", 64, 2_000_000, 5_000_000, "", "kvcache", nil},
+	{"zipf-objects", 64, 2_000_000, 5_000_000, "", "objects", nil},
+	{"zipf-edges", 64, 2_000_000, 5_000_000, "", "edges", nil},
+	{"zipf-cdn", 256, 100_000, 400_000, "", "cdn", nil},
+	{"p3-objects", 64, 0, 0, "p3.lis.gz", "objects", nil},
+	{"oltp-cdn", 256, 0, 0, "oltp.lis.gz", "cdn", nil},
+	{"wiki2018", 64, 0, 0, "wiki2018.csv.gz", "", nil},
+	{"cloudphysics", 256, 0, 0, "cloudphysics.oracleGeneral.zst", "", nil},
+	{"tencent", 128, 0, 0, "tencent.csv.gz", "", nil},
+}
+
+// Flash lists the workloads for servers with a flash file, which their commands must name.
+var Flash = []Traffic{
+	{"zipf-cdn", 64, 100_000, 400_000, "", "cdn", nil},
+	{"zipf-edges", 64, 2_000_000, 4_000_000, "", "edges", nil},
+}
+
+// Values returns the workload for real values.
+func Values(files []workload.Values) []Traffic {
+	return []Traffic{{Name: "misses", Megabytes: 64, Keys: valueKeys, Requests: 5_000_000, Values: files}}
 }
 
 // Open returns the requests, and how many are not counted. A key keeps the size that it first has.
@@ -54,6 +67,8 @@ func (t Traffic) Open(folder string, seed uint64) (source *trace.Source, warmup 
 	}
 	if table, err := workload.LoadSizes(t.Sizes); err == nil {
 		size = func(r *trace.Record) uint32 { return table.Of(r.Hash) }
+	} else if t.Values != nil {
+		size = func(r *trace.Record) uint32 { return uint32(len(workload.Pick(t.Values, r.Hash))) }
 	}
 	sized := workload.Resize(source, func(r *trace.Record) uint32 {
 		r.KeySize = tracedKeySize

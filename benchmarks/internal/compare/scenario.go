@@ -37,12 +37,26 @@ func MissesOf(t Traffic, requests *simulate.Survey, warmup int64) Scenario {
 	}
 }
 
+// FlashOf returns the scenario for one of Flash.
+func FlashOf(t Traffic, requests *simulate.Survey, warmup int64) Scenario {
+	s := MissesOf(t, requests, warmup)
+	s.EqualResident, s.Headline = false, []string{MissRatio, cpuSeconds, written, peakResident}
+	return s
+}
+
+// ValuesOf returns the scenario for one of Values.
+func ValuesOf(t Traffic, requests *simulate.Survey, warmup int64) Scenario {
+	s := MissesOf(t, requests, warmup)
+	s.Playback.Values, s.Headline = t.Values, []string{MissRatio, ItemsPerMiB, peakResident, memory}
+	return s
+}
+
 func (s *Scenario) startsCold() bool { return s.Trace != nil || s.fillOnly }
 
 // Suites lists the names for Suite.
-const Suites = "speed, sizes, network, latency, memory, misses"
+const Suites = "speed, sizes, network, latency, memory, misses, values, flash"
 
-// Suite returns a fixed set of scenarios, other than Misses. Of base it keeps only the duration.
+// Suite returns a fixed set of scenarios, other than Misses and Flash. Of base it keeps only the duration and the values.
 func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
 	add := func(name string, megabytes int64, keys uint64, value int, adjust func(*Scenario)) {
 		s := Scenario{Name: name, Megabytes: megabytes, Prefill: true, setsMemory: true, Headline: []string{KeysPerCPUSecond}, Load: client.Load{
@@ -78,6 +92,12 @@ func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
 		add("tls-100b", 1536, 100_000, 100, func(s *Scenario) { s.TLS = true })
 		add("tls-100k", 1536, 3000, 100_000, func(s *Scenario) { s.TLS = true })
 		add("reconnect-5", 1536, 100_000, 100, func(s *Scenario) { s.Load.Reconnect = 5 })
+	case "values":
+		for name, pipeline := range []int{1, 32} {
+			add([]string{"roundtrip", "pipeline"}[name], 64, valueKeys, base.MaxValue, func(s *Scenario) {
+				s.Load.Values, s.Load.Skew, s.Load.Pipeline = base.Values, 0.9, pipeline
+			})
+		}
 	case "latency":
 		add("half-rate", 1536, 100_000, 100, func(s *Scenario) { s.halfRate, s.Headline = true, []string{"p50_us", P99, "p999_us"} })
 	case "memory":

@@ -1,0 +1,136 @@
+package cache
+
+import (
+	"encoding/binary"
+
+	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/volume"
+)
+
+// A stub is the place of a value on flash, the length that it has there, and its heat.
+// For a packed value, the dictionary and the plain length follow.
+const (
+	storedAt   = 8
+	heatAt     = 12
+	plainStub  = 13
+	packedStub = plainStub + 1 + 4
+)
+
+// body is what an item's form says of its value.
+type body struct {
+	size       int          // plain
+	stored     int          // in memory or on flash
+	place      volume.Place // zero for memory
+	dictionary uint8
+}
+
+// bodyOf reads a value of a form and a length, given its start. The size is zero if that is damaged.
+func bodyOf(form store.Form, start []byte, length int) (b body) {
+	switch b.size, b.stored = length, length; {
+	case form == store.Packed:
+		b.dictionary, b.size = pack.Describe(start)
+	case form == store.OnFlash && length == plainStub, form == store.OnFlash|store.Packed && length == packedStub:
+		b.place, b.stored = volume.Place(binary.LittleEndian.Uint64(start)), int(binary.LittleEndian.Uint32(start[storedAt:]))
+		if b.size = b.stored; length == packedStub {
+			b.dictionary, b.size = start[plainStub]&pack.MaxID, int(binary.LittleEndian.Uint32(start[plainStub+1:]))
+		}
+	case form != 0:
+		b.size = 0
+	}
+	return b
+}
+
+func bodyIn(owner *store.Store, it *store.Item) body {
+	return bodyOf(it.Form, owner.Start(it), it.Size)
+}
+
+// size returns the plain length of c.item's value.
+func (c *Cache) size() int {
+	if c.item.Form == 0 {
+		return c.item.Size
+	}
+	return bodyIn(c.Store, &c.item).size
+}
+
+// lost reports whether c.item's value was on flash, and is no longer.
+func (c *Cache) lost() bool {
+	return c.item.Form&store.OnFlash != 0 && !c.options.Flash.Has(bodyIn(c.Store, &c.item).place)
+}
+
+// Packing is the packed items that are in memory.
+type Packing struct{ Items, PlainBytes, StoredBytes uint64 }
+
+// keeper is the cache as its store knows it.
+type keeper Cache
+
+func (k *keeper) Count(owner *store.Store, id store.ID, change int) {
+	var it store.Item
+	owner.Read(id, &it)
+	b := bodyIn(owner, &it)
+	if b.dictionary != 0 {
+		k.dictionaries[b.dictionary].items += change
+	}
+	if b.place != 0 {
+		k.options.Flash.Count(b.place, volume.RecordSize(len(owner.Key(id)), b.stored), change)
+		return
+	}
+	p := &k.Packing
+	p.Items, p.PlainBytes, p.StoredBytes = p.Items+uint64(change), p.PlainBytes+uint64(change*b.size), p.StoredBytes+uint64(change*b.stored)
+}
+
+func (k *keeper) Spill(owner *store.Store, id store.ID) (stub []byte, short bool) {
+	// A value that expires within lastMillis is hardly read again.
+	const lastMillis = 1000
+	flash := k.options.Flash
+	if flash == nil {
+		return nil, false
+	}
+	var it store.Item
+	owner.Read(id, &it)
+	b := bodyIn(owner, &it)
+	if b.size < k.options.SpillFrom || b.stored < 2*packedStub {
+		return nil, true
+	} else if it.Deadline != 0 && it.Deadline <= k.now.Now+lastMillis || !flash.Begin(owner.Key(id), b.stored, it.Marks&store.Fetched != 0) {
+		return nil, false
+	}
+	owner.Pieces(&it, flash.Add)
+	k.passBy(b.stored)
+	stub = binary.LittleEndian.AppendUint64(k.stub[:0], uint64(flash.End()))
+	if stub = append(binary.LittleEndian.AppendUint32(stub, uint32(b.stored)), 0); it.Form == store.Packed {
+		stub = binary.LittleEndian.AppendUint32(append(stub, b.dictionary), uint32(b.size))
+	}
+	return stub, false
+}
+
+// A value returns to memory on its hotReads-th read within one period. A period is
+// the time in which half of the memory's worth goes to or comes from flash, so
+// that such a value would have stayed in memory. Its heat is the period and the count.
+const (
+	hotReads = 3
+	heatBits = 2
+)
+
+// passBy counts bytes that go to or come from flash. No single value ends a period.
+func (k *keeper) passBy(bytes int) { k.passed += min(int64(bytes), k.Limit()/32) }
+
+// hot counts a read of c.item from flash, and reports whether the value is to return.
+func (c *Cache) hot(bytes int) bool {
+	(*keeper)(c).passBy(bytes)
+	heat, period := &c.Start(&c.item)[heatAt], uint8(c.passed/max(c.Limit()/2, 1))<<heatBits
+	if *heat>>heatBits<<heatBits != period {
+		*heat = period
+	} else if *heat-period == hotReads-1 {
+		return true
+	}
+	*heat++
+	return false
+}
+
+// emptied follows the loss of all items at once.
+func (c *Cache) emptied() {
+	c.Packing, c.dictionaries, c.dictionaryBytes, c.scratch, c.sweep = Packing{}, [pack.MaxID + 1]dictionary{}, 0, nil, sweep{}
+	if c.options.Probe.Flush(); c.options.Flash != nil {
+		c.options.Flash.Reset()
+	}
+}

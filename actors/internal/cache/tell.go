@@ -1,0 +1,109 @@
+package cache
+
+import (
+	"tmcache/actors/internal/probe"
+	"tmcache/actors/internal/store"
+	"tmcache/wire"
+)
+
+// Serve names the connection whose requests follow.
+func (c *Cache) Serve(client uint64) {
+	c.client = client
+	c.curious = c.options.Probe.Detail != nil || c.options.Watchers.Wants(wire.WatchFetchers|wire.WatchMutations|wire.WatchDeletions)
+}
+
+// tell passes a request that has just been carried out to the probe and the watchers.
+// It found a value of so many bytes, or none.
+func (c *Cache) tell(r *wire.Request, hash uint64, found bool, had int, res *wire.Result) {
+	p, gets := c.options.Probe, r.Op == wire.Get && r.Has(wire.WantValue|wire.Claim)
+	switch {
+	case p.Countdown > 0:
+	case gets && !found:
+		p.Sight(probe.Miss, r.Key, 0)
+	case gets && r.Has(wire.WantValue):
+		p.Sight(probe.Hit, r.Key, had)
+	case gets:
+		p.Sight(probe.Hit, r.Key, 0)
+	case r.Op.Stores():
+		p.Sight(probe.Write, r.Key, c.sent)
+	default:
+		p.Sight(probe.Write, r.Key, 0)
+	}
+	if !found && p.Follows(hash) {
+		if gets {
+			p.Missed(hash)
+		}
+		if c.item.ID != 0 {
+			p.Note(hash, probe.Present, c.Len())
+		}
+	}
+	if p.Detail != nil {
+		p.Detail.Count(r, found)
+	}
+	if c.curious {
+		c.publish(r, found, had, res.Status)
+	}
+}
+
+var storeStatuses = map[wire.Status]string{
+	wire.OK: "stored", wire.NotStored: "not_stored", wire.Exists: "exists", wire.NotFound: "not_found",
+	wire.TooLarge: "too_large", wire.NoMemory: "no_memory",
+}
+
+// publish writes memcached's lines. There every request starts with a fetch of its key.
+func (c *Cache) publish(r *wire.Request, found bool, had int, status wire.Status) {
+	hub := c.options.Watchers
+	if hub.Wants(wire.WatchFetchers) {
+		outcome, class := "not_found", int64(0)
+		if found {
+			outcome, class = "found", wire.ItemClass
+		} else if c.expired {
+			outcome = "expired"
+		}
+		c.line = c.line.Start("item_get", r.Key).Text("status", outcome).Number("clsid", class).Number("cfd", int64(c.client)).Number("size", int64(had))
+		hub.Publish(wire.WatchFetchers, c.line)
+	}
+	c.expired = false
+	switch {
+	case r.Op.Stores() && hub.Wants(wire.WatchMutations):
+		command := r.Op.String()
+		if r.Op == wire.Set && r.Has(wire.CompareCAS) {
+			command = "cas"
+		}
+		c.line = c.line.Start("item_store", r.Key).Text("status", storeStatuses[status]).Text("cmd", command).
+			Number("ttl", max(c.now.ttl(c.now.Deadline(r.Expiry)), 0)).Number("clsid", wire.ItemClass).Number("cfd", int64(c.client)).Number("size", int64(c.sent))
+		hub.Publish(wire.WatchMutations, c.line)
+	case r.Op == wire.Delete && found && c.item.ID == 0 && hub.Wants(wire.WatchDeletions):
+		command := "delete"
+		if r.IsMeta() {
+			command = "md"
+		}
+		c.line = c.line.Start("deleted", r.Key).Text("cmd", command).Number("clsid", wire.ItemClass).Number("size", int64(had))
+		hub.Publish(wire.WatchDeletions, c.line)
+	}
+}
+
+func (k *keeper) Left(owner *store.Store, id store.ID, hash uint64, expired bool) {
+	p := k.options.Probe
+	if expired {
+		p.Note(hash, probe.Expired, 0)
+		return
+	}
+	idle := owner.Idle(id, k.now.Now)
+	p.Note(hash, probe.Evicted, 0)
+	p.Evicted(idle)
+	if k.EvictedIdle = idle; owner.Deadline(id) != 0 {
+		k.EvictedNonzero++
+	}
+	if p.Countdown--; p.Countdown <= 0 {
+		p.Sight(probe.Eviction, owner.Key(id), 0)
+	}
+	if hub := k.options.Watchers; hub.Wants(wire.WatchEvictions) {
+		var it store.Item
+		owner.Read(id, &it)
+		fetched := map[bool]string{true: "yes", false: "no"}[it.Marks&store.Fetched != 0]
+		k.line = k.line.Start("eviction", owner.Key(id)).Text("fetch", fetched).Number("ttl", k.now.ttl(it.Deadline)).
+			Number("la", int64(idle)).Number("clsid", wire.ItemClass).Number("size", int64(bodyIn(owner, &it).size))
+		hub.Publish(wire.WatchEvictions, k.line)
+	}
+}

@@ -1,0 +1,34 @@
+// Package flash is the actors that do the I/O on the flash file: one writer and a
+// pool of readers. They run only with a flash file. This file lists the messages
+// that they accept.
+package flash
+
+import (
+	"sync/atomic"
+
+	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/volume"
+)
+
+// To the writer, from a partition by way of the volume:
+//
+//	*volume.Block  values to write; the block goes back to the volume
+
+// Read goes from a connection to a reader, which fills in the fields below the blank line.
+type Read struct {
+	Place     volume.Place
+	Key, Room []byte
+
+	Value []byte
+	OK    bool
+
+	round  *Round
+	reader *reader
+}
+
+// Round is reads that run side by side. It goes back to Owner when all have ended.
+type Round struct {
+	Owner *mailbox.Mailbox
+	Reads []Read
+	left  atomic.Int32
+}

@@ -1,0 +1,78 @@
+package learner
+
+import "tmcache/actors/internal/pack"
+
+const (
+	// patience is the batches after which a step goes on with the samples that it has.
+	patience = 24
+	// leastGain is what a new dictionary must save. Two dictionaries made from the same
+	// traffic differ by about half of that.
+	leastGain = 0.05
+)
+
+// lesson makes one dictionary in two steps: it gathers samples, and then tries what
+// it made of them on later ones.
+type lesson struct {
+	subject subject
+	size    int // of the dictionary
+	batches int // of the current step
+
+	pile    []byte
+	samples [][]byte
+
+	candidate          *pack.Dictionary
+	plain, before, now int // bytes of the trial, and as stored without and with the candidate
+}
+
+func newLesson(s subject, size int) *lesson {
+	return &lesson{subject: s, size: size, pile: make([]byte, 0, 2*size)}
+}
+
+// study takes a sample, which costs so much to store as things are.
+func (l *lesson) study(room []byte, kind int, value []byte, cost int) {
+	switch {
+	case !l.subject[kind]:
+	case l.candidate != nil:
+		l.plain, l.before, l.now = l.plain+len(value), l.before+cost, l.now+pack.Cost(room, value, l.candidate)
+	case len(l.pile) < cap(l.pile):
+		start := len(l.pile)
+		l.pile = append(l.pile, value[:min(len(value), cap(l.pile)-start)]...)
+		l.samples = append(l.samples, l.pile[start:])
+	}
+}
+
+// advance is called after each batch, and reports whether the lesson is over.
+func (l *lesson) advance(room []byte) bool {
+	l.batches++
+	if l.candidate != nil {
+		return l.plain >= l.size || l.batches >= patience
+	} else if len(l.pile) < cap(l.pile) && l.batches < patience {
+		return false
+	}
+	l.candidate = pack.NewDictionary(0, l.choose(room))
+	l.pile, l.samples, l.batches = nil, nil, 0
+	return l.candidate == nil
+}
+
+// choose returns a dictionary's worth of samples. It leaves out those that resemble
+// no sample of the other half, and those that an earlier one repeats.
+func (l *lesson) choose(room []byte) (content []byte) {
+	half := len(l.pile) / 2
+	halves := [2]*pack.Dictionary{pack.NewDictionary(0, l.pile[:half]), pack.NewDictionary(0, l.pile[half:])}
+	seen, at := map[string]bool{}, 0
+	for _, value := range l.samples {
+		other := halves[1]
+		if at += len(value); at > half {
+			other = halves[0]
+		}
+		straddles := at > half && at-len(value) < half
+		if !straddles && len(content)+len(value) <= l.size && pack.Cost(room, value, other) < len(value) && !seen[string(value)] {
+			content, seen[string(value)] = append(content, value...), true
+		}
+	}
+	return content
+}
+
+func (l *lesson) succeeded() bool { return float64(l.now) < (1-leastGain)*float64(l.before) }
+
+func (l *lesson) ratio() float64 { return float64(l.now) / float64(l.plain) }

@@ -1,0 +1,137 @@
+package store
+
+// Stubs are not the policy's business: it would weigh each as a short value that has
+// just come. They stand on a shelf in the order of their last use, and give way by
+// the shares below, so that they neither crowd out short values nor go before they must.
+const (
+	// maxShelf leaves room for values to prove themselves in memory.
+	maxShelf = 3.0 / 4
+	// Stubs give way to a short value that is evicted unread while they take over
+	// shelfAgainstNew of the memory, and to one that has been read while over shelfAgainstUsed.
+	shelfAgainstNew  = 1.0 / 4
+	shelfAgainstUsed = 1.0 / 16
+	// stubsPerValue is how many go then: about the memory of the value.
+	stubsPerValue = 3
+
+	olderWord, newerWord = 0, 1
+)
+
+type shelf struct {
+	oldest, newest ID
+	count          int
+	weight         int64
+}
+
+// Stubs returns how many items are on flash, and the weight of their stubs.
+func (s *Store) Stubs() (count int, weight int64) {
+	return sum(s, func(s *Store) int { return s.shelf.count }), sum(s, func(s *Store) int64 { return s.shelf.weight })
+}
+
+func (s *Store) shelved(id ID) bool { return s.shelf.count > 0 && s.form(id)&OnFlash != 0 }
+
+func (s *Store) shelve(id ID) {
+	s.neighbours(s.shelf.newest, id)
+	s.neighbours(id, 0)
+	s.shelf.count, s.shelf.weight = s.shelf.count+1, s.shelf.weight+s.Weight(id)
+}
+
+func (s *Store) unshelve(id ID) {
+	s.neighbours(ID(s.nodes.Words[id+olderWord]), ID(s.nodes.Words[id+newerWord]))
+	s.shelf.count, s.shelf.weight = s.shelf.count-1, s.shelf.weight-s.Weight(id)
+}
+
+// neighbours links two stubs. Zero is an end of the shelf.
+func (s *Store) neighbours(older, newer ID) {
+	if older == 0 {
+		s.shelf.oldest = newer
+	} else {
+		s.nodes.Words[older+newerWord] = uint32(newer)
+	}
+	if newer == 0 {
+		s.shelf.newest = older
+	} else {
+		s.nodes.Words[newer+olderWord] = uint32(older)
+	}
+}
+
+// moved redirects the order of items to one whose node has been copied.
+func (s *Store) moved(from, to ID, growth int64) {
+	if !s.shelved(to) {
+		s.policy.Move(from, to, growth)
+		return
+	}
+	s.neighbours(ID(s.nodes.Words[to+olderWord]), to)
+	s.neighbours(to, ID(s.nodes.Words[to+newerWord]))
+	s.shelf.weight += growth
+}
+
+// forget takes an item out of the order of items.
+func (s *Store) forget(id ID) {
+	if s.shelved(id) {
+		s.unshelve(id)
+	} else {
+		s.policy.Remove(id)
+	}
+}
+
+// next forgets the least valuable item of all, and returns it.
+func (s *Store) next() ID {
+	id := s.shelf.oldest
+	if id == 0 {
+		return s.policy.Evict()
+	}
+	s.unshelve(id)
+	return id
+}
+
+// spill puts a stub in place of an item that the policy has forgotten. A stub needs
+// less room than it frees, so it may overdraw the limit by a page until Work runs.
+func (s *Store) spill(id ID, stub []byte) bool {
+	var it Item
+	s.Read(id, &it)
+	key, fields := s.Key(id), it.fields()
+	class := s.classFor(keyAt + len(key) + int(optionalBytes[fields>>4]) + len(stub))
+	pages := len(s.pages)
+	if !s.provide(s.pagesNeeded(class, 0)) {
+		return false
+	}
+	to := s.alloc(class)
+	s.busy = s.busy || len(s.pages) > pages
+	copy(s.from(to)[keyAt:], key)
+	copy(s.write(to, len(key), len(stub), it.Form|OnFlash, fields, &it.Meta), stub)
+	s.stamp(to, s.used(id), 0)
+	s.index.replace(s.Hash(id), id, to)
+	s.shelve(to)
+	s.count(to, 1)
+	s.count(id, -1)
+	s.weight, s.effort = s.weight+s.Weight(to)-s.Weight(id), s.effort+it.Size
+	s.release(it.chain.first)
+	s.free(id)
+	return true
+}
+
+// evictStub evicts the oldest stub if stubs take more than a share of the memory.
+func (s *Store) evictStub(share float64) bool {
+	id := s.shelf.oldest
+	if id != 0 && id == s.pinned {
+		id = ID(s.nodes.Words[id+newerWord])
+	}
+	if id == 0 || float64(s.shelf.weight) <= share*float64(s.options.Limit) {
+		return false
+	}
+	s.Lose(id, s.Hash(id))
+	return true
+}
+
+// giveWay evicts stubs that have not been used since a short value that is being evicted.
+func (s *Store) giveWay(victim ID) {
+	share := shelfAgainstNew
+	if _, marks := s.shape(victim); marks&Fetched != 0 {
+		share = shelfAgainstUsed
+	}
+	for range stubsPerValue {
+		if id := s.shelf.oldest; id == 0 || s.Idle(id, s.used(victim)) > usedMask/2 || !s.evictStub(share) {
+			return
+		}
+	}
+}

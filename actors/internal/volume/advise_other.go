@@ -1,0 +1,7 @@
+//go:build !linux
+
+package volume
+
+import "os"
+
+func adviseRandom(*os.File) {}

@@ -1,0 +1,117 @@
+package volume
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+	"sync/atomic"
+)
+
+// Share is one partition's way to the volume, and its count of what it has there.
+// Only that partition may use it.
+type Share struct {
+	volume *Volume
+	live   []usage // by segment, under the volume's lock
+	stale  atomic.Int64
+	record record
+}
+
+// Share returns a new share.
+func (v *Volume) Share() *Share {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.shares = append(v.shares, &Share{volume: v})
+	return v.shares[len(v.shares)-1]
+}
+
+// Has reports whether the record at a place is still there.
+func (s *Share) Has(p Place) bool { return s.volume.segmentAt(p) >= 0 }
+
+// Stale returns how many of the counted records are no longer there.
+func (s *Share) Stale() int { return int(s.stale.Load()) }
+
+// Count adds a record of a size to those that the partition refers to, or with a change of -1 takes it away.
+func (s *Share) Count(p Place, size, change int) {
+	v := s.volume
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	i := v.segmentAt(p)
+	if i < 0 {
+		s.stale.Add(int64(change))
+		return
+	} else if s.live == nil {
+		s.live = make([]usage, len(v.segments))
+	}
+	for _, u := range [...]*usage{&s.live[i], &v.segments[i].live} {
+		u.items, u.bytes = u.items+int64(change), u.bytes+int64(change*size)
+	}
+}
+
+// Reset takes away all records, and gives up one that was begun.
+func (s *Share) Reset() {
+	s.release()
+	v := s.volume
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for i, mine := range s.live {
+		all := &v.segments[i].live
+		all.items, all.bytes = all.items-mine.items, all.bytes-mine.bytes
+	}
+	clear(s.live)
+	s.stale.Store(0)
+}
+
+// Begin starts the record of a value, for Add and End to complete. It reports false
+// if the value is not worth it, or cannot be written without waiting.
+func (s *Share) Begin(key []byte, valueSize int, fetched bool) bool {
+	if !s.reserve(int64(RecordSize(len(key), valueSize)), fetched) {
+		return false
+	}
+	s.record.sum = s.volume.firstSum(s.record.place)
+	s.Add(key)
+	return true
+}
+
+func (s *Share) reserve(size int64, fetched bool) bool {
+	v := s.volume
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	switch n := &v.counters; {
+	case !v.writable:
+	case !v.worth(size, fetched):
+		n.Declined++
+	case !v.afford(size):
+		n.Worn++
+	case !v.reserve(size, &s.record):
+		n.Behind++
+	default:
+		n.ItemsWritten++
+		v.credit -= float64(size)
+		return true
+	}
+	return false
+}
+
+// Add adds the next piece of the value.
+func (s *Share) Add(piece []byte) {
+	s.record.sum = crc32.Update(s.record.sum, castagnoli, piece)
+	s.record.copyIn(piece)
+}
+
+// End completes the record, which can be read from then on.
+func (s *Share) End() Place {
+	r := &s.record
+	r.copyIn(binary.LittleEndian.AppendUint32(r.end[:0], r.sum))
+	s.release()
+	return r.place
+}
+
+func (s *Share) release() {
+	v, r := s.volume, &s.record
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for _, b := range r.blocks {
+		b.fillers--
+		v.submit(b)
+	}
+	r.blocks, r.pieces, r.next = r.blocks[:0], r.pieces[:0], 0
+}
