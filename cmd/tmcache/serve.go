@@ -59,7 +59,7 @@ func serve(c config.Config, log *slog.Logger) error {
 	}
 	stopAdmin := func() {}
 	if adminPort != nil {
-		stopAdmin = admin.Serve(adminPort, server, c.AdminPprof, log)
+		stopAdmin = admin.Serve(adminPort, server, &c, log)
 		facts = append(facts, "admin", "http://"+adminPort.Addr().String())
 	}
 	log.Info("tmcache is listening", facts...)

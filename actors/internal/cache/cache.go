@@ -47,6 +47,11 @@ type Transfer struct {
 	Lent bool
 	// In, if set, holds the start of a value that is stored.
 	In *store.Loan
+	*Forms
+}
+
+// Forms is what a request carries for a value that is not plain.
+type Forms struct {
 	// Packed may offer a value that is stored in that form as well. If Execute sets it for
 	// a value that is returned, that has yet to be unpacked: the result has Packed.Bytes,
 	// and then the room for the plain value.

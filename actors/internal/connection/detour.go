@@ -78,11 +78,15 @@ func (c *Connection) startRound(slots []partition.Slot) {
 			}
 		}
 	}
-	if len(t.round.Reads) > 0 {
-		c.unpark()
+	if len(t.round.Reads) == 0 {
+		return
+	}
+	c.unpark()
+	if c.away = !c.shared.Flash.Start(&t.round); !c.away {
+		c.turn -= (cap(t.buffer) - len(room)) / turnBytes
+		c.endRound(t.round.Reads)
+	} else {
 		c.leavePlace()
-		c.away = true
-		c.shared.Flash.Start(&t.round)
 	}
 }
 

@@ -1,6 +1,7 @@
 package flash
 
 import (
+	"errors"
 	"log/slog"
 	"sync/atomic"
 	"time"
@@ -17,38 +18,76 @@ const (
 	readers = 64
 	// complainEvery limits the log's lines about a failing disk.
 	complainEvery = time.Minute
+
+	// Waking a reader costs several times as much as a read from the page cache. So once
+	// trustAfter reads in a row have been quicker than any drive, the caller tries the
+	// page cache itself, for up to nearBytes of a round.
+	trustAfter = 8
+	quick      = 50 * time.Microsecond
+	// copyRate is in bytes for each nanosecond, and slow for memory.
+	copyRate  = 1
+	nearBytes = 1 << 20
+	// stalled is a try that has evidently waited for something after all.
+	stalled = 5 * time.Millisecond
 )
 
 // Flash is the way to the actors. It is safe for concurrent use.
 type Flash struct {
 	Writer  mailbox.Mailbox
+	volume  *volume.Volume
 	readers [readers]reader
+	streak  atomic.Int32 // of quick reads
 }
 
 // Spawn starts the actors.
 func (f *Flash) Spawn(parent actor.SpawnerContext, v *volume.Volume, log *slog.Logger) {
+	f.volume = v
 	f.Writer.Spawn(parent, &writer{volume: v, log: log})
 	for i := range f.readers {
-		f.readers[i].volume = v
+		f.readers[i].flash = f
 		f.readers[i].mailbox.Spawn(parent, &f.readers[i])
 	}
 }
 
-// Start gives each read of a round to the reader with the least to do.
-func (f *Flash) Start(round *Round) {
-	reads := round.Reads // the round may be back before this returns
+// Start reads a round's records. It reports true if they were all at hand, and the round
+// has ended. Otherwise the round goes back to its owner later.
+func (f *Flash) Start(round *Round) (ended bool) {
+	reads := f.readNear(round.Reads)
 	round.left.Store(int32(len(reads)))
 	for i := range reads {
-		best := &f.readers[0]
-		for n := 1; n < readers && best.load.Load() > 0; n++ {
-			if f.readers[n].load.Load() < best.load.Load() {
-				best = &f.readers[n]
-			}
-		}
+		best := f.idlest()
 		best.load.Add(1)
-		reads[i].round, reads[i].reader, reads[i].OK = round, best, false
+		reads[i].round, reads[i].reader = round, best
 		best.mailbox.PostUserMessage(&reads[i])
 	}
+	return len(reads) == 0
+}
+
+// readNear does the first reads from the page cache, and returns the others.
+func (f *Flash) readNear(reads []Read) []Read {
+	for left := nearBytes; len(reads) > 0 && len(reads[0].Room) <= left && f.streak.Load() >= trustAfter; reads = reads[1:] {
+		m, start := &reads[0], time.Now()
+		value, err := f.volume.Read(m.Place, m.Key, m.Room, false)
+		missed := errors.Is(err, volume.ErrNotCached)
+		if missed || time.Since(start) > stalled {
+			f.streak.Store(0)
+		}
+		if missed {
+			break
+		}
+		m.Value, m.OK, left = value, err == nil, left-len(m.Room)
+	}
+	return reads
+}
+
+func (f *Flash) idlest() *reader {
+	best := &f.readers[0]
+	for n := 1; n < readers && best.load.Load() > 0; n++ {
+		if f.readers[n].load.Load() < best.load.Load() {
+			best = &f.readers[n]
+		}
+	}
+	return best
 }
 
 // Reading returns the reads that have not ended.
@@ -60,14 +99,20 @@ func (f *Flash) Reading() (n int) {
 }
 
 type reader struct {
-	volume  *volume.Volume
+	flash   *Flash
 	mailbox mailbox.Mailbox
 	load    atomic.Int32
 }
 
 func (r *reader) Receive(ctx actor.Context) {
 	if m, ok := ctx.Message().(*Read); ok {
-		m.Value, m.OK = r.volume.Read(m.Place, m.Key, m.Room)
+		start := time.Now()
+		value, err := r.flash.volume.Read(m.Place, m.Key, m.Room, true)
+		if m.Value, m.OK = value, err == nil; time.Since(start) > quick+time.Duration(len(m.Room)/copyRate) {
+			r.flash.streak.Store(0)
+		} else if r.flash.streak.Load() < trustAfter {
+			r.flash.streak.Add(1)
+		}
 		m.Finish(true)
 	}
 }

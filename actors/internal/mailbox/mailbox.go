@@ -26,7 +26,7 @@ const (
 	// idle: about 5 µs, which is what the goroutine switch that it avoids costs.
 	patience = 10_000
 	// favours is how many queued messages a sender handles for others before it
-	// leaves the rest to a new goroutine.
+	// leaves the rest to another goroutine.
 	favours = 32
 )
 
@@ -38,7 +38,6 @@ type Mailbox struct {
 	suspended bool // only whoever runs the actor touches it
 	stopped   bool // likewise
 	invoker   actor.MessageInvoker
-	scheduler actor.Dispatcher
 
 	mu           sync.Mutex
 	system, user queue
@@ -77,7 +76,7 @@ func (m *Mailbox) PostUserMessage(message any) {
 		}
 		m.Deliver(message)
 	} else if m.enqueue(&m.user, message) {
-		m.scheduler.Schedule(m.drain)
+		m.schedule()
 	}
 }
 
@@ -107,7 +106,7 @@ func (m *Mailbox) drain() {
 			return
 		}
 	}
-	m.scheduler.Schedule(m.drain)
+	m.schedule()
 }
 
 // dequeue returns the next message. With none to handle it lets go of the actor.
@@ -154,9 +153,9 @@ func (m *Mailbox) invoke(message any, system bool) {
 	}
 }
 
-// RegisterHandlers implements actor.Mailbox. The dispatcher must start goroutines.
-func (m *Mailbox) RegisterHandlers(invoker actor.MessageInvoker, dispatcher actor.Dispatcher) {
-	m.invoker, m.scheduler = invoker, dispatcher
+// RegisterHandlers implements actor.Mailbox.
+func (m *Mailbox) RegisterHandlers(invoker actor.MessageInvoker, _ actor.Dispatcher) {
+	m.invoker = invoker
 }
 
 // Start implements actor.Mailbox.

@@ -5,7 +5,6 @@ import (
 
 	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/store"
 	"tmcache/wire"
 )
@@ -26,9 +25,7 @@ type Slot struct {
 	Result  wire.Result
 	Hash    uint64
 	Loan    *Loan // has the value of a hit, which the batch's owner must return
-	// Packed and Detour are as in cache.Transfer.
-	Packed    pack.Value
-	Detour    *cache.Detour
+	cache.Forms
 	Partition int16
 	Read      bool
 	Done      bool
@@ -135,7 +132,7 @@ func (b *Batch) execute(p *partition, i int, passed bool) bool {
 	if passed {
 		buffer = &b.ahead
 	}
-	t := cache.Transfer{Room: buffer.room(), Packed: s.Packed, Detour: s.Detour}
+	t := cache.Transfer{Room: buffer.room(), Forms: &s.Forms}
 	if s.Spilled = i == b.Answered && b.Spill != nil; s.Spilled {
 		t.Room = b.Spill[:cap(b.Spill)]
 	} else if b.Credit > 0 && passed {
@@ -147,7 +144,6 @@ func (b *Batch) execute(p *partition, i int, passed bool) bool {
 		t.In = &b.Room.Loan
 	}
 	s.Done = p.cache.Execute(&s.Request, s.Hash, &s.Result, &t)
-	s.Packed, s.Detour = t.Packed, t.Detour
 	if s.Refused = !s.Done && !passed && s.Result.Size > 0; t.Lent {
 		s.Loan = p.loans.give(b.Owner, b.Now.Now)
 		b.Credit -= int(s.Result.Size)

@@ -22,15 +22,20 @@ const (
 	headerSize = 4096
 )
 
+type file struct {
+	*os.File
+	descriptor int
+}
+
 // Open claims the file, and changes nothing in one that it finds. No value is taken before Start.
 func Open(o Options) (*Volume, error) {
-	file, err := os.OpenFile(o.Path, os.O_RDWR|os.O_CREATE, 0o600)
+	f, err := os.OpenFile(o.Path, os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, err
 	}
-	v := &Volume{Disk: file, options: o, file: file, salt: rand.Uint32(), credit: float64(o.PerDay), creditAt: o.Now()}
+	v := &Volume{Disk: file{f, int(f.Fd())}, options: o, file: f, salt: rand.Uint32(), credit: float64(o.PerDay), creditAt: o.Now()}
 	if err = v.claim(); err != nil {
-		_ = file.Close()
+		_ = f.Close()
 		return nil, fmt.Errorf("%s %w", o.Path, err)
 	}
 	v.settled.L, v.blocks.allowed = &v.mu, max(int(o.Buffers/BlockSize), 2)

@@ -3,6 +3,7 @@ package volume
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"hash/crc32"
 )
 
@@ -36,31 +37,48 @@ func (r *record) copyIn(bytes []byte) {
 	}
 }
 
-// Read reads a record into room, which must be as long, and returns its value. It
-// reports false if the record is gone, damaged or cannot be read.
-func (v *Volume) Read(p Place, key, room []byte) (value []byte, ok bool) {
+// ErrNotCached ends a read that must not wait for the drive, and would have to.
+var ErrNotCached = errors.New("the record is not in memory")
+
+var errGone, errDamaged = errors.New("the record is gone"), errors.New("the record is damaged")
+
+// Read reads a record into room, which must be as long, and returns its value.
+func (v *Volume) Read(p Place, key, room []byte, mayWait bool) (value []byte, err error) {
 	var few [4]*Block
 	held, current := v.hold(p, len(room), few[:0])
 	if !current {
-		return nil, false
+		return nil, errGone
 	}
-	var err error
-	defer func() { v.afterRead(p, held, len(room), err, ok) }()
-	done := 0
-	for _, b := range held {
-		start := int(b.at - p.offset())
-		if start > done && err == nil {
-			_, err = v.Disk.ReadAt(room[done:start], p.offset()+int64(done))
-		}
-		done = max(start, 0)
-		done += copy(room[done:], b.bytes[done-start:])
-	}
-	if done < len(room) && err == nil {
-		_, err = v.Disk.ReadAt(room[done:], p.offset()+int64(done))
+	err = errors.ErrUnsupported // if the disk panics
+	defer func() { v.afterRead(p, held, len(room), err) }()
+	if err = v.gather(room, p.offset(), held, mayWait); err != nil {
+		return nil, err
 	}
 	end := len(room) - sumSize
-	ok = err == nil && bytes.HasPrefix(room, key) && crc32.Update(v.firstSum(p), castagnoli, room[:end]) == binary.LittleEndian.Uint32(room[end:])
-	return room[len(key):end], ok
+	if !bytes.HasPrefix(room, key) || crc32.Update(v.firstSum(p), castagnoli, room[:end]) != binary.LittleEndian.Uint32(room[end:]) {
+		return nil, errDamaged
+	}
+	return room[len(key):end], nil
+}
+
+// gather fills room from some blocks, and from the disk what lies around them.
+func (v *Volume) gather(room []byte, offset int64, held []*Block, mayWait bool) (err error) {
+	for len(room) > 0 && err == nil {
+		n := len(room)
+		if len(held) > 0 {
+			n = int(held[0].at - offset)
+		}
+		switch {
+		case n <= 0:
+			n, held = copy(room, held[0].bytes[-n:]), held[1:]
+		case mayWait:
+			_, err = v.Disk.ReadAt(room[:n], offset)
+		case !v.Disk.ReadCached(room[:n], offset):
+			err = ErrNotCached
+		}
+		room, offset = room[n:], offset+int64(n)
+	}
+	return err
 }
 
 // hold returns the blocks that have parts of a record, in order. The rest of it is on the disk.
@@ -78,22 +96,22 @@ func (v *Volume) hold(p Place, size int, held []*Block) (_ []*Block, current boo
 	return held, true
 }
 
-func (v *Volume) afterRead(p Place, held []*Block, size int, err error, ok bool) {
+func (v *Volume) afterRead(p Place, held []*Block, size int, err error) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	for _, b := range held {
 		v.blocks.release(b)
 	}
 	switch i := v.segmentAt(p); {
-	case ok:
+	case err == nil:
 		v.counters.ItemsRead, v.counters.BytesRead = v.counters.ItemsRead+1, v.counters.BytesRead+uint64(size)
 		if i >= 0 && v.segments[i].base < v.clock+maxEarned*float64(v.segments[i].live.items) {
 			v.segments[i].base++
 		}
-	case i < 0: // the segment was reused during the read
-	case err != nil:
-		v.counters.ReadErrors++
-	default:
+	case i < 0 || errors.Is(err, ErrNotCached): // the first: the segment was reused during the read
+	case errors.Is(err, errDamaged):
 		v.counters.BadRecords++
+	default:
+		v.counters.ReadErrors++
 	}
 }

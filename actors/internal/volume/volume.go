@@ -29,6 +29,8 @@ const (
 type Disk interface {
 	io.ReaderAt
 	io.WriterAt
+	// ReadCached fills p if the system has all of it in memory, and never waits for the drive.
+	ReadCached(p []byte, offset int64) bool
 }
 
 // Options configure a Volume.

@@ -131,6 +131,8 @@ func (r *replayer) answer(record *trace.Record) error {
 	}
 	if err != nil {
 		return err
+	} else if !hit && bytes.HasPrefix(line, []byte("SERVER_ERROR")) {
+		r.Refused++ // and to a client that is a miss
 	} else if string(line) != "END" {
 		return unexpected(line, "a get")
 	}

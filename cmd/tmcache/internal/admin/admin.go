@@ -10,6 +10,7 @@ import (
 	"net"
 	"net/http"
 	"net/http/pprof"
+	"os"
 	"strconv"
 	"time"
 
@@ -19,6 +20,7 @@ import (
 	"golang.org/x/net/netutil"
 
 	"tmcache/actors"
+	"tmcache/config"
 	"tmcache/wire"
 )
 
@@ -31,9 +33,10 @@ const (
 var page embed.FS
 
 // Serve answers on the listener until the function that it returns is called.
-func Serve(listener net.Listener, cache *actors.Server, withPprof bool, log *slog.Logger) (stop func()) {
+func Serve(listener net.Listener, cache *actors.Server, c *config.Config, log *slog.Logger) (stop func()) {
+	past := startHistory(cache)
 	registry := prometheus.NewRegistry()
-	registry.MustRegister(collector{cache}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	registry.MustRegister(collector{cache, c.AdminKeys}, collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	files, _ := fs.Sub(page, "page") // the name is valid
 
 	routes := http.NewServeMux()
@@ -41,11 +44,9 @@ func Serve(listener net.Listener, cache *actors.Server, withPprof bool, log *slo
 	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true}))
 	routes.HandleFunc("GET /trace", func(w http.ResponseWriter, r *http.Request) { trace(cache, w, r) })
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { health(cache, w) })
-	routes.HandleFunc("GET /stats.json", func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Content-Type", "application/json")
-		_ = json.NewEncoder(w).Encode(map[string]map[string]string{"stats": group(cache, ""), "policies": group(cache, "policies")})
-	})
-	if withPprof {
+	routes.HandleFunc("GET /stats.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, figures(cache, c.AdminKeys)) })
+	routes.HandleFunc("GET /history.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, past.all()) })
+	if c.AdminPprof {
 		routes.HandleFunc("GET /debug/pprof/", pprof.Index)
 		routes.HandleFunc("GET /debug/pprof/profile", pprof.Profile)
 		routes.HandleFunc("GET /debug/pprof/trace", pprof.Trace)
@@ -62,7 +63,29 @@ func Serve(listener net.Listener, cache *actors.Server, withPprof bool, log *slo
 		MaxHeaderBytes: 16 << 10, ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 	}
 	go func() { _ = server.Serve(netutil.LimitListener(listener, maxClients)) }() // it ends only by Close
-	return func() { _ = server.Close() }
+	return func() {
+		_ = server.Close()
+		past.stop()
+	}
+}
+
+func writeJSON(w http.ResponseWriter, value any) {
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(value) // the client may be gone
+}
+
+// figures returns the groups of stats that the page shows. Those that name keys need withKeys.
+func figures(cache statistics, withKeys bool) map[string]map[string]string {
+	host, _ := os.Hostname() // the page does without
+	all := map[string]map[string]string{"stats": group(cache, ""), "server": {"host": host, "at": strconv.FormatInt(time.Now().UnixMilli(), 10)}}
+	names := []string{"policies", "misses", "latency", "ages"}
+	if withKeys {
+		names = append(names, "hotkeys", "prefixes")
+	}
+	for _, name := range names {
+		all[name] = group(cache, name)
+	}
+	return all
 }
 
 // statistics is where figures come from.
@@ -72,9 +95,9 @@ type statistics interface {
 
 // health wants figures from every partition. One that hangs makes it time out.
 func health(cache statistics, w http.ResponseWriter) {
-	figures := group(cache, "partitions")
+	rows := group(cache, "partitions")
 	for i := range max(int(number(group(cache, "settings")["partitions"])), 1) {
-		if figures[strconv.Itoa(i)+":items"] == "" {
+		if rows[strconv.Itoa(i)+":items"] == "" {
 			http.Error(w, fmt.Sprintf("partition %d fails", i), http.StatusServiceUnavailable)
 			return
 		}
@@ -83,9 +106,9 @@ func health(cache statistics, w http.ResponseWriter) {
 }
 
 func group(cache statistics, name string) map[string]string {
-	figures := map[string]string{}
+	values := map[string]string{}
 	for _, stat := range cache.Stats(name) {
-		figures[stat.Name] = stat.Value
+		values[stat.Name] = stat.Value
 	}
-	return figures
+	return values
 }

@@ -6,65 +6,14 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"tmcache/actors"
 	"tmcache/policies"
 )
 
-// metric is a stat under its Prometheus name.
-type metric struct{ stat, name, help string }
-
-var generalMetrics = []metric{
-	{"uptime", "memcached_uptime_seconds", "Time since the server started."},
-	{"time", "memcached_time_seconds", "The server's Unix time."},
-	{"rusage_user", "memcached_process_user_cpu_seconds_total", "CPU time in user mode."},
-	{"rusage_system", "memcached_process_system_cpu_seconds_total", "CPU time in the kernel."},
-	{"bytes_read", "memcached_read_bytes_total", "Bytes read from clients."},
-	{"bytes_written", "memcached_written_bytes_total", "Bytes written to clients."},
-	{"curr_connections", "memcached_current_connections", "Open connections."},
-	{"max_connections", "memcached_max_connections", "Limit on open connections."},
-	{"total_connections", "memcached_connections_total", "Connections accepted."},
-	{"rejected_connections", "memcached_connections_rejected_total", "Connections turned away at the limit."},
-	{"conn_yields", "memcached_connections_yielded_total", "Times that a busy connection let others go."},
-	{"listen_disabled_num", "memcached_connections_listener_disabled_total", "Times that accepting had to pause."},
-	{"accepting_conns", "memcached_accepting_connections", "1 while there is room for a connection."},
-	{"bytes", "memcached_current_bytes", "Bytes that items take."},
-	{"limit_maxbytes", "memcached_limit_bytes", "The memory limit."},
-	{"curr_items", "memcached_current_items", "Items held."},
-	{"total_items", "memcached_items_total", "Items stored."},
-	{"evictions", "memcached_items_evicted_total", "Items evicted to make room."},
-	{"reclaimed", "memcached_items_reclaimed_total", "Expired items freed."},
-	{"store_too_large", "memcached_item_too_large_total", "Stores refused for their size."},
-	{"store_no_memory", "memcached_item_no_memory_total", "Stores refused for want of memory."},
-	{"mem_overhead", "tmcache_overhead_bytes", "Index, policy tables, timers, holds and unused room in pages."},
-	{"policy_auto", "tmcache_policy_auto", "1 while the policy follows the advisor."},
-	{"policy_switches", "tmcache_policy_switches_total", "Changes of policy."},
-	{"curr_holds", "tmcache_holds", "Keys in the delete queue."},
-	{"holds_dropped", "tmcache_holds_dropped_total", "Holds that a full delete queue ended early."},
-	{"buffer_bytes", "tmcache_buffer_bytes", "Connection buffers charged to their budget."},
-	{"buffer_waiters", "tmcache_buffer_waiters", "Connections that wait for a buffer."},
-	{"lent_bytes", "tmcache_lent_bytes", "Item memory that connections send from or receive into."},
-	{"malloc_fails", "tmcache_memory_refusals_total", "Times that the system refused memory."},
-	{"buffer_kicks", "tmcache_buffer_kicks_total", "Stalled clients closed for their buffers."},
-}
-
-var advisorMetrics = []metric{
-	{"sample_rate", "tmcache_advisor_sample_ratio", "Share of the keys that the advisor samples."},
-	{"sample_gets", "tmcache_advisor_sample_gets", "Recent sampled gets behind the estimates."},
-	{"sample_resting", "tmcache_advisor_resting", "1 while steady traffic lets the estimates stand still."},
-	{"sample_dropped", "tmcache_advisor_dropped_total", "Sampled accesses that the advisor was too slow for."},
-}
-
-var partitionMetrics = []metric{
-	{"items", "tmcache_partition_items", "Items in a partition."},
-	{"bytes", "tmcache_partition_bytes", "Bytes that a partition's items take."},
-	{"get_hits", "tmcache_partition_hits_total", "Gets that hit in a partition."},
-	{"get_misses", "tmcache_partition_misses_total", "Gets that missed in a partition."},
-	{"evictions", "tmcache_partition_evictions_total", "Items evicted from a partition."},
-	{"restarts", "tmcache_partition_restarts_total", "Times that a partition panicked and was emptied."},
-}
-
 // collector gathers the stats on each scrape. It describes nothing in advance.
-type collector struct{ cache *actors.Server }
+type collector struct {
+	cache    statistics
+	withKeys bool
+}
 
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
@@ -113,6 +62,13 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 		out.emit("tmcache_policy_active", "1 for the policy in use.", truth(name == stats["policy"]), "policy", name)
 	}
 	out.advisor(group(c.cache, "policies"))
+	out.causes(group(c.cache, "misses"))
+	out.histogram("tmcache_request_duration_seconds", "Time from reading a request to writing its reply, from a sample.", group(c.cache, "latency"), "us", 1e6)
+	out.histogram("tmcache_eviction_age_seconds", "Time for which evicted items had been unused.", group(c.cache, "ages"), "seconds", 1)
+	if c.withKeys {
+		out.ranked(hotKeyMetrics, group(c.cache, "hotkeys"), "key")
+		out.ranked(prefixMetrics, group(c.cache, "prefixes"), "prefix")
+	}
 	partitions := group(c.cache, "partitions")
 	for i := range int(number(stats["partitions"])) {
 		out.emitAll(partitionMetrics, partitions, strconv.Itoa(i)+":", "partition", strconv.Itoa(i))
@@ -148,5 +104,34 @@ func (out emitter) advisor(stats map[string]string) {
 			out.emit("tmcache_advisor_memory_gain_ratio", "Change of the hit ratio with a multiple of the memory.",
 				number(value), "scale", strconv.FormatFloat(number(percent)/100, 'g', -1, 64))
 		}
+	}
+}
+
+func (out emitter) causes(stats map[string]string) {
+	if stats["status"] != "ok" {
+		return
+	}
+	for _, cause := range []string{"expired", "evicted", "deleted", "flushed", "unknown"} {
+		out.emit("tmcache_miss_cause_ratio", "Share of the recent misses that have a cause.", number(stats[cause]), "cause", cause)
+	}
+}
+
+// histogram sends a distribution whose stats are in a unit, of which so many make a second.
+func (out emitter) histogram(name, help string, stats map[string]string, unit string, perSecond float64) {
+	buckets := map[float64]uint64{}
+	for stat, count := range stats {
+		if bound, found := strings.CutPrefix(strings.TrimSuffix(stat, "_"+unit), "le_"); found {
+			buckets[number(bound)/perSecond] = uint64(number(count))
+		}
+	}
+	out <- prometheus.MustNewConstHistogram(prometheus.NewDesc(name, help, nil, nil), uint64(number(stats["count"])), number(stats["sum_"+unit])/perSecond, buckets)
+}
+
+// ranked sends the first rows of a list of keys or prefixes. Each is a series, so there are few.
+func (out emitter) ranked(metrics []metric, stats map[string]string, label string) {
+	const rows = 10
+	for rank := 1; rank <= rows; rank++ {
+		row := strconv.Itoa(rank) + ":"
+		out.emitAll(metrics, stats, row, label, stats[row+label])
 	}
 }

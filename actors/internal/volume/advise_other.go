@@ -1,7 +1,0 @@
-//go:build !linux
-
-package volume
-
-import "os"
-
-func adviseRandom(*os.File) {}

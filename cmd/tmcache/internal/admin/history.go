@@ -1,0 +1,61 @@
+package admin
+
+import (
+	"slices"
+	"sync"
+	"time"
+)
+
+// The page opens with the last ten minutes.
+const (
+	readEvery   = 2 * time.Second
+	maxReadings = 300
+)
+
+// reading is the counters that the page charts, at a Unix millisecond.
+type reading struct {
+	At        int64   `json:"at"`
+	Gets      float64 `json:"cmd_get"`
+	Hits      float64 `json:"get_hits"`
+	Requests  float64 `json:"visit_total"`
+	Bytes     float64 `json:"bytes"`
+	Evictions float64 `json:"evictions"`
+}
+
+type history struct {
+	mu       sync.Mutex
+	readings []reading
+	stop     func()
+}
+
+func startHistory(cache statistics) *history {
+	h, ticker, stopped := &history{}, time.NewTicker(readEvery), make(chan struct{})
+	h.stop = func() { stopped <- struct{}{} }
+	h.read(cache)
+	go func() {
+		defer ticker.Stop()
+		for {
+			select {
+			case <-ticker.C:
+				h.read(cache)
+			case <-stopped:
+				return
+			}
+		}
+	}()
+	return h
+}
+
+func (h *history) read(cache statistics) {
+	s := group(cache, "")
+	r := reading{time.Now().UnixMilli(), number(s["cmd_get"]), number(s["get_hits"]), number(s["visit_total"]), number(s["bytes"]), number(s["evictions"])}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.readings = append(h.readings[max(len(h.readings)-maxReadings+1, 0):], r)
+}
+
+func (h *history) all() []reading {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return slices.Clone(h.readings)
+}

@@ -1,0 +1,89 @@
+package admin
+
+// metric is a stat under its Prometheus name.
+type metric struct{ stat, name, help string }
+
+var generalMetrics = []metric{
+	{"uptime", "memcached_uptime_seconds", "Time since the server started."},
+	{"time", "memcached_time_seconds", "The server's Unix time."},
+	{"rusage_user", "memcached_process_user_cpu_seconds_total", "CPU time in user mode."},
+	{"rusage_system", "memcached_process_system_cpu_seconds_total", "CPU time in the kernel."},
+	{"bytes_read", "memcached_read_bytes_total", "Bytes read from clients."},
+	{"bytes_written", "memcached_written_bytes_total", "Bytes written to clients."},
+	{"curr_connections", "memcached_current_connections", "Open connections."},
+	{"max_connections", "memcached_max_connections", "Limit on open connections."},
+	{"total_connections", "memcached_connections_total", "Connections accepted."},
+	{"rejected_connections", "memcached_connections_rejected_total", "Connections turned away at the limit."},
+	{"conn_yields", "memcached_connections_yielded_total", "Times that a busy connection let others go."},
+	{"listen_disabled_num", "memcached_connections_listener_disabled_total", "Times that accepting had to pause."},
+	{"accepting_conns", "memcached_accepting_connections", "1 while there is room for a connection."},
+	{"bytes", "memcached_current_bytes", "Bytes that items take."},
+	{"limit_maxbytes", "memcached_limit_bytes", "The memory limit."},
+	{"curr_items", "memcached_current_items", "Items held."},
+	{"total_items", "memcached_items_total", "Items stored."},
+	{"evictions", "memcached_items_evicted_total", "Items evicted to make room."},
+	{"reclaimed", "memcached_items_reclaimed_total", "Expired items freed."},
+	{"store_too_large", "memcached_item_too_large_total", "Stores refused for their size."},
+	{"store_no_memory", "memcached_item_no_memory_total", "Stores refused for want of memory."},
+	{"mem_overhead", "tmcache_overhead_bytes", "Index, policy tables, timers, holds and unused room in pages."},
+	{"policy_auto", "tmcache_policy_auto", "1 while the policy follows the advisor."},
+	{"policy_switches", "tmcache_policy_switches_total", "Changes of policy."},
+	{"curr_holds", "tmcache_holds", "Keys in the delete queue."},
+	{"holds_dropped", "tmcache_holds_dropped_total", "Holds that a full delete queue ended early."},
+	{"buffer_bytes", "tmcache_buffer_bytes", "Connection buffers charged to their budget."},
+	{"buffer_waiters", "tmcache_buffer_waiters", "Connections that wait for a buffer."},
+	{"lent_bytes", "tmcache_lent_bytes", "Item memory that connections send from or receive into."},
+	{"malloc_fails", "tmcache_memory_refusals_total", "Times that the system refused memory."},
+	{"buffer_kicks", "tmcache_buffer_kicks_total", "Stalled clients closed for their buffers."},
+	{"log_watchers", "tmcache_watchers", "Clients that watch."},
+
+	{"compress_ratio", "tmcache_compress_ratio", "Plain bytes over stored bytes of the compressed values in memory."},
+	{"compress_saved_bytes", "tmcache_compress_saved_bytes", "Memory that compression saves, less the dictionaries."},
+	{"compress_items", "tmcache_compress_items", "Items in memory whose values are compressed."},
+	{"compress_dictionaries", "tmcache_compress_dictionaries", "Dictionaries held."},
+
+	{"extstore_limit_maxbytes", "memcached_extstore_bytes_limit", "The size of the flash file."},
+	{"extstore_bytes_used", "memcached_extstore_bytes_used", "Bytes of the values on flash."},
+	{"extstore_bytes_fragmented", "memcached_extstore_bytes_fragmented", "Bytes in used segments that no item needs."},
+	{"extstore_objects_used", "memcached_extstore_objects_used", "Items on flash."},
+	{"extstore_bytes_written", "memcached_extstore_bytes_written_total", "Bytes written to flash."},
+	{"extstore_bytes_read", "memcached_extstore_bytes_read_total", "Bytes read from flash."},
+	{"extstore_objects_written", "memcached_extstore_objects_written_total", "Values written to flash."},
+	{"extstore_objects_read", "memcached_extstore_objects_read_total", "Values read from flash."},
+	{"extstore_objects_evicted", "memcached_extstore_objects_evicted_total", "Values that flash has given up."},
+	{"extstore_io_queue", "memcached_extstore_io_queue_depth", "Reads and writes that wait for the disk."},
+	{"badcrc_from_extstore", "tmcache_flash_bad_records_total", "Records on flash that were damaged."},
+	{"flash_read_errors", "tmcache_flash_read_errors_total", "Reads of the flash file that failed."},
+	{"flash_write_errors", "tmcache_flash_write_errors_total", "Writes to the flash file that failed."},
+	{"flash_skipped_behind", "tmcache_flash_skipped_behind_total", "Values evicted because the disk was behind."},
+	{"flash_skipped_wear", "tmcache_flash_skipped_wear_total", "Values evicted to keep to flash_writes_per_day."},
+}
+
+var hotKeyMetrics = []metric{
+	{"gets_per_second", "tmcache_hot_key_gets_per_second", "Recent gets of one of the busiest keys."},
+	{"sets_per_second", "tmcache_hot_key_sets_per_second", "Recent writes to one of the busiest keys."},
+	{"bytes_per_second", "tmcache_hot_key_bytes_per_second", "Recent bytes of the value of one of the busiest keys."},
+}
+
+var prefixMetrics = []metric{
+	{"bytes", "tmcache_prefix_bytes", "Memory of one of the largest prefixes."},
+	{"items", "tmcache_prefix_items", "Items of one of the largest prefixes."},
+	{"hit_ratio", "tmcache_prefix_hit_ratio", "Recent hit ratio of one of the largest prefixes."},
+	{"evictions_per_second", "tmcache_prefix_evictions_per_second", "Recent evictions from one of the largest prefixes."},
+}
+
+var advisorMetrics = []metric{
+	{"sample_rate", "tmcache_advisor_sample_ratio", "Share of the keys that the advisor samples."},
+	{"sample_gets", "tmcache_advisor_sample_gets", "Recent sampled gets behind the estimates."},
+	{"sample_resting", "tmcache_advisor_resting", "1 while steady traffic lets the estimates stand still."},
+	{"sample_dropped", "tmcache_advisor_dropped_total", "Sampled accesses that the advisor was too slow for."},
+}
+
+var partitionMetrics = []metric{
+	{"items", "tmcache_partition_items", "Items in a partition."},
+	{"bytes", "tmcache_partition_bytes", "Bytes that a partition's items take."},
+	{"get_hits", "tmcache_partition_hits_total", "Gets that hit in a partition."},
+	{"get_misses", "tmcache_partition_misses_total", "Gets that missed in a partition."},
+	{"evictions", "tmcache_partition_evictions_total", "Items evicted from a partition."},
+	{"restarts", "tmcache_partition_restarts_total", "Times that a partition panicked and was emptied."},
+}
