@@ -15,6 +15,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"tmcache/actors/internal/rig"
 )
 
 // The test below sends the same commands to tmcache and to memcached. It hides
@@ -92,6 +94,7 @@ func (c *testClient) exchangeBinary(request string) (reply string) {
 type commandMaker struct {
 	*rand.Rand
 	current bool // memcached is the version that tmcache follows
+	kind    *int // if set, most values are long, and records of this kind
 }
 
 func (r commandMaker) newer(flags ...string) string {
@@ -115,6 +118,9 @@ func (r commandMaker) someOf(flags ...string) (chosen string) {
 }
 
 func (r commandMaker) value() string {
+	if r.kind != nil && r.IntN(10) > 0 {
+		return r.oneOf(r.oneOf("0", "99", "1000")+strings.Repeat(" ", 600), rig.Record(r.Rand, *r.kind, 600), rig.Record(r.Rand, *r.kind, 600+r.IntN(2)*r.IntN(20_000)))
+	}
 	return r.oneOf("", "0", "7", "99", "1000", "18446744073709551615", "text", strings.Repeat("x", r.IntN(3000)))
 }
 
@@ -169,15 +175,60 @@ func (r commandMaker) binary(key string) func(cas uint64) string {
 }
 
 func TestRepliesMatchMemcached(t *testing.T) {
-	dial, s := startMemcached(t), start(t)
-	theirs, ours := side{dial(), dial()}, side{s.dial(), s.dial()}
-	r := commandMaker{rand.New(rand.NewPCG(1, 2)), theirs.text.ask("version") == ours.text.ask("version")}
-	recent := map[string][]string{}
-	commands := 100_000
+	commands := 60_000
 	if testing.Short() {
 		commands = 20_000
 	}
+	t.Run("plain", func(t *testing.T) { matchMemcached(t, start(t), commands, nil) })
+	t.Run("compressed", func(t *testing.T) {
+		s, packed := start(t, "--compress", "-m", "8"), int64(0)
+		matchMemcached(t, s, commands/6, func(i int, _, _ side) {
+			if packed += s.stat("compress_items"); i%1000 == 0 {
+				s.learn(i / 1000)
+			}
+		})
+		if packed < int64(commands/60) {
+			t.Errorf("only %d packed items were met", packed)
+		}
+	})
+	t.Run("on a bad flash file", func(t *testing.T) {
+		s := start(t, "--compress", "-m", "2", "-I", "256k", "--partitions", "1", "--policy", "lru", "--flash-item-size", "0", flashFile(t, "16m"))
+		matchMemcached(t, s, commands/12, func(_ int, theirs, ours side) { s.spillAndSpoil(theirs, ours) })
+		if s.stat("get_extstore") < int64(commands/40) || s.stat("miss_from_extstore") == 0 {
+			t.Errorf("%d gets went to flash, and %d missed there", s.stat("get_extstore"), s.stat("miss_from_extstore"))
+		}
+	})
+}
+
+// spillAndSpoil pushes every item out of memory, and reads it while the disk fails now
+// and then. Whatever is lost by that, memcached loses too.
+func (s *testServer) spillAndSpoil(theirs, ours side) {
+	s.disk.BadWrites.Store(20)
+	ours.text.crowdOut(2)
+	s.settle()
+	s.disk.BadWrites.Store(0)
+	s.disk.BadReads.Store(20)
+	defer s.disk.BadReads.Store(0)
+	for n := range 12 {
+		request := fmt.Sprintf("mg k%d v u\r\n", n)
+		if ours.text.exchange(request) == "EN\n" {
+			request = fmt.Sprintf("md k%d\r\n", n)
+		}
+		theirs.text.exchange(request)
+	}
+}
+
+// matchMemcached calls between, if it is set, before every twentieth command.
+func matchMemcached(t *testing.T, s *testServer, commands int, between func(i int, theirs, ours side)) {
+	dial := startMemcached(t)
+	theirs, ours := side{dial(), dial()}, side{s.dial(), s.dial()}
+	r := commandMaker{rand.New(rand.NewPCG(1, 2)), theirs.text.ask("version") == ours.text.ask("version"), nil}
+	recent := map[string][]string{}
 	for i := range commands {
+		if between != nil && i%20 == 0 {
+			between(i, theirs, ours)
+			r.kind = new(i / 1000)
+		}
 		key, rightCAS := r.key(), r.IntN(3) > 0
 		var request string
 		var send func(side) string

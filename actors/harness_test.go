@@ -7,7 +7,9 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"math/rand/v2"
 	"net"
+	"path/filepath"
 	"runtime"
 	"strconv"
 	"strings"
@@ -56,6 +58,7 @@ type testServer struct {
 	t       testing.TB
 	clock   *rig.Clock
 	errors  *errorCounter
+	disk    *rig.Disk // nil without flash
 	stopped bool
 }
 
@@ -74,6 +77,10 @@ func bind(t testing.TB, args ...string) *testServer {
 
 func (s *testServer) start() *testServer {
 	s.t.Helper()
+	if check(s.t, s.openFlash()); s.volume != nil {
+		s.disk = &rig.Disk{Disk: s.volume.Disk}
+		s.volume.Disk = s.disk
+	}
 	check(s.t, s.Start())
 	s.t.Cleanup(s.stop)
 	return s
@@ -104,6 +111,31 @@ func (s *testServer) stat(name string) int64 {
 	n, err := strconv.ParseInt(s.Stats(name)[0].Value, 10, 64)
 	check(s.t, err)
 	return n
+}
+
+func (s *testServer) group(name string) map[string]string {
+	values := map[string]string{}
+	for _, stat := range s.Stats(name) {
+		values[stat.Name] = stat.Value
+	}
+	return values
+}
+
+func (s *testServer) figure(group, name string) float64 {
+	s.t.Helper()
+	n, err := strconv.ParseFloat(s.group(group)[name], 64)
+	check(s.t, err)
+	return n
+}
+
+// flashFile returns the flag for a new flash file.
+func flashFile(t testing.TB, size string) string {
+	return "--flash=" + filepath.Join(t.TempDir(), "flash") + ":" + size
+}
+
+// settle waits until the disk has all that is ready for it.
+func (s *testServer) settle() {
+	eventually(s.t, "the writes", func() bool { return s.volume == nil || s.volume.Figures().Unwritten == 0 })
 }
 
 func (s *testServer) wantStats(want map[string]int64) {
@@ -186,6 +218,59 @@ func (c *testClient) fill(prefix string, count, size int, flags string) {
 		_, _ = fmt.Fprintf(out, "ms %s%d %d q %s\r\n%s\r\n", prefix, i, size, flags, value)
 	}
 	check(c.t, out.Flush())
+	c.expect("mn\r\n", "MN\r\n")
+}
+
+func (c *testClient) set(key, value string) {
+	c.t.Helper()
+	c.expect(fmt.Sprintf("ms %s %d\r\n%s\r\n", key, len(value), value), "HD\r\n")
+}
+
+func (c *testClient) wantValue(key, value string) {
+	c.t.Helper()
+	c.expect("mg "+key+" v\r\n", fmt.Sprintf("VA %d\r\n%s\r\n", len(value), value))
+}
+
+// records stores prefix0, prefix1 and so on with values of a kind, and returns those.
+func (c *testClient) records(prefix string, count, kind, size int) (values []string) {
+	c.t.Helper()
+	random := rand.New(rand.NewPCG(uint64(len(prefix)), uint64(count)))
+	var request []byte
+	for i := range count {
+		values = append(values, rig.Record(random, kind, size))
+		if request = fmt.Appendf(request, "ms %s%d %d q\r\n%s\r\n", prefix, i, len(values[i]), values[i]); len(request) > 16<<10 || i == count-1 {
+			c.expect(string(request)+"mn\r\n", "MN\r\n")
+			request = request[:0]
+		}
+	}
+	return values
+}
+
+// intact reads what records has stored. It returns how many are there, which must be right.
+func (c *testClient) intact(prefix string, values []string) (hits int) {
+	c.t.Helper()
+	for first := 0; first < len(values); first += 100 {
+		request := "get"
+		for i := first; i < min(first+100, len(values)); i++ {
+			request += fmt.Sprint(" ", prefix, i)
+		}
+		for line := c.ask(request); line != "END"; line, hits = c.line(), hits+1 {
+			var i int
+			if _, err := fmt.Sscanf(line, "VALUE "+prefix+"%d", &i); err != nil || c.line() != values[i] {
+				c.t.Fatalf("a wrong value follows %.100q", line)
+			}
+		}
+	}
+	return hits
+}
+
+// crowdOut evicts all that lru has in a cache of so many megabytes. Of what it stores, only
+// enough goes to flash to push the rest out of the buffers.
+func (c *testClient) crowdOut(megabytes int) {
+	c.t.Helper()
+	for n := range 6 + 22*megabytes {
+		c.send(fmt.Sprintf("ms noise%d 50000 q T%d\r\n%s\r\n", n, min(n/6, 1), soakBytes[rand.IntN(1<<20):][:50_000]))
+	}
 	c.expect("mn\r\n", "MN\r\n")
 }
 

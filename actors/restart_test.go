@@ -100,7 +100,7 @@ func TestAnUnfitSnapshotIsSetAsideAndNotServed(t *testing.T) {
 	check(t, err)
 	flip := func(at int) string { return string(good[:at]) + string([]byte{good[at] ^ 2}) + string(good[at+1:]) }
 	for name, content := range map[string]string{
-		"newer": flip(16), "flipped late": flip(len(good) - 100), "cut short": string(good[:len(good)-8]), "empty": "",
+		"newer": flip(17), "flipped late": flip(len(good) - 100), "cut short": string(good[:len(good)-8]), "empty": "",
 	} {
 		path := writeFile(t, "snapshot", content)
 		s := start(t, "--snapshot", path)

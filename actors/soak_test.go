@@ -21,6 +21,7 @@ import (
 
 	"github.com/prometheus/procfs"
 
+	"tmcache/actors/internal/rig"
 	"tmcache/policies"
 )
 
@@ -56,35 +57,57 @@ func (c *soaker) session() error {
 	defer func() { _ = conn.Close() }()
 	_ = conn.SetDeadline(time.Now().Add(30 * time.Second)) // a hang is a failure
 	in := bufio.NewReader(conn)
-	for range 1 + c.IntN(400) {
+	for range 1 + c.IntN(5+min(c.id, 1)*400) {
 		if err := cmp.Or(c.write(conn, in), c.read(conn, in)); err != nil {
 			return err
 		}
 	}
-	_, _ = io.WriteString(conn, []string{"quit\r\n", "set rude 0 0 900000\r\n" + string(soakBytes[:40_000]), "lru_crawler metadump all\r\n"}[c.IntN(3)])
+	_, _ = io.WriteString(conn, []string{
+		"quit\r\n", "set rude 0 0 900000\r\n" + string(soakBytes[:40_000]), "lru_crawler metadump all\r\n",
+		"watch fetchers mutations evictions connevents\r\n", "stats prefixes\r\n", "get " + c.key() + " " + c.key() + "\r\n",
+	}[c.IntN(6)])
 	return nil
 }
 
-func (c *soaker) key() string { return fmt.Sprint("c", c.id, "-", c.IntN(1+c.IntN(20_000))) }
+// The first soaker has a few long values, and is slow to read them.
+func (c *soaker) key() string {
+	return fmt.Sprint("c", c.id, ":", c.IntN(1+c.IntN(10+min(c.id, 1)*4000)))
+}
 
 func (c *soaker) write(conn net.Conn, in *bufio.Reader) error {
 	key, ttl := c.key(), c.Int64N(4)*c.Int64N(20)
 	size := c.IntN(1 << (4 + c.IntN(8)))
-	if c.IntN(200) == 0 {
-		size = c.IntN(1 << 20)
+	if c.IntN(200) == 0 || c.id == 0 {
+		size = c.IntN(1<<20 - 1000)
 	}
-	value := soakBytes[c.IntN(1<<20):][:size]
-	request, deletes := fmt.Sprintf("set %s 0 %d %d\r\n%s\r\n", key, ttl, size, value), c.IntN(10) == 0
-	if deletes {
+	now, value := c.server.clock.Now().Now, soakBytes[c.IntN(1<<20):][:size]
+	if c.server.volume != nil && size < 2000 {
+		size += 2000 // so that most values end up on flash
+	}
+	if c.server.config.Compress && c.IntN(2) == 0 {
+		value = []byte(rig.Record(c.Rand, int(now/3000), min(size, 1<<20-100)))
+	} else {
+		value = value[:size]
+	}
+	request := fmt.Sprintf("set %s 0 %d %d\r\n%s\r\n", key, ttl, len(value), value)
+	item := soakItem{crc32.ChecksumIEEE(value), 0}
+	switch c.IntN(10) {
+	case 0:
 		request = fmt.Sprintf("delete %s %d\r\n", key, ttl)
+	case 1:
+		request, item, ttl = "append "+key+" 0 0 1\r\n!\r\n", c.known[key], 0
+		item.sum = crc32.Update(item.sum, crc32.IEEETable, []byte("!"))
 	}
 	_, _ = io.WriteString(conn, request) // the read fails too
 	line, err := in.ReadString('\n')
 	delete(c.known, key)
 	switch {
 	case line == "STORED\r\n":
-		c.known[key] = soakItem{crc32.ChecksumIEEE(value), min(ttl, 1) * (c.server.clock.Now().Now + 1000*ttl)}
-	case line != "DELETED\r\n" && line != "NOT_FOUND\r\n" && !strings.HasPrefix(line, "SERVER_ERROR partition failed"):
+		if ttl > 0 {
+			item.expires = c.server.clock.Now().Now + 1000*ttl
+		}
+		c.known[key] = item
+	case line != "NOT_STORED\r\n" && line != "DELETED\r\n" && line != "NOT_FOUND\r\n" && !strings.HasPrefix(line, "SERVER_ERROR partition failed"):
 		return fmt.Errorf("a write got %q (%w)", line, err)
 	}
 	return nil
@@ -106,6 +129,9 @@ func (c *soaker) read(conn net.Conn, in *bufio.Reader) error {
 		if _, bad := fmt.Sscanf(line, "VALUE %s 0 %d", &key, &size); bad != nil {
 			return fmt.Errorf("a get got %q (%w)", line, err)
 		}
+		if c.id == 0 && c.IntN(20) == 0 {
+			time.Sleep(600 * time.Millisecond) // past the recall of its loans
+		}
 		sum := crc32.NewIEEE()
 		_, _ = io.CopyN(sum, in, int64(size))
 		_, _ = in.Discard(2)
@@ -116,60 +142,80 @@ func (c *soaker) read(conn net.Conn, in *bufio.Reader) error {
 	}
 }
 
-// TestSoak mixes sizes, TTLs, connection churn, policy switches and panics. The
-// check for leaked goroutines is TestMain's.
+// TestSoak mixes sizes, TTLs, slow readers, connection churn, watchers, policy switches,
+// flushes, changes of limit and panics: once by themselves, and once with compression
+// and a failing flash file. The check for leaked goroutines is TestMain's.
 func TestSoak(t *testing.T) {
 	if *soakFor == 0 {
 		t.Skip("make soak runs this")
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(25))
 	eachTransport(t, func(t *testing.T, transport string) {
-		s, end := start(t, transport, "-m", "32"), time.Now().Add(*soakFor/2)
-		var hits atomic.Int64
-		var clients sync.WaitGroup
-		for id := range 8 {
-			c := &soaker{rand.New(rand.NewPCG(1, uint64(id))), s, id, map[string]soakItem{}, &hits}
-			clients.Go(func() {
-				for time.Now().Before(end) && !t.Failed() {
-					if err := c.session(); err != nil {
-						t.Error(err)
-					}
-				}
-			})
-		}
-
-		var resident []int
-		for i, random := 0, rand.New(rand.NewPCG(2, 2)); time.Now().Before(end) && !t.Failed(); i++ {
-			time.Sleep(50 * time.Millisecond)
-			s.advance(100 * time.Millisecond)
-			if i%7 == 0 {
-				check(t, s.Reload(append(policies.Names(), policies.Auto)[random.IntN(len(policies.Names())+1)]))
+		t.Run("plain", func(t *testing.T) { soak(t, start(t, transport, "-m", "32")) })
+		t.Run("every feature", func(t *testing.T) {
+			s := start(t, transport, "-m", "10", "--compress", "--stats-detail", flashFile(t, "64m"))
+			s.disk.BadReads.Store(200)
+			s.disk.BadWrites.Store(200)
+			soak(t, s)
+			if t.Logf("%d gets from flash, %d missed", s.stat("get_extstore"), s.stat("miss_from_extstore")); s.stat("get_extstore") == 0 {
+				t.Error("nothing came from flash")
 			}
-			if i%40 == 3 {
-				s.sabotage(random.IntN(s.config.Partitions))
-			}
-			if self, err := procfs.NewProc(os.Getpid()); err == nil {
-				// The clients' own maps grow, so the heap in use is left out.
-				var heap runtime.MemStats
-				runtime.ReadMemStats(&heap)
-				stat, _ := self.Stat()
-				resident = append(resident, (stat.ResidentMemory()-int(heap.HeapSys-heap.HeapReleased))>>20)
-			}
-		}
-		clients.Wait()
-		eventually(t, "every connection and buffer released", func() bool { return s.stat("curr_connections")+s.stat("buffer_bytes") == 0 })
-
-		restarts := s.stat("partition_restarts")
-		t.Logf("%d values checked, %d evictions, %d switches, %d restarts, %d connections",
-			hits.Load(), s.stat("evictions"), s.stat("policy_switches"), restarts, s.stat("total_connections"))
-		if hits.Load() == 0 || restarts == 0 || s.errors.Load() != restarts || restarts > int64(len(resident)/40+1) && len(resident) > 0 {
-			t.Errorf("%d errors were logged for %d restarts", s.errors.Load(), restarts)
-		}
-		if n := len(resident); n > 0 {
-			early, late := slices.Max(resident[:n/2]), slices.Max(resident[n/2:])
-			if t.Logf("peak memory outside the heap: %d MiB in the first half, %d MiB in the second", early, late); late > max(early, 32+24)+8 {
-				t.Error("memory keeps growing")
-			}
-		}
+		})
 	})
+}
+
+func soak(t *testing.T, s *testServer) {
+	end, operator := time.Now().Add(*soakFor/4), s.dial()
+	var hits atomic.Int64
+	var clients sync.WaitGroup
+	for id := range 8 {
+		c := &soaker{rand.New(rand.NewPCG(1, uint64(id))), s, id, map[string]soakItem{}, &hits}
+		clients.Go(func() {
+			for time.Now().Before(end) && !t.Failed() {
+				if err := c.session(); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+
+	var resident []int
+	for i, random := 0, rand.New(rand.NewPCG(2, 2)); time.Now().Before(end) && !t.Failed(); i++ {
+		time.Sleep(50 * time.Millisecond)
+		s.advance(100 * time.Millisecond)
+		if i%7 == 0 {
+			check(t, s.Reload(append(policies.Names(), policies.Auto)[random.IntN(len(policies.Names())+1)]))
+		}
+		if i%23 == 5 {
+			operator.expect(fmt.Sprintf("cache_memlimit %d\r\n", 8+random.Int64N(s.config.Memory>>20-7)), "OK\r\n")
+		} else if i%150 == 70 {
+			operator.expect("flush_all\r\n", "OK\r\n")
+		}
+		if i%40 == 3 {
+			s.sabotage(random.IntN(s.config.Partitions))
+		}
+		if self, err := procfs.NewProc(os.Getpid()); err == nil {
+			// The clients' own maps grow, so the heap in use is left out.
+			var heap runtime.MemStats
+			runtime.ReadMemStats(&heap)
+			stat, _ := self.Stat()
+			resident = append(resident, (stat.ResidentMemory()-int(heap.HeapSys-heap.HeapReleased))>>20)
+		}
+	}
+	clients.Wait()
+	check(t, operator.Close())
+	eventually(t, "every connection and buffer released", func() bool { return s.stat("curr_connections")+s.stat("buffer_bytes")+s.stat("lent_bytes") == 0 })
+
+	restarts := s.stat("partition_restarts")
+	t.Logf("%d values checked, %d evictions, %d switches, %d restarts, %d connections",
+		hits.Load(), s.stat("evictions"), s.stat("policy_switches"), restarts, s.stat("total_connections"))
+	if hits.Load() == 0 || restarts == 0 || s.errors.Load() != restarts || restarts > int64(len(resident)/40+1) && len(resident) > 0 {
+		t.Errorf("%d errors were logged for %d restarts", s.errors.Load(), restarts)
+	}
+	if n := len(resident); n > 0 {
+		early, late := slices.Max(resident[:n/2]), slices.Max(resident[n/2:])
+		if t.Logf("peak memory outside the heap: %d MiB in the first half, %d MiB in the second", early, late); late > max(early, 32+24)+8 {
+			t.Error("memory keeps growing")
+		}
+	}
 }

@@ -94,7 +94,7 @@ func TestErrorsNameSourceKeyAndChoices(t *testing.T) {
 		file("c.yaml", "port: 1\n---\nmemory: 5"):  `line 2: a second YAML document`,
 		"-Z -o ssl_chain_cert=c,ssl_verify_mode=2": `needs ssl_ca_cert`,
 		"-e /f":                             `flag -e .* --snapshot`,
-		"-o modern,ext_path=/f:1g":          `flag -o ext_path is not supported`,
+		"-o modern,ext_path=/f":             `want FILE:SIZE`,
 		"-o nonsense":                       `unknown option "nonsense"`,
 		"--nonsense":                        `unknown flag: --nonsense`,
 		"file.toml":                         `unexpected argument "file.toml"`,
@@ -216,5 +216,15 @@ func TestTheHelpGroupsFlagsAsTheManualDoes(t *testing.T) {
 				t.Errorf("%s is not under %q in both", s.key, g.title)
 			}
 		}
+	}
+}
+
+func TestExtstoreOptionsSetUpFlash(t *testing.T) {
+	loaded, err := Load(strings.Fields("-m 512 -I 5m -o ext_path=/data/a:b:95G:coldcompact,ext_wbuf_size=16,ext_item_size=2000,ext_path=/more:1G --extended=ext_threads=4"), nil)
+	if c := loaded.Config; err != nil || c.FlashPath != "/data/a:b" || c.FlashSize != 95<<30 || c.FlashItemSize != 2000 {
+		t.Fatalf("got %+v, %v", c, err)
+	}
+	if len(loaded.Notices) != 1 || !strings.Contains(loaded.Notices[0], "ext_wbuf_size") || !strings.Contains(loaded.Notices[0], "/more") {
+		t.Errorf("the notices are %q", loaded.Notices)
 	}
 }

@@ -89,28 +89,6 @@ func TestALiveTraceCanBeSimulated(t *testing.T) {
 	}
 }
 
-func TestThePageInABrowser(t *testing.T) {
-	browser, d := need(t, "chromium"), start(t, "--admin", "0", "--policy", "lru", "-m", "8")
-	tmbench(t, strings.NewReader(strings.Repeat(repeat(2200, "%d\n"), 12)), "replay --trace - --value-size 4000 --server "+d.address)
-	// The browser's helpers may still write to this when it has ended, which would fail a TempDir.
-	profile, err := os.MkdirTemp(filepath.Dir(program), "browser")
-	check(t, err)
-	args := []string{
-		"--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync",
-		"--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-		"--user-data-dir=" + profile, "--virtual-time-budget=3500", "--dump-dom", d.admin,
-	}
-	if os.Geteuid() == 0 {
-		args = append(args, "--no-sandbox")
-	}
-	page, _ := run(t, browser, args...)
-	for _, want := range []string{`Switch to (lirs|tinylfu) for about \d+\.\d points more hits; twice the memory`, `(?s)(<path class="series".*){4}`, `<td>32 MiB</td>`} {
-		if !regexp.MustCompile(want).MatchString(page) {
-			t.Errorf("the page does not match %s:\n%s", want, page)
-		}
-	}
-}
-
 func TestCompareStartsAndMeasuresServers(t *testing.T) {
 	server := "=" + program + " -p {port} -m {memory} --policy "
 	var out bytes.Buffer
@@ -145,4 +123,29 @@ func TestLoadOnTheDaemon(t *testing.T) {
 	if closed["hit_ratio"] != 1.0 || closed["errors"] != 0.0 || open["requests"] != 200.0 {
 		t.Errorf("got %v and %v", closed, open)
 	}
+}
+
+func TestARecordingOfTheDaemonCanBeSimulated(t *testing.T) {
+	d, path := start(t), filepath.Join(t.TempDir(), "trace.csv")
+	recorded := make(chan error)
+	go func() {
+		recorded <- benchmarks.Run(t.Context(), "", []string{"record", path, "--server", d.address, "--seconds", "2"}, nil, io.Discard, io.Discard)
+	}()
+	eventually(t, "the watcher", func() bool { return strings.Contains(talk(t, d.address, "stats log_watchers\r\n"), "log_watchers 1") })
+	talk(t, d.address, repeat(200, "get secret%d\r\nset secret%[1]d 0 0 7\r\nprivate\r\n")+strings.Repeat(repeat(200, "get secret%d\r\n"), 3))
+	check(t, <-recorded)
+	if trace, _ := os.ReadFile(path); bytes.Contains(trace, []byte("secret")) {
+		t.Errorf("the trace is %.300q", trace)
+	}
+	if row := tmbench(t, nil, "sim "+path+" --items 1000 --policies lru")[0]; row["hit_ratio"] != 0.75 || row["traced_hit_ratio"] != 0.75 {
+		t.Errorf("got %v", row)
+	}
+}
+
+func TestCompareOverTLSAndAtEqualResidentMemory(t *testing.T) {
+	server := program + " -p {port} -m {memory}"
+	var out bytes.Buffer
+	check(t, benchmarks.Run(t.Context(), "", append(strings.Fields("compare --tls --equal resident --memory 64 --keys 12k --value-size 8000 --rounds 1 --duration 100ms --output csv"),
+		"--server", "small="+server+" -m 32", "--server", "fitted="+server), nil, &out, io.Discard))
+	wantMatches(t, out.String(), `memory_mib,fitted,(2\d|3[0-6]),`, `refused_requests,fitted,0,`)
 }

@@ -28,9 +28,9 @@ type blocks struct {
 }
 
 // provide makes n blocks spare. A value that needs more than all of them may
-// overdraw, but only while the disk has nothing to do.
+// overdraw, one at a time.
 func (b *blocks) provide(n, streams int) bool {
-	if missing := n - len(b.spare); b.made+missing > b.allowed && missing > 0 && (b.sealed > 0 || n+streams <= b.allowed) {
+	if missing := n - len(b.spare); b.made+missing > b.allowed && missing > 0 && (b.made > b.allowed || n+streams <= b.allowed) {
 		return false
 	}
 	for len(b.spare) < n {

@@ -1,0 +1,112 @@
+package main
+
+import (
+	"encoding/json"
+	"net/http"
+	"net/http/httptest"
+	"net/http/httputil"
+	"net/url"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"sync/atomic"
+	"testing"
+)
+
+// browse returns the page at an address as a browser has it after some seconds.
+func browse(t *testing.T, address string) string {
+	// The browser's helpers may still write to this when it has ended, which would fail a TempDir.
+	profile, err := os.MkdirTemp(filepath.Dir(program), "browser")
+	check(t, err)
+	args := []string{
+		"--headless", "--disable-gpu", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync",
+		"--disable-quic", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+		"--user-data-dir=" + profile, "--virtual-time-budget=3500", "--dump-dom", address,
+	}
+	if os.Geteuid() == 0 {
+		args = append(args, "--no-sandbox")
+	}
+	page, _ := run(t, need(t, "chromium"), args...)
+	return page
+}
+
+func wantMatches(t *testing.T, text string, patterns ...string) {
+	t.Helper()
+	for _, pattern := range patterns {
+		if !regexp.MustCompile(pattern).MatchString(text) {
+			t.Errorf("no match for %s in:\n%s", pattern, text)
+		}
+	}
+}
+
+func TestThePageInABrowser(t *testing.T) {
+	d := start(t, "--admin", "0", "--policy", "lru", "-m", "8")
+	tmbench(t, strings.NewReader(strings.Repeat(repeat(2200, "%d\n"), 12)), "replay --trace - --value-size 4000 --server "+d.address)
+	wantMatches(t, browse(t, d.admin), `Switch to (lirs|tinylfu) for about \d+\.\d points more hits; twice the memory`, `<code>policy (lirs|tinylfu)</code>`,
+		`<code>cache_memlimit 16</code>`, `(?s)(<path class="series".*){4}`, `<td>32 MiB</td>`, `Evicted</td>.*?<td>[89]\d\.\d%`, `Request to reply</td><td>[\d.]+ [µm]s`,
+		`Send the cache "stats hotkeys"`, `id="outage" role="alert" hidden`, `(?s)<article hidden="">\s*<h2>Flash`)
+}
+
+const hostileKey = `<img/src=x/onerror="document.title='pwned'">\:` + "\xff"
+
+// startWithEverything returns a daemon with every feature on, whose gets miss keys that have expired.
+func startWithEverything(t *testing.T, args ...string) *daemon {
+	d := start(t, append(args, "--admin", "0", "--compress", "--flash", filepath.Join(t.TempDir(), "flash")+":16m")...)
+	talk(t, d.address, "set "+hostileKey+" 0 0 1\r\nx\r\n"+strings.Repeat("get "+hostileKey+"\r\n", 1000)+repeat(500, "set gone%d 0 -1 1\r\nx\r\nget gone%[1]d\r\n"))
+	return d
+}
+
+func TestThePageShowsAHostileKeyAsTextAndADeadServerAsDead(t *testing.T) {
+	d := startWithEverything(t, "--admin-keys")
+	target, err := url.Parse(d.admin)
+	check(t, err)
+	var polls atomic.Int32
+	dying := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path == "/stats.json" && polls.Add(1) > 1 {
+			panic(http.ErrAbortHandler)
+		}
+		httputil.NewSingleHostReverseProxy(target).ServeHTTP(w, r)
+	}))
+	defer dying.Close()
+	page := browse(t, dying.URL)
+	shown := regexp.QuoteMeta(`<td>&lt;img/src=x/onerror="document.title='pwned'"&gt;\`)
+	wantMatches(t, page, `id="hotkeys"><tr>`+shown+`:%FF</td>`, `id="prefixes"><tr>`+shown+`</td>`, `100.0% of the misses are on keys that had expired. More memory does not help`,
+		`<title>No answer`, `<body class="dead">`, `The server does not answer. The figures below are old`, `Memory saved`, `0 B of 1[56] MiB`)
+	if strings.Contains(page, "<img") {
+		t.Error("the key has become markup")
+	}
+}
+
+func TestTheAdminPortShowsKeysOnlyIfAskedTo(t *testing.T) {
+	discreet, open := startWithEverything(t), startWithEverything(t, "--admin-keys")
+	for _, path := range []string{"/stats.json", "/metrics", "/history.json"} {
+		if _, body := discreet.fetch("GET", path); strings.Contains(body, "pwned") || body == "" {
+			t.Errorf("%s: %s", path, body)
+		}
+	}
+	_, metrics := open.fetch("GET", "/metrics")
+	wantMatches(t, metrics, `\ntmcache_hot_key_gets_per_second{key="<img.*\\\\:%FF"} \d`, `\ntmcache_miss_cause_ratio{cause="expired"} 1\n`)
+}
+
+func TestTheDashboardAndTheAlertsNameMetricsThatExist(t *testing.T) {
+	if out, code := run(t, need(t, "promtool"), "check", "rules", "../../docs/alerts.yml"); code != 0 {
+		t.Error(out)
+	}
+	d := startWithEverything(t, "--admin-keys", "-m", "8")
+	tmbench(t, strings.NewReader(strings.Repeat(repeat(2200, "%d\n"), 12)), "replay --trace - --value-size 4000 --server "+d.address)
+	_, metrics := d.fetch("GET", "/metrics")
+	for _, file := range []string{"alerts.yml", "grafana.json"} {
+		text, err := os.ReadFile("../../docs/" + file)
+		check(t, err)
+		names := regexp.MustCompile(`\b(tmcache|memcached|process)_\w+`).FindAllString(string(text), -1)
+		if len(names) < 10 || file == "grafana.json" && !json.Valid(text) {
+			t.Errorf("%s is not what it should be", file)
+		}
+		for _, name := range names {
+			if !strings.Contains(metrics, "\n"+name+" ") && !strings.Contains(metrics, "\n"+name+"{") {
+				t.Errorf("%s names %s, which is no metric", file, name)
+			}
+		}
+	}
+}
