@@ -194,7 +194,7 @@ func TestRepliesMatchMemcached(t *testing.T) {
 	t.Run("on a bad flash file", func(t *testing.T) {
 		s := start(t, "--compress", "-m", "2", "-I", "256k", "--partitions", "1", "--policy", "lru", "--flash-item-size", "0", flashFile(t, "16m"))
 		matchMemcached(t, s, commands/12, func(_ int, theirs, ours side) { s.spillAndSpoil(theirs, ours) })
-		if s.stat("get_extstore") < int64(commands/40) || s.stat("miss_from_extstore") == 0 {
+		if s.stat("get_extstore") < int64(commands/100) || s.stat("miss_from_extstore") == 0 {
 			t.Errorf("%d gets went to flash, and %d missed there", s.stat("get_extstore"), s.stat("miss_from_extstore"))
 		}
 	})

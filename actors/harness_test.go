@@ -297,6 +297,6 @@ func (s *testServer) keyIn(index int, prefix string) string {
 }
 
 // admit serves a transport that does not count as a client.
-func (s *testServer) admit(t transport.Transport) *connection.Connection {
-	return s.listener.Admit(t, connection.Client{Network: "udp"})
+func (s *testServer) admit(t transport.Transport) {
+	s.listener.Admit(t, connection.Client{Network: "udp"})
 }

@@ -88,7 +88,8 @@ func (c *Connection) receive() bool {
 		c.visit(t.partition, &t.reserve)
 		return true
 	}
-	pieces := append(c.work.pieces[:0], t.room.Pieces[t.piece:min(len(t.room.Pieces), t.piece+transport.MaxPieces-1)]...)
+	pieces := c.work.pieces[:0]
+	pieces = append(pieces, t.room.Pieces[t.piece:min(len(t.room.Pieces), t.piece+transport.MaxPieces-1)]...)
 	pieces[0] = pieces[0][t.offset:]
 	in := &c.in
 	if t.room.Whole() && t.piece+len(pieces) == len(t.room.Pieces) && len(in.bytes) < cap(in.bytes) {

@@ -64,7 +64,7 @@ func (c *Control) setMemoryLimit(megabytes int64) *connection.Answer {
 		return refuse("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than " + strconv.Itoa(minMemoryLimit) + "m")
 	}
 	each, err := c.Config.PartitionMemory(megabytes << 20)
-	c.measure(false, func(_ int, m *partition.Measure) {
+	c.measure(func(_ int, m *partition.Measure) {
 		if err == nil && each > m.MaxLimit && region.SpaceLeft() < megabytes<<20*5/4 {
 			err = fmt.Errorf("a partition has address space for %d bytes", m.MaxLimit)
 		}

@@ -27,7 +27,7 @@ func (c *Control) writeSnapshot(out io.Writer) error {
 	now, version := c.Clock.Now(), uint32(snapshot.PlainVersion)
 	state, counts := snapshot.Record{Kind: snapshot.State}, make([]int, c.Config.Partitions)
 	m := partition.Drain{Block: new(snapshot.Block)}
-	c.measure(false, func(index int, m *partition.Measure) {
+	c.measure(func(index int, m *partition.Measure) {
 		state.CAS, state.Deadline = max(state.CAS, m.LastCAS), max(state.Deadline, now.Unix(m.FlushAt))
 		if counts[index] = int(m.Usage.Items); m.Usage.Packing.Items > 0 {
 			version = snapshot.Version

@@ -11,7 +11,7 @@ import (
 
 // dictionaries returns those that any partition holds.
 func (c *Control) dictionaries() (all []*pack.Dictionary) {
-	c.measure(false, func(_ int, m *partition.Measure) {
+	c.measure(func(_ int, m *partition.Measure) {
 		for _, d := range m.Dictionaries {
 			if !slices.Contains(all, d) {
 				all = append(all, d)

@@ -62,7 +62,7 @@ func (c *Control) itemStats(f *figures) {
 	if u := c.usage(); u.Items > 0 {
 		n, age, evictedIdle := &u.Counters, uint32(0), uint32(0)
 		c.survey(ageSamples, func(s cache.Sampled) { age = max(age, s.Idle) }, func() {})
-		c.measure(false, func(_ int, m *partition.Measure) { evictedIdle = max(evictedIdle, m.EvictedIdle) })
+		c.measure(func(_ int, m *partition.Measure) { evictedIdle = max(evictedIdle, m.EvictedIdle) })
 		f.add("items:"+classPrefix, "number", u.Items, "age", age, "mem_requested", u.ItemBytes, "evicted", n.Evictions,
 			"evicted_nonzero", n.EvictedNonzero, "evicted_time", evictedIdle,
 			"outofmemory", n.StoreNoMemory, "reclaimed", n.Reclaimed,
@@ -107,7 +107,7 @@ func (c *Control) connectionStats(f *figures) {
 }
 
 func (c *Control) partitionStats(f *figures) {
-	c.measure(false, func(index int, m *partition.Measure) {
+	c.measure(func(index int, m *partition.Measure) {
 		u := &m.Usage
 		f.add(fmt.Sprint(index, ":"), "items", u.Items, "bytes", u.ItemBytes, "limit", m.Limit,
 			"get_hits", u.Counters.Gets.Hits, "get_misses", u.Counters.Gets.Misses, "cmd_set", u.Counters.Sets,

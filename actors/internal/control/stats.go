@@ -32,16 +32,16 @@ func bit(b bool) int {
 }
 
 // measure visits the figures of each partition that answers.
-func (c *Control) measure(reset bool, visit func(index int, m *partition.Measure)) {
+func (c *Control) measure(visit func(index int, m *partition.Measure)) {
 	for i, box := range c.Partitions.Mailboxes {
-		if m := (partition.Measure{Reset: reset}); box.Ask(&m) {
+		if m := (partition.Measure{}); box.Ask(&m) {
 			visit(i, &m)
 		}
 	}
 }
 
 func (c *Control) usage() (total partition.Usage) {
-	c.measure(false, func(_ int, m *partition.Measure) { addUp(reflect.ValueOf(&total).Elem(), reflect.ValueOf(m.Usage)) })
+	c.measure(func(_ int, m *partition.Measure) { addUp(reflect.ValueOf(&total).Elem(), reflect.ValueOf(m.Usage)) })
 	return total
 }
 

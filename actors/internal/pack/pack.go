@@ -71,7 +71,7 @@ func pays(packed, plain int) bool { return packed <= plain-plain/8 }
 func encode(out, value []byte, d *Dictionary) []byte {
 	room := out[len(out):cap(out)]
 	if d == nil {
-		return out[:len(out)+len(s2.Encode(room, value))]
+		return out[:len(out)+len(s2.Encode(room, value))] //nolint:staticcheck // as below
 	}
 	return out[:len(out)+len(d.codec.Encode(room, value))] //nolint:staticcheck // its successor has no dictionaries
 }

@@ -54,14 +54,15 @@ func (p *Probe) Follows(hash uint64) bool { return fingerprint(hash)&p.fates.mas
 func (f *fates) find(hash uint64, add bool) *uint32 {
 	line, want := &f.lines[uint64(uint32(hash))*uint64(len(f.lines))>>32], fingerprint(hash)
 	at := slices.IndexFunc(line[:], func(entry uint32) bool { return entry&^fateMask == want || entry == 0 })
-	if !add && (at < 0 || line[at] == 0) {
-		return nil
-	} else if at < 0 {
-		at = lineSize - 1
-	} else if line[at] == 0 {
-		f.entries++
-	} else {
+	switch {
+	case at >= 0 && line[at] != 0:
 		want = line[at]
+	case !add:
+		return nil
+	case at < 0:
+		at = lineSize - 1
+	default:
+		f.entries++
 	}
 	copy(line[1:at+1], line[:])
 	line[0] = want

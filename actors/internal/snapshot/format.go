@@ -13,9 +13,10 @@ import (
 const (
 	magic = "tmcache-snapshot"
 	// PlainVersion has only plain items. It is still written where it suffices, so that
-	// an older release can read the file. Version adds forms, Dictionary and Flash.
+	// an older release can read the file.
 	PlainVersion = 1
-	Version      = 2
+	// Version adds forms, and the kinds Dictionary and Flash.
+	Version = 2
 
 	// headerSize is the magic, the version, the time of saving and their checksum.
 	headerSize = len(magic) + 4 + 8 + 4
@@ -84,7 +85,8 @@ func (b *Block) Add(r Record, size int) []byte {
 
 // AddHead appends a record without its value, which must follow the block when that is written.
 func (b *Block) AddHead(r Record, size int) {
-	out := append(*b, byte(r.Kind), r.Marks|r.Form<<formShift, byte(len(r.Key)))
+	out := *b
+	out = append(out, byte(r.Kind), r.Marks|r.Form<<formShift, byte(len(r.Key)))
 	out = binary.LittleEndian.AppendUint32(out, uint32(size))
 	out = binary.LittleEndian.AppendUint32(out, r.Flags)
 	out = binary.LittleEndian.AppendUint32(out, r.Idle)

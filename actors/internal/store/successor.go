@@ -1,6 +1,10 @@
 package store
 
-import "tmcache/actors/internal/region"
+import (
+	"slices"
+
+	"tmcache/actors/internal/region"
+)
 
 // Pages, index, tables and timers are all sized for a store's limit. So a limit
 // that is much lower gets a new store, the successor, which takes over the items
@@ -38,7 +42,7 @@ func (s *Store) setLimit(limit int64) {
 }
 
 func (s *Store) succeed(former *Store) {
-	s.formers, former.formers = append(former.formers, former), nil
+	s.formers, former.formers = slices.Concat(former.formers, []*Store{former}), nil
 	s.ceiling, s.busy = max(former.ceiling, former.footprint(), s.options.Limit), true
 	former.options.NoEvict = true
 	if former.pinned != 0 {

@@ -52,6 +52,7 @@ func (g *group) serve() {
 		s.mu.Lock()
 		s.fetched = detach(s.fetched)
 		_ = s.sendStaged() // the connection's next call meets the error again
+		s.move()
 		s.mu.Unlock()
 	}
 	clear(g.sockets)

@@ -22,11 +22,13 @@ type Loops struct {
 	loops   []*loop
 	stop    int // an eventfd that every loop watches
 	running sync.WaitGroup
+	spread  spread
 }
 
 type loop struct {
+	all     *Loops
 	epoll   int
-	load    atomic.Int32
+	load    atomic.Int32                             // sockets whose home it is
 	mu      sync.Mutex                               // for writers of sockets
 	sockets atomic.Pointer[[]atomic.Pointer[socket]] // by descriptor
 }
@@ -38,8 +40,9 @@ func NewLoops(n int) (*Loops, error) {
 		return nil, err
 	}
 	all := &Loops{stop: stop}
+	all.spread.start(n)
 	for range n {
-		l := &loop{}
+		l := &loop{all: all}
 		l.sockets.Store(new([]atomic.Pointer[socket]))
 		if l.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err == nil {
 			err = unix.EpollCtl(l.epoll, unix.EPOLL_CTL_ADD, stop, &unix.EpollEvent{Events: unix.EPOLLIN, Fd: -1})
@@ -54,17 +57,21 @@ func NewLoops(n int) (*Loops, error) {
 	return all, nil
 }
 
-// adopt gives a descriptor to the least loaded loop.
+// adopt makes the least loaded loop a descriptor's home.
 func (all *Loops) adopt(fd int) *socket {
-	s := &socket{fd: fd, loop: all.loops[0]}
-	for _, l := range all.loops {
-		if l.load.Load() < s.loop.load.Load() {
-			s.loop = l
+	s := &socket{fd: fd}
+	for i, l := range all.loops {
+		if l.load.Load() < all.loops[s.home].load.Load() {
+			s.home = int32(i)
 		}
 	}
-	s.loop.load.Add(1)
+	all.loops[s.home].load.Add(1)
+	s.loop = all.serving(s)
 	return s
 }
+
+// serving returns the loop that is to serve a socket now.
+func (all *Loops) serving(s *socket) *loop { return all.loops[s.home%all.spread.inUse.Load()] }
 
 // Close stops the loops, whose sockets must all be closed.
 func (all *Loops) Close() {
@@ -84,6 +91,7 @@ func (all *Loops) Close() {
 // back would cost more than a request does.
 func (l *loop) run(hold bool) {
 	events, ready := make([]unix.EpollEvent, eventsPerWait), new(group)
+	var meter meter
 	for n, served := 0, 0; ; {
 		if served += n; served >= eventsPerRenewal {
 			served = 0
@@ -94,6 +102,7 @@ func (l *loop) run(hold bool) {
 		} else {
 			n, _ = unix.EpollWait(l.epoll, events, -1) // it fails only when interrupted
 		}
+		meter.wake()
 		sockets := *l.sockets.Load()
 		for _, event := range events[:max(n, 0)] {
 			if event.Fd < 0 {
@@ -107,6 +116,7 @@ func (l *loop) run(hold bool) {
 			}
 		}
 		ready.serve()
+		meter.rest(&l.all.spread)
 	}
 }
 

@@ -21,7 +21,7 @@ const (
 // the kernel is converted within the call's own expression, which keeps it alive.
 type socket struct {
 	fd     int
-	loop   *loop
+	home   int32 // the loop that serves it while all are in use
 	ready  func()
 	door   *door         // of a listening socket, which uses nothing below
 	events atomic.Uint32 // reported by epoll; EPOLLIN is cleared when input is drained
@@ -29,23 +29,45 @@ type socket struct {
 	// The loop reads ahead and sends behind, while the connection may be on
 	// another goroutine. Outside a group, fetched and staged are leftovers on the heap.
 	mu      sync.Mutex
+	loop    *loop
+	closed  bool
 	hungry  bool   // the connection is waiting for a new request
 	fetched []byte // read, but not yet handed over
 	staged  []byte // written, but not yet sent; it has room only within a group
 }
 
 func (s *socket) Start(ready func()) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	s.ready = ready
 	s.loop.set(s.fd, s)
-	return s.control(unix.EPOLL_CTL_ADD)
+	return s.control(s.loop, unix.EPOLL_CTL_ADD)
+}
+
+// move takes the socket to the loop that is to serve it, if that is another. Its own
+// loop calls this, under the lock. The new one reports it at once, so no event is lost.
+func (s *socket) move() {
+	to := s.loop.all.serving(s)
+	if to == s.loop || s.closed {
+		return
+	}
+	if to.set(s.fd, s); s.control(to, unix.EPOLL_CTL_ADD) == nil {
+		_ = s.control(s.loop, unix.EPOLL_CTL_DEL) // it is there
+		s.loop, to = to, s.loop
+	}
+	to.set(s.fd, nil)
 }
 
 // Yield has epoll report the socket again, behind the events already waiting. If
 // it is neither readable nor writable, that happens once it is.
-func (s *socket) Yield() { _ = s.control(unix.EPOLL_CTL_MOD) }
+func (s *socket) Yield() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	_ = s.control(s.loop, unix.EPOLL_CTL_MOD)
+}
 
-func (s *socket) control(op int) error {
-	return unix.EpollCtl(s.loop.epoll, op, s.fd, &unix.EpollEvent{Events: interest, Fd: int32(s.fd)})
+func (s *socket) control(l *loop, op int) error {
+	return unix.EpollCtl(l.epoll, op, s.fd, &unix.EpollEvent{Events: interest, Fd: int32(s.fd)})
 }
 
 func (s *socket) Read(p []byte) (n int, err error) {
@@ -157,10 +179,10 @@ func outcome(n uintptr, errno unix.Errno) (int, error) {
 func (s *socket) Close(done func()) {
 	s.mu.Lock()
 	_ = s.sendStaged()
-	s.hungry, s.staged = false, nil
+	s.hungry, s.staged, s.closed = false, nil, true
 	s.mu.Unlock()
 	s.loop.set(s.fd, nil)
-	s.loop.load.Add(-1)
+	s.loop.all.loops[s.home].load.Add(-1)
 	done()
 	_, _, _ = unix.RawSyscall(unix.SYS_CLOSE, uintptr(s.fd), 0, 0)
 }

@@ -129,11 +129,12 @@ func (r *replayer) answer(record *trace.Record) error {
 			line, err = r.line()
 		}
 	}
-	if err != nil {
+	switch {
+	case err != nil:
 		return err
-	} else if !hit && bytes.HasPrefix(line, []byte("SERVER_ERROR")) {
+	case !hit && bytes.HasPrefix(line, []byte("SERVER_ERROR")):
 		r.Refused++ // and to a client that is a miss
-	} else if string(line) != "END" {
+	case string(line) != "END":
 		return unexpected(line, "a get")
 	}
 	r.Requests++

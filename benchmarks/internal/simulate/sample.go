@@ -20,7 +20,8 @@ func (r *run) correct(s *Survey) {
 	var variance float64
 	mean := (misses - slope*gets) / keyGroups
 	for _, g := range r.groups {
-		variance += math.Pow(g.misses-slope*g.gets-mean, 2) * keyGroups / (keyGroups - 1)
+		deviation := g.misses - slope*g.gets - mean
+		variance += deviation * deviation * keyGroups / (keyGroups - 1)
 	}
 	r.Margin = 2 * scale * math.Sqrt(variance*(1-s.Sample)) / gets
 	r.Hits = max(r.Requests-int64(math.Round(misses*scale)), 0)
@@ -28,7 +29,7 @@ func (r *run) correct(s *Survey) {
 	if r.Traced >= 0 {
 		r.Traced = max(1-(1-r.Traced)*scale, 0)
 	}
-	if s.Facts.Hits > 0 && r.Requests == s.Gets {
-		r.Traced = float64(s.Facts.Hits) / float64(s.Facts.Gets)
+	if s.Hits > 0 && r.Requests == s.Gets {
+		r.Traced = float64(s.Hits) / float64(s.Facts.Gets)
 	}
 }

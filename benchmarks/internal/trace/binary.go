@@ -81,11 +81,12 @@ func looksLikeOracle(head []byte) bool {
 func looksLikeCache2k(head []byte) bool {
 	var first, others int
 	for i := 0; i+4 <= len(head); i += 4 {
-		if head[i] > 3 {
+		switch {
+		case head[i] > 3:
 			return false
-		} else if i%8 == 0 && bytes.Equal(head[i:i+4], head[:4]) {
+		case i%8 == 0 && bytes.Equal(head[i:i+4], head[:4]):
 			first++
-		} else if i%8 == 0 {
+		case i%8 == 0:
 			others++
 		}
 	}
