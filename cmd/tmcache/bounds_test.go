@@ -9,7 +9,9 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync/atomic"
@@ -242,4 +244,54 @@ func BenchmarkSnapshot(b *testing.B) {
 	b.ReportMetric(float64(info.Size())/1e6/time.Since(began).Seconds(), "MB/s-loading")
 	b.ReportMetric(float64(info.Size())/1e6/saving.Seconds(), "MB/s-saving")
 	b.ReportMetric(max(peak, d.peakMiB())-limit, "MiB-over-limit")
+}
+
+// BenchmarkLongValue stores and gets a value of 64 MB. With MEMCACHED set to that
+// program, it takes turns with it.
+func BenchmarkLongValue(b *testing.B) {
+	args := strings.Fields("-m 1024 -I 64m -t 2 -l 127.0.0.1")
+	servers := map[string]*daemon{"tmcache": start(b, args...)}
+	if peer := os.Getenv("MEMCACHED"); peer != "" {
+		port := freePort(b)
+		d := &daemon{t: b, cmd: exec.Command(peer, append(args, "-u", "root", "-p", port)...), address: "127.0.0.1:" + port}
+		check(b, d.cmd.Start())
+		defer d.stop(syscall.SIGKILL)
+		time.Sleep(time.Second)
+		servers["memcached"] = d
+	}
+	const size, rounds = 64_000_000, 9
+	request, waits := fmt.Appendf(nil, "ms long %d q\r\n%s\r\nmg long v\r\n", size, strings.Repeat("v", size)), map[string][]float64{}
+	for range rounds {
+		for name, d := range servers {
+			conn := d.dial()
+			waits[name] = append(waits[name], d.longestWait(func() {
+				_, _ = conn.Write(request)
+				_, err := io.CopyN(io.Discard, conn, size)
+				check(b, err)
+			}))
+			check(b, conn.Close())
+		}
+	}
+	for name, longest := range waits {
+		slices.Sort(longest)
+		b.ReportMetric(longest[rounds/2], "ms-"+name)
+	}
+}
+
+// BenchmarkFlashRestart stores 400 MB of 10 KB values at 100 MB/s into -m 64, and restarts.
+func BenchmarkFlashRestart(b *testing.B) {
+	const values, size, perMillisecond = 40_000, 10_000, 10
+	folder := b.TempDir()
+	args := []string{"-m", "64", "--snapshot", filepath.Join(folder, "snapshot"), "--flash", filepath.Join(folder, "flash") + ":1g"}
+	d, began := start(b, args...), time.Now()
+	conn := d.dial()
+	for i := range values {
+		_, _ = fmt.Fprintf(conn, "ms k%d %d q\r\n%s\r\n", i, size, filler[:size])
+		time.Sleep(time.Until(began.Add(time.Duration(i/perMillisecond) * time.Millisecond)))
+	}
+	b.ReportMetric(values*size/1e6/time.Since(began).Seconds(), "MB/s-stored")
+	eventually(b, "the last store", func() bool { return d.stat("cmd_set") == values })
+	d.stop(syscall.SIGTERM)
+	replies := talk(b, start(b, args...).address, repeat(values, "mg k%d v\r\n"))
+	b.ReportMetric(100*float64(strings.Count(replies, "VA "))/values, "%-there")
 }

@@ -77,18 +77,22 @@ func (l *learner) digest(batch *pack.Samples) {
 		l.kinds[k].plain *= memory
 		l.kinds[k].stored *= memory
 	}
-	stored := 0
+	stored, studied := 0, 0
 	for _, value := range batch.Values {
 		k := pack.KindOf(value)
 		cost := pack.Cost(l.room, value, l.plan.Dictionaries[k])
 		l.kinds[k].plain += float64(len(value))
 		l.kinds[k].stored += float64(cost)
-		if stored += cost; l.lesson != nil {
-			l.lesson.study(l.room, k, value, cost)
+		if stored += cost; l.lesson != nil && l.lesson.subject[k] {
+			l.lesson.study(l.room, value, cost)
+			studied += cost
 		}
 	}
 	if float64(stored) > unlearned*float64(pack.Cost(l.room, batch.Bytes, nil)) {
 		l.plan.Interval, l.rest = min(l.plan.Interval, eagerInterval), 0
+		if studied < stored/pack.Kinds { // the lesson is about values that no longer come
+			l.lesson = nil
+		}
 	}
 
 	switch l.rest--; {

@@ -28,10 +28,9 @@ func newLesson(s subject, size int) *lesson {
 	return &lesson{subject: s, size: size, pile: make([]byte, 0, 2*size)}
 }
 
-// study takes a sample, which costs so much to store as things are.
-func (l *lesson) study(room []byte, kind int, value []byte, cost int) {
+// study takes a sample of the subject, which costs so much to store as things are.
+func (l *lesson) study(room []byte, value []byte, cost int) {
 	switch {
-	case !l.subject[kind]:
 	case l.candidate != nil:
 		l.plain, l.before, l.now = l.plain+len(value), l.before+cost, l.now+pack.Cost(room, value, l.candidate)
 	case len(l.pile) < cap(l.pile):
