@@ -8,14 +8,7 @@ import (
 	"tmcache/actors/internal/rig"
 )
 
-func (s *testServer) advice(name string) string {
-	for _, stat := range s.Stats("policies") {
-		if stat.Name == name {
-			return stat.Value
-		}
-	}
-	return ""
-}
+func (s *testServer) advice(name string) string { return s.group("policies")[name] }
 
 // sampling reports whether gets on absent keys reach the advisor.
 func (s *testServer) sampling(c *testClient) bool {
@@ -85,5 +78,19 @@ func TestAutoFindsThePolicyForALoop(t *testing.T) {
 func TestAnEmptyCacheHasTooLittleData(t *testing.T) {
 	if s := start(t); s.advice("status") != "too_little_data" || s.errors.Load() != 0 {
 		t.Error(s.errors.last.Load())
+	}
+}
+
+func TestAutoTakesGDSFBeforeACacheOfMixedSizesIsFull(t *testing.T) {
+	s := start(t, "-m", "32")
+	c := s.dial()
+	for round := 0; s.advice("active") != "gdsf"; round++ {
+		for _, size := range []int{50, 500, 5000} {
+			c.present(fmt.Sprint("k", round, "-", size, "-"), 50)
+			c.fill(fmt.Sprint("k", round, "-", size, "-"), 50, size, "")
+		}
+		if s.tick(); s.stat("evictions") > 0 {
+			t.Fatal("it evicts under", s.advice("active"))
+		}
 	}
 }

@@ -72,6 +72,9 @@ func (c *Control) setMemoryLimit(megabytes int64) *connection.Answer {
 	if err != nil {
 		return refuse("MEMLIMIT_ADJUST_FAILED " + err.Error())
 	}
+	if c.Volume != nil {
+		c.Volume.SetBuffers(c.Config.FlashMemory(megabytes << 20))
+	}
 	return outcome(c.Steward.Ask(&steward.SetLimit{Limit: megabytes << 20, Each: each}))
 }
 

@@ -75,7 +75,7 @@ func (l *loader) Load(records []snapshot.Record) (err error) {
 			}
 		case snapshot.Flash:
 			if l.saved.Flash = l.Volume != nil && l.Volume.Adopt(r.Value); !l.saved.Flash {
-				l.Log.Warn("the items on flash are left out, since the flash file is not the one that was saved with the snapshot")
+				l.Log.Warn("the items on flash are left out, since the flash file is not the one that was saved with the snapshot, or its size is very different")
 			}
 		default:
 			routed, index := l.route(r)

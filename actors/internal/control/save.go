@@ -33,7 +33,7 @@ func (c *Control) writeSnapshot(out io.Writer) error {
 			version = snapshot.Version
 		}
 	})
-	if c.addReferences(m.Block); len(*m.Block) > 0 {
+	if c.addReferences(m.Block); len(*m.Block) > 0 || c.Volume != nil {
 		version = snapshot.Version
 	}
 	w, err := snapshot.NewWriter(out, version, now.Unix(now.Now))

@@ -1,5 +1,5 @@
 // Package snapshot is the file in which a cache survives a restart.
-// docs/operations.md describes the format; a change to it needs a new version,
+// docs/formats.md describes the format; a change to it needs a new version,
 // and every older version must stay readable.
 package snapshot
 

@@ -50,6 +50,10 @@ func (b *blocks) release(block *Block) {
 		b.spare = append(b.spare, block)
 		return
 	}
+	b.drop(block)
+}
+
+func (b *blocks) drop(block *Block) {
 	b.made--
 	go region.Unmap(block.bytes)
 }

@@ -69,16 +69,18 @@ func (v *Volume) claim() error {
 const (
 	stateSize    = 8 + 4 + 8
 	segmentState = 2 + 4
+	// maxAdopted bounds the segments of a file that has grown, so that the state fits a record.
+	maxAdopted = 4 * maxSegments
 )
 
 // Adopt takes up the records that a snapshot's state describes. It reports false if
-// the file is not as it was when that was saved.
+// the file is not as it was when that was saved, or its size has changed too much.
 func (v *Volume) Adopt(state []byte) bool {
 	if len(state) < stateSize || v.seal == 0 || binary.LittleEndian.Uint64(state) != v.seal || v.adopted {
 		return false
 	}
 	size := int64(binary.LittleEndian.Uint64(state[12:]))
-	if size < BlockSize || size%BlockSize != 0 || size > v.options.Size/2 {
+	if size < BlockSize || size%BlockSize != 0 || size > v.options.Size/2 || v.options.Size/size > maxAdopted {
 		return false
 	}
 	v.mu.Lock()

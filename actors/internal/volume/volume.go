@@ -95,12 +95,23 @@ type Figures struct {
 func (v *Volume) divide(segmentSize int64) {
 	if o := &v.options; segmentSize == 0 {
 		segmentSize = min(max(min(o.Size/wantedSegments, usualSegment), 4*o.MaxValue), o.Size/leastSegments)
-		segmentSize = max(segmentSize, min(o.MaxValue+BlockSize, o.Size/4), o.Size/maxSegments, BlockSize)
+		segmentSize = max(segmentSize, min(o.MaxValue+BlockSize+2*headerSize, o.Size/4), o.Size/maxSegments, BlockSize)
 	}
 	v.segmentSize = segmentSize / BlockSize * BlockSize
 	v.segments = make([]segment, v.options.Size/v.segmentSize)
 	// Open blocks leave most of the buffers to those that wait for the disk.
 	v.streams = make([]stream, max(min(maxStreams, len(v.segments)/8, v.blocks.allowed/3), 1))
+}
+
+// SetBuffers changes the bytes of blocks. Each stream keeps one, and two can wait for the disk.
+func (v *Volume) SetBuffers(bytes int64) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	b := &v.blocks
+	b.allowed = max(int(bytes/BlockSize), len(v.streams)+2)
+	for ; b.made > b.allowed && len(b.spare) > 0; b.spare = b.spare[:len(b.spare)-1] {
+		b.drop(b.spare[len(b.spare)-1])
+	}
 }
 
 // Figures returns how the volume stands.
