@@ -110,7 +110,10 @@ func TestTLSWithClientCertificatesAndReload(t *testing.T) {
 	check(t, os.WriteFile(chain, []byte(second), 0o600))
 	check(t, s.Reload(""))
 	dial(second, member).expect("mg a\r\n", "HD\r\n")
-	before.expect("mg a\r\n", "HD\r\n")
+	before.expect("mg a\r\nrefresh_certs\r\n", "HD\r\nOK\r\n")
+	if age := s.stat("time_since_server_cert_refresh"); age < 0 || age > 60 {
+		t.Errorf("the certificates were read %d seconds ago", age)
+	}
 }
 
 func TestUnixSocket(t *testing.T) {
