@@ -92,7 +92,8 @@ func (b *Block) AddHead(r Record, size int) {
 	out = binary.LittleEndian.AppendUint32(out, r.Idle)
 	out = binary.LittleEndian.AppendUint64(out, r.CAS)
 	out = binary.LittleEndian.AppendUint64(out, uint64(r.Deadline))
-	*b = append(out, r.Key...)
+	out = append(out, r.Key...)
+	*b = out
 }
 
 // Full reports whether the block is long enough to be written.
