@@ -109,6 +109,7 @@ func TestADictionaryGoesWithItsLastItem(t *testing.T) {
 }
 
 func TestAFullCompressedCacheComesBackWholeWithTheFlagOnOrOff(t *testing.T) {
+	heavy(t)
 	s := startSaving(t, "-m", "8", "--policy", "lru")
 	plain := s.dial().records("plain", 50, 2, 500)
 	s = s.restart(0, "-m", "8", "--policy", "lru", "--compress")

@@ -17,7 +17,11 @@ import (
 func (s *testServer) spill(prefix string, count, size int) (values []string) {
 	c, random := s.dial(), rand.New(rand.NewPCG(3, uint64(size)))
 	for i := range count {
-		values = append(values, rig.Record(random, 1, size))
+		if i == 0 || s.config.Compress {
+			values = append(values, rig.Record(random, 1, size))
+		} else {
+			values = append(values, fmt.Sprint(i)+values[0])
+		}
 		c.set(fmt.Sprint(prefix, i), values[i])
 		s.settle()
 	}
@@ -39,6 +43,7 @@ func (s *testServer) flashFlag() string {
 }
 
 func TestFlashHoldsManyTimesTheMemoryUnderEveryPolicy(t *testing.T) {
+	heavy(t)
 	for _, policy := range policies.Names() {
 		s := start(t, "-m", "4", "-I", "128k", "--policy", policy, flashFile(t, "32m"))
 		values := s.spill("k", 2000, 8000)
@@ -125,6 +130,7 @@ func TestABadDiskIsAMissAndACounter(t *testing.T) {
 }
 
 func TestAFullFlashFileKeepsItsSizeAndPrefersShortValues(t *testing.T) {
+	heavy(t)
 	s := start(t, "-m", "32", "-I", "128k", "--partitions", "1", "--policy", "lru", flashFile(t, "40m"))
 	short, long := s.spill("short", 3000, 1000), s.spill("long", 1200, 100_000)
 	c := s.dial()
@@ -136,6 +142,7 @@ func TestAFullFlashFileKeepsItsSizeAndPrefersShortValues(t *testing.T) {
 }
 
 func TestStubsGiveWayToShortValuesThatAreUsed(t *testing.T) {
+	heavy(t)
 	for _, policy := range []string{"lru", "s3fifo", "gdsf"} {
 		s := start(t, "-m", "4", "-I", "64k", "--partitions", "1", "--policy", policy, flashFile(t, "128m"))
 		c := s.dial()
@@ -159,6 +166,7 @@ func TestStubsGiveWayToShortValuesThatAreUsed(t *testing.T) {
 }
 
 func TestWearIsBounded(t *testing.T) {
+	heavy(t)
 	s := start(t, "-m", "4", "-I", "128k", flashFile(t, "64m"), "--flash-writes-per-day", "16m")
 	for hour := range 24 {
 		s.spill(fmt.Sprint("hour", hour, "-"), 30, 100_000)

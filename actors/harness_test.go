@@ -300,3 +300,10 @@ func (s *testServer) keyIn(index int, prefix string) string {
 func (s *testServer) admit(t transport.Transport) {
 	s.listener.Admit(t, connection.Client{Network: "udp"})
 }
+
+// heavy marks a test of capacity, which a second transport or the race detector would add little to.
+func heavy(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the full run has this")
+	}
+}

@@ -178,6 +178,7 @@ func TestALowerLimitLeavesTheCacheFullWhileClientsWrite(t *testing.T) {
 }
 
 func TestTheLongestValueIsStoredInACacheOfTinyOnes(t *testing.T) {
+	heavy(t)
 	eachTransport(t, func(t *testing.T, transport string) {
 		for size, args := range map[int]string{12 << 20: "-I 12m --partitions 1", 1 << 20: "--partitions 4 --policy simplelru"} {
 			c, value := start(t, strings.Fields(transport+" -m 16 "+args)...).dial(), strings.Repeat("v", size)

@@ -130,6 +130,7 @@ func TestABadSnapshotPathStopsTheStart(t *testing.T) {
 }
 
 func TestAFullCacheComesBackWhole(t *testing.T) {
+	heavy(t)
 	for _, size := range []int{100, 5000, 700_000} {
 		s := startSaving(t, "-m", "24", "--policy", "lru")
 		s.dial().fill("k", 40<<20/(size+50), size, "")

@@ -42,6 +42,9 @@ func publicTrace(t *testing.T, name string) string {
 }
 
 func TestReferenceTable(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the full run has this")
+	}
 	var gaps, long float64
 	for _, want := range reference {
 		rows := simulated(t, "", fmt.Sprintf("--trace %s --items %d --policies lru,2q,arc,s3fifo,sieve,tinylfu,lirs,opt,auto", publicTrace(t, want.file), want.items))
