@@ -99,7 +99,7 @@ type Cache struct {
 // New returns an empty cache.
 func New(options Options, ledger *Ledger) (c *Cache, err error) {
 	c = &Cache{Ledger: ledger, options: options, holds: newHolds(options.MaxHolds), Flushed: func() {}, startLimit: options.Limit}
-	options.Keeper = (*keeper)(c)
+	options.Keeper, options.Spills = (*keeper)(c), options.Flash != nil
 	if c.Store, err = store.New(options.Options, &ledger.Counters.Counters); err != nil {
 		return nil, err
 	}
@@ -153,19 +153,20 @@ func (c *Cache) Holds() int { return c.holds.queue.Len() }
 func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Transfer) bool {
 	*res = wire.Result{}
 	found, had := c.find(hash, r.Key, r.Op == wire.Get), 0
-	if found && c.item.Form != 0 {
+	if found && c.item.Form == 0 {
+		had = c.item.Size
+	} else if found {
 		var ready bool
 		if ready, res.Status = c.prepare(r, hash, t); !ready || res.Status != 0 {
 			return ready
 		}
-		found = c.item.ID != 0
-	}
-	if found {
-		had = c.size()
+		if found = c.item.ID != 0; found {
+			had = c.size()
+		}
 	}
 	switch r.Op {
 	case wire.Get:
-		if found && !c.fetch(r, res, t) {
+		if found && !c.fetch(r, had, res, t) {
 			return false
 		}
 		if res.Status = c.get(r, hash, found, res); t.Detour != nil && t.Detour.Stage == Served {

@@ -70,10 +70,13 @@ func (d *Detour) Obtain(stored []byte, ok bool) {
 // prepare readies c.item, which is not plain, for a request. It reports false if the request
 // has to take a detour, and a status if that has ended it. It may remove the item.
 func (c *Cache) prepare(r *wire.Request, hash uint64, t *Transfer) (ready bool, status wire.Status) {
+	if r.Op == wire.Get && c.item.Form == store.Packed {
+		return true, 0
+	}
 	b := bodyIn(c.Store, &c.item)
 	reads := r.Op == wire.Get && r.Has(wire.WantValue) && (!r.Has(wire.CompareCAS) || !c.matches(r))
 	changes := c.changes(r)
-	if !changes && (!reads || b.place == 0) {
+	if !changes && !reads {
 		return true, 0
 	} else if b.place == 0 && b.size <= pack.Short {
 		return true, c.unpack(r.Key, hash, b)

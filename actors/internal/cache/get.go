@@ -10,23 +10,23 @@ import (
 // than copying it.
 const LendFrom = 8 << 10
 
-// fetch hands over the value of c.item, if the request wants it. It reports false if it cannot.
-func (c *Cache) fetch(r *wire.Request, res *wire.Result, t *Transfer) bool {
+// fetch hands over the value of c.item, of a plain size, if the request wants it. It reports false if it cannot.
+func (c *Cache) fetch(r *wire.Request, size int, res *wire.Result, t *Transfer) bool {
 	it := &c.item
-	switch res.Size = uint32(c.size()); {
+	switch res.Size = uint32(size); {
 	case r.Has(wire.CompareCAS) && c.matches(r):
 		res.Marks = wire.Unchanged
 	case !r.Has(wire.WantValue):
 	case it.Form&store.OnFlash != 0:
 		res.Value, t.Detour.Stage = t.Detour.Value, Served
 	case it.Form == store.Packed:
-		b := bodyIn(c.Store, it)
-		if b.stored+b.size > len(t.Room) {
-			res.Size = uint32(b.stored + b.size)
+		if it.Size+size > len(t.Room) {
+			res.Size = uint32(it.Size + size)
 			return false
 		}
-		res.Value, t.Packed = t.Room[:b.stored+b.size], pack.Value{Bytes: t.Room[:b.stored], Dictionary: c.dictionaries[b.dictionary].Dictionary}
+		res.Value, t.Packed.Bytes = t.Room[:it.Size+size], t.Room[:it.Size]
 		c.Value(it, t.Packed.Bytes)
+		t.Packed.Dictionary = c.dictionaries[t.Packed.Bytes[0]&pack.MaxID].Dictionary
 	case it.Size >= LendFrom && t.Out != nil && c.Lend(it, t.Out):
 		t.Lent = true
 	case it.Size > len(t.Room):

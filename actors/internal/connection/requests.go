@@ -156,7 +156,9 @@ func (c *Connection) encode() {
 			s.Detour = nil
 		}
 	}
-	c.releaseDetours()
+	if c.work.detours.buffer != nil {
+		c.releaseDetours()
+	}
 	if b.Encoded(); b.Spill != nil {
 		c.account.Give(b.Spill)
 		b.Spill = nil

@@ -71,10 +71,12 @@ func (f *fates) find(hash uint64, add bool) *uint32 {
 
 // Note records what has become of a key, in a partition with so many items.
 func (p *Probe) Note(hash uint64, fate Cause, items int) {
-	if !p.Follows(hash) {
-		return
+	if fingerprint(hash)&p.fates.mask == 0 {
+		p.fates.note(hash, fate, items)
 	}
-	f := &p.fates
+}
+
+func (f *fates) note(hash uint64, fate Cause, items int) {
 	entry := f.find(hash, true)
 	*entry = *entry&^fateMask | uint32(fate)
 	if size, shift := len(f.lines)*lineSize, bits.OnesCount32(f.mask); f.entries > size/2 && items>>(shift+1) > size/depth && shift < maxShift {

@@ -25,6 +25,7 @@ const (
 	keyShift   = 16
 	marksShift = 24
 	tailAt     = 12
+	formAt     = tailAt + 1
 	usedAt     = 20
 	keyAt      = layout.Header
 
@@ -116,7 +117,7 @@ func (s *Store) shape(id ID) (keyLength int, marks Marks) {
 	return int(uint8(word >> keyShift)), Marks(word >> marksShift)
 }
 
-func (s *Store) form(id ID) Form { return Form(s.from(id)[tailAt+1] >> (formShift - 8)) }
+func (s *Store) form(id ID) Form { return Form(s.bytes[int(id)*4+formAt] >> (formShift - 8)) }
 
 // Key returns an item's key, valid as long as its ID.
 func (s *Store) Key(id ID) []byte {

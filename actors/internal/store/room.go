@@ -95,7 +95,7 @@ func (s *Store) noteFull(sparePages int) {
 }
 
 func (s *Store) evict() bool {
-	if s.effort += itemEffort; s.evictStub(maxShelf) {
+	if s.effort += itemEffort; s.shelf.count > 0 && s.evictStub(maxShelf) {
 		return true
 	}
 	id := s.policy.Evict()
@@ -106,12 +106,9 @@ func (s *Store) evict() bool {
 	if id == 0 {
 		return s.evictStub(0)
 	}
-	if stub, short := s.options.Keeper.Spill(s, id); short {
-		s.giveWay(id)
-	} else if stub != nil && s.spill(id, stub) {
-		return true
+	if !s.options.Spills || !s.offer(id) {
+		s.evictFrom(s, id, s.Hash(id))
 	}
-	s.evictFrom(s, id, s.Hash(id))
 	return true
 }
 

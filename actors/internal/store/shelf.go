@@ -84,6 +84,15 @@ func (s *Store) next() ID {
 	return id
 }
 
+// offer reports whether flash has taken the value of an item that the policy has forgotten.
+func (s *Store) offer(id ID) bool {
+	stub, short := s.options.Keeper.Spill(s, id)
+	if short {
+		s.giveWay(id)
+	}
+	return stub != nil && s.spill(id, stub)
+}
+
 // spill puts a stub in place of an item that the policy has forgotten. A stub needs
 // less room than it frees, so it may overdraw the limit by a page until Work runs.
 func (s *Store) spill(id ID, stub []byte) bool {

@@ -28,6 +28,7 @@ type Options struct {
 	NoEvict   bool
 	HugePages bool
 	Keeper    Keeper
+	Spills    bool // the Keeper may take evicted values
 }
 
 // Keeper is told what becomes of items. It may read the item, which owner has, and nothing else.
