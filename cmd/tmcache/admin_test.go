@@ -149,3 +149,14 @@ func TestCompareOverTLSAndAtEqualResidentMemory(t *testing.T) {
 		"--server", "small="+server+" -m 32", "--server", "fitted="+server), nil, &out, io.Discard))
 	wantMatches(t, out.String(), `memory_mib,fitted,(2\d|3[0-6]),`, `refused_requests,fitted,0,`)
 }
+
+func TestAFillSurvivesAFewStoresWithoutMemory(t *testing.T) {
+	d := start(t, "-m", "4", "-M")
+	load := func(keys int) error {
+		return benchmarks.Run(t.Context(), "", strings.Fields(fmt.Sprint("load --get-ratio 1 --duration 10ms --value-size 1000 --server ", d.address, " --keys ", keys)), nil, io.Discard, io.Discard)
+	}
+	if err := load(10_000); err == nil || !strings.Contains(err.Error(), "out of memory") {
+		t.Errorf("got %v", err)
+	}
+	check(t, load(d.stat("curr_items")+10))
+}

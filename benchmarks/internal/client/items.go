@@ -94,8 +94,10 @@ func (it *Items) appendSet(out []byte, key uint64) []byte {
 	return append(append(out, value...), '\r', '\n')
 }
 
-// Fill stores every item once, in order.
+// Fill stores every item once, in order. A full memcached is out of memory now and
+// then, so one store in a hundred may fail that way.
 func (c *Conn) Fill(ctx context.Context, items Items) error {
+	mayFail := items.Keys / 100
 	for key := uint64(0); key < items.Keys && ctx.Err() == nil; {
 		sent := 0
 		for ; key < items.Keys && sent < maxUnanswered && len(c.out) < 1<<20; key, sent = key+1, sent+1 {
@@ -105,9 +107,12 @@ func (c *Conn) Fill(ctx context.Context, items Items) error {
 			return err
 		}
 		for range sent {
-			if line, err := c.line(); err != nil {
+			switch line, err := c.line(); {
+			case err != nil:
 				return err
-			} else if string(line) != "STORED" {
+			case mayFail > 0 && bytes.HasPrefix(line, []byte("SERVER_ERROR out of memory")):
+				mayFail--
+			case string(line) != "STORED":
 				return unexpected(line, "a set")
 			}
 		}
