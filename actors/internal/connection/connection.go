@@ -220,6 +220,9 @@ const (
 // no partition has them.
 var Panicked = HangUp{reasonPanic}
 
+// Stopping is the message with which a parent cuts a connection off when the server stops.
+var Stopping = HangUp{reasonStopping}
+
 func (c *Connection) hangUp(reason string) {
 	c.closing = reason
 	c.run()

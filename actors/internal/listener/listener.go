@@ -143,7 +143,7 @@ func (l *Listener) Drain(patience time.Duration) {
 	select {
 	case <-m.drained:
 	case <-time.After(patience):
-		l.tell(&muster{}, connection.HangUp{Reason: "the server is stopping"})
+		l.tell(&muster{}, connection.Stopping)
 		<-m.drained
 	}
 }
