@@ -2,6 +2,7 @@ package rig
 
 import (
 	"io"
+	"runtime"
 	"sync/atomic"
 
 	"tmcache/actors/internal/transport"
@@ -10,14 +11,23 @@ import (
 // Scripted is a transport.Direct without a socket. It hands out its input in pieces.
 type Scripted struct {
 	Input, Output []byte
-	Piece         int // zero for as much as fits
-	Ready         func()
+	Piece         int           // zero for as much as fits
 	Ends          chan struct{} // if set, the input ends in EOF, and this closes after that
 	Drained       atomic.Bool
+	ready         atomic.Pointer[func()]
 }
 
 // Start implements transport.Transport.
-func (s *Scripted) Start(ready func()) error { s.Ready = ready; return nil }
+func (s *Scripted) Start(ready func()) error { s.ready.Store(&ready); return nil }
+
+// Ready tells the connection that it can go on. A connection that is reused may still be
+// busy with its last client when this one is admitted, so Ready waits for Start.
+func (s *Scripted) Ready() {
+	for s.ready.Load() == nil {
+		runtime.Gosched()
+	}
+	(*s.ready.Load())()
+}
 
 // Yield implements transport.Transport.
 func (s *Scripted) Yield() { s.Ready() }
