@@ -151,9 +151,9 @@ func TestSoak(t *testing.T) {
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(25))
 	eachTransport(t, func(t *testing.T, transport string) {
-		t.Run("plain", func(t *testing.T) { soak(t, start(t, transport, "-m", "32", "--partitions", "2")) })
+		t.Run("plain", func(t *testing.T) { soak(t, start(t, transport, "-m", "32")) })
 		t.Run("every feature", func(t *testing.T) {
-			s := start(t, transport, "-m", "14", "--partitions", "2", "--compress", "--stats-detail", flashFile(t, "64m"))
+			s := start(t, transport, "-m", "10", "--compress", "--stats-detail", flashFile(t, "64m"))
 			s.disk.BadReads.Store(200)
 			s.disk.BadWrites.Store(200)
 			soak(t, s)
@@ -187,8 +187,7 @@ func soak(t *testing.T, s *testServer) {
 			check(t, s.Reload(append(policies.Names(), policies.Auto)[random.IntN(len(policies.Names())+1)]))
 		}
 		if i%23 == 5 {
-			// A partition keeps room for four of the longest values, as it has by default.
-			operator.expect(fmt.Sprintf("cache_memlimit %d\r\n", 12+random.Int64N(s.config.Memory>>20-11)), "OK\r\n")
+			operator.expect(fmt.Sprintf("cache_memlimit %d\r\n", 8+random.Int64N(s.config.Memory>>20-7)), "OK\r\n")
 		} else if i%150 == 70 {
 			operator.expect("flush_all\r\n", "OK\r\n")
 		}

@@ -79,7 +79,7 @@ func (s *Store) addPieces(l *Loan, chunk ID, pin bool) {
 // the value is too short, too much is lent, or there is no room.
 func (s *Store) Reserve(old ID, size int, mode Mode, l *Loan) bool {
 	c, _ := s.cut(size)
-	if s.pinned = old; !s.mayLend(c.units) || s.hopeless(c.units) {
+	if s.pinned = old; !s.mayLend(c.units) || s.hopeless(c.units+s.lentUnits) {
 		return false
 	}
 	l.lender, l.chain, l.mode, l.last, l.given, l.Pieces = s, c, mode, 0, 0, l.Pieces[:0]

@@ -98,3 +98,22 @@ func TestNoValueTakesMoreThanInChunksOfOneUnit(t *testing.T) {
 		}
 	}
 }
+
+func TestAStoreDoesNotFailForWhatIsLent(t *testing.T) {
+	value := bytes.Repeat([]byte("v"), 1<<20)
+	for _, room := range []bool{false, true} {
+		for _, mode := range []Mode{Overwrite, Append} {
+			m := newModel(t, "lru", 2500<<10)
+			m.put("lent", Meta{}, value, Overwrite)
+			if m.borrow("lent", value, Meta{}, room); m.Lent() == 0 {
+				t.Fatal("nothing is lent")
+			}
+			m.put("k", Meta{}, value[1:], Overwrite)
+			m.put("k", Meta{}, value[:1+len(value)/2*int(1-mode)], mode)
+			if m.finishWork(); m.find("k").ID == 0 {
+				t.Error("the value is gone")
+			}
+			m.settle()
+		}
+	}
+}

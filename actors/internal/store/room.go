@@ -53,7 +53,7 @@ func (s *Store) makeRoom(class uint8, units int, mode Mode) bool {
 			s.noteFull(spare)
 		}
 		if s.compact() == 0 && (!mayEvict || !s.evict()) {
-			// With everything evicted, what is in the way is tables that Work will shrink.
+			// With everything evicted, what is in the way is loans, or tables that Work will shrink.
 			s.busy = true
 			return mayEvict && s.provide(s.pagesNeeded(class, units))
 		}
@@ -71,7 +71,8 @@ func (s *Store) provide(pages int) bool {
 	return false
 }
 
-// hopeless reports whether a chain would not fit with everything evicted.
+// hopeless reports whether a chain would not fit with everything evicted. What is lent
+// does not count: it may overdraw the limit until it comes back, as a copy of it would.
 func (s *Store) hopeless(units int) bool {
 	// Page 0, the slots of the new and the pinned item, and the smallest tables.
 	const otherPages, leastTables = 3, 64 << 10
@@ -80,7 +81,7 @@ func (s *Store) hopeless(units int) bool {
 			units += kept.units
 		}
 	}
-	return int64(units+s.lentUnits+otherPages*unitsPerPage)*int64(s.unit) > s.options.Limit-leastTables-s.external
+	return int64(units+otherPages*unitsPerPage)*int64(s.unit) > s.options.Limit-leastTables-s.external
 }
 
 // noteFull tells the policy the weight at which the store really fills, which
