@@ -110,6 +110,7 @@ func (p *Probe) Evicted(idle uint32) { p.report.Ages.Add(uint64(idle), 1) }
 
 // Take returns the report so far, or nil if that is empty or the last is still out.
 func (p *Probe) Take() *Report {
+	p.catchUp()
 	r := p.report
 	if len(r.Sightings) == 0 && r.SampledMisses == 0 && r.Ages == (Histogram{}) && r.Weight == 1 {
 		return nil

@@ -38,7 +38,7 @@ type class struct {
 }
 
 type page struct {
-	prev, next uint32 // in its class's list
+	prev, next uint32 // in its class's list, or in its chain if it is one chunk
 	free       ID     // list of vacant slots
 	live, cut  uint16 // slots in use, and ever used
 	lent       uint16 // slots that may not move
@@ -113,7 +113,11 @@ func (a *arena) classAt(id ID) uint8     { return a.pages[id>>a.pageBits].class 
 func (a *arena) slot(n, index uint32) ID {
 	return ID(n<<a.pageBits + index*a.classes[a.pages[n].class].words)
 }
-func (a *arena) isVacant(id ID) bool { return a.nodes.Words[id] == vacant }
+
+// isVacant takes a slot that has been cut. A whole page may start with any word of a value.
+func (a *arena) isVacant(id ID) bool {
+	return a.classAt(id) != pageClass && a.nodes.Words[id] == vacant
+}
 
 func (a *arena) isChunk(id ID) bool { return a.classAt(id) <= unitClass }
 
@@ -142,11 +146,14 @@ func (a *arena) take(class uint8) ID {
 	n := c.open
 	p := &a.pages[n]
 	id := p.free
-	if id != 0 {
-		p.free = ID(a.nodes.Words[id+1])
-	} else {
+	switch {
+	case id == 0:
 		id = a.slot(n, uint32(p.cut))
 		p.cut++
+	case p.live+1 == p.cut: // the last of the list, whose link would be a cache miss
+		p.free = 0
+	default:
+		p.free = ID(a.nodes.Words[id+1])
 	}
 	a.nodes.Words[id] = 0
 	c.vacancies--

@@ -8,8 +8,9 @@ import (
 )
 
 // A long value lies in a chain of chunks and then in its item's tail. The chain
-// is whole pages, followed by at most one chunk of each smaller class. A chunk is
-// two links and the payload. The first one links back to the item.
+// is whole pages, followed by at most one chunk of each smaller class. Each chunk has
+// two links, and the first one links back to the item. A smaller chunk starts with its
+// links. A whole page has them in its entry, where they are far likelier to be cached.
 const (
 	prevWord   = 0
 	nextWord   = 1
@@ -34,10 +35,9 @@ func (a *arena) cut(size int) (c chain, tail int) {
 	if size <= a.unit-chunkLinks {
 		return c, size
 	}
-	payload := a.pageBytes() - chunkLinks
-	c.units, tail = size/payload*unitsPerPage, size%payload
+	c.units, tail = size/a.pageBytes()*unitsPerPage, size%a.pageBytes()
 	for units := unitsPerPage / 2; units > 0; units /= 2 {
-		if payload = units*a.unit - chunkLinks; tail >= payload {
+		if payload := units*a.unit - chunkLinks; tail >= payload {
 			c.units, tail = c.units+units, tail-payload
 		}
 	}
@@ -51,7 +51,7 @@ func (a *arena) cut(size int) (c chain, tail int) {
 
 // payloadOf returns the payload of a chain of so many units.
 func (a *arena) payloadOf(units int) int {
-	return units*a.unit - chunkLinks*(units/unitsPerPage+bits.OnesCount(uint(units%unitsPerPage)))
+	return units*a.unit - chunkLinks*bits.OnesCount(uint(units%unitsPerPage))
 }
 
 // chainField returns where an item names its chain, or nil if it has none.
@@ -81,11 +81,36 @@ func (s *Store) attach(id ID, c chain) {
 	s.link(id, c.first)
 }
 
-func (a *arena) nextChunk(chunk ID) ID { return ID(a.nodes.Words[chunk+nextWord]) }
+// links returns where a chunk names what comes before and after it.
+func (a *arena) links(chunk ID) (prev, next *uint32) {
+	if p := &a.pages[chunk>>a.pageBits]; p.class == pageClass {
+		return &p.prev, &p.next
+	}
+	return &a.nodes.Words[chunk+prevWord], &a.nodes.Words[chunk+nextWord]
+}
+
+func (a *arena) prevChunk(chunk ID) ID {
+	prev, _ := a.links(chunk)
+	return ID(*prev)
+}
+
+func (a *arena) nextChunk(chunk ID) ID {
+	_, next := a.links(chunk)
+	return ID(*next)
+}
+
+func (a *arena) setNext(chunk, to ID) {
+	_, next := a.links(chunk)
+	*next = uint32(to)
+}
 
 // payload returns the bytes of a chunk, less slack if it is the last, and the next chunk.
 func (a *arena) payload(chunk ID, slack int) (piece []byte, next ID) {
-	start, end := int(chunk)*4+chunkLinks, int(uint32(chunk)+a.classes[a.classAt(chunk)].words)*4
+	class := a.classAt(chunk)
+	start, end := int(chunk)*4, int(uint32(chunk)+a.classes[class].words)*4
+	if class != pageClass {
+		start += chunkLinks
+	}
 	if next = a.nextChunk(chunk); next == 0 {
 		end -= slack
 	} else {
@@ -96,9 +121,9 @@ func (a *arena) payload(chunk ID, slack int) (piece []byte, next ID) {
 
 // link makes chunk follow prev, which is a chunk or an item.
 func (s *Store) link(prev, chunk ID) {
-	s.nodes.Words[chunk+prevWord] = uint32(prev)
-	if s.isChunk(prev) {
-		s.nodes.Words[prev+nextWord] = uint32(chunk)
+	back, _ := s.links(chunk)
+	if *back = uint32(prev); s.isChunk(prev) {
+		s.setNext(prev, chunk)
 	} else {
 		binary.LittleEndian.PutUint32(s.chainField(prev), uint32(chunk))
 	}
@@ -109,7 +134,7 @@ func (s *Store) newChunks(units int) (first, last ID) {
 	for units > 0 {
 		digit := min(bits.Len(uint(units)), chunkClasses) - 1
 		chunk := s.alloc(unitClass - uint8(digit))
-		if s.nodes.Words[chunk+nextWord] = 0; first == 0 {
+		if s.setNext(chunk, 0); first == 0 {
 			first = chunk
 		} else {
 			s.link(last, chunk)
@@ -119,13 +144,17 @@ func (s *Store) newChunks(units int) (first, last ID) {
 	return first, last
 }
 
-// release frees the chain that starts with a chunk, or leaves that to its last borrower.
-func (s *Store) release(chunk ID) {
-	if chunk == 0 || s.orphan(chunk) {
+// release frees a chain, or leaves that to its last borrower.
+func (s *Store) release(c chain) {
+	if c.first == 0 || s.orphan(c.first) {
 		return
 	}
-	for chunk != 0 {
-		next := s.nextChunk(chunk)
+	for chunk, left := c.first, c.units; chunk != 0; {
+		// Reading a link is a cache miss, which the last chunk can do without.
+		var next ID
+		if left -= 1 << (unitClass - s.classAt(chunk)); left > 0 {
+			next = s.nextChunk(chunk)
+		}
 		s.free(chunk)
 		chunk = next
 	}

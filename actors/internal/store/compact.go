@@ -43,8 +43,9 @@ func (s *Store) move(from, to ID, class uint8) {
 	w := s.nodes.Words
 	copy(w[to:to+ID(s.classes[class].words)], w[from:])
 	if class <= unitClass {
-		s.link(ID(w[to+prevWord]), to)
-		if next := s.nextChunk(to); next != 0 {
+		next := s.nextChunk(from)
+		s.link(s.prevChunk(from), to)
+		if s.setNext(to, next); next != 0 {
 			s.link(to, next)
 		}
 		return

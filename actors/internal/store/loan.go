@@ -129,7 +129,7 @@ func (l *Loan) Settle() {
 		s.pages[chunk>>s.pageBits].lent--
 	}
 	if p.orphan {
-		s.release(first)
+		s.release(l.chain)
 	}
 	s.busy = s.busy || s.stuck
 }
@@ -151,6 +151,7 @@ func (s *Store) isLent(first ID) bool {
 // the pages that it had.
 func (s *Store) keepLoans(pages []page) {
 	lent, top := map[ID]bool{}, 0
+	s.pages = pages // for the links
 	for first, p := range s.pledges {
 		s.pledges[first] = pledge{p.borrowers, true}
 		for chunk := first; chunk != 0; chunk = s.nextChunk(chunk) {
@@ -162,6 +163,10 @@ func (s *Store) keepLoans(pages []page) {
 		was := pages[n]
 		if was.lent == 0 {
 			s.assign(n, freeClass)
+			continue
+		}
+		if was.class == pageClass {
+			s.pages[n] = was
 			continue
 		}
 		slots := s.classes[was.class].perPage

@@ -92,7 +92,7 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 			s.count(old, -1)
 		}
 		if wanted > 0 && previous.Size == 0 {
-			s.release(had.first)
+			s.release(had)
 			had = chain{}
 		}
 		id = s.alloc(class)
@@ -111,7 +111,7 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 		c.first = s.fill(id, c, wanted, had, d, owner, previous)
 	}
 	if had.first != c.first {
-		s.release(had.first)
+		s.release(had)
 	}
 
 	s.weight += weight - oldWeight

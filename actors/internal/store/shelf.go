@@ -114,7 +114,7 @@ func (s *Store) spill(id ID, stub []byte) bool {
 	s.count(to, 1)
 	s.count(id, -1)
 	s.weight, s.effort = s.weight+s.Weight(to)-s.Weight(id), s.effort+it.Size
-	s.release(it.chain.first)
+	s.release(it.chain)
 	s.free(id)
 	return true
 }

@@ -230,7 +230,7 @@ func (s *Store) discard(id ID, hash uint64) {
 	s.index.remove(hash, id)
 	c := s.chain(id)
 	s.weight -= s.weigh(s.classAt(id), c.units)
-	s.release(c.first)
+	s.release(c)
 	s.free(id)
 	if s.pinned == id {
 		s.pinned = 0

@@ -232,3 +232,18 @@ type idleKeeper struct{}
 func (idleKeeper) Count(*Store, ID, int)           {}
 func (idleKeeper) Spill(*Store, ID) ([]byte, bool) { return nil, false }
 func (idleKeeper) Left(*Store, ID, uint64, bool)   {}
+
+func TestAValueThatLooksVacantSurvivesAMove(t *testing.T) {
+	m, value := newModel(t, "lru", 8<<20), bytes.Repeat([]byte{0xff}, 100_000)
+	for i := range 60 {
+		m.put(fmt.Sprint(i), Meta{}, value, Overwrite)
+	}
+	for i := range 10 {
+		m.Remove(m.find(fmt.Sprint(i)).ID, m.hash(fmt.Sprint(i)))
+	}
+	before := len(m.pages)
+	m.SetExternal(2 << 20)
+	if m.settle(); m.Len() < 45 || len(m.pages) >= before {
+		t.Errorf("%d items are left in %d pages, of %d before", m.Len(), len(m.pages), before)
+	}
+}

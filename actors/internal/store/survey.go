@@ -43,7 +43,7 @@ func (s *Store) itemAt(word uint32) (id ID, exposed int64) {
 		return 0, 0
 	}
 	hops := 0
-	for ; s.isChunk(id); id = ID(s.nodes.Words[id+prevWord]) {
+	for ; s.isChunk(id); id = s.prevChunk(id) {
 		if hops++; hops > surveyPages+chunkClasses || s.isLent(id) && s.pledges[id].orphan {
 			return 0, 0
 		}
