@@ -21,7 +21,7 @@ const (
 	chunkClasses = 5
 	unitsPerPage = 1 << (chunkClasses - 1)
 
-	// vacant is the first word of a free slot. The second links to the page's next.
+	// vacant is the first word of an item's free slot. The second links to the page's next.
 	vacant = 1<<32 - 1
 
 	freeClass = 0 // its list holds the pages of no class
@@ -39,10 +39,12 @@ type class struct {
 
 type page struct {
 	prev, next uint32 // in its class's list, or in its chain if it is one chunk
-	free       ID     // list of vacant slots
-	live, cut  uint16 // slots in use, and ever used
-	lent       uint16 // slots that may not move
-	class      uint8
+	// free is the list of vacant slots. For chunks it is a bit for each instead, so
+	// that freeing one does not touch it.
+	free      uint32
+	live, cut uint16 // slots in use, and ever used
+	lent      uint16 // slots that may not move
+	class     uint8
 }
 
 const pageEntryBytes = 20
@@ -114,9 +116,16 @@ func (a *arena) slot(n, index uint32) ID {
 	return ID(n<<a.pageBits + index*a.classes[a.pages[n].class].words)
 }
 
-// isVacant takes a slot that has been cut. A whole page may start with any word of a value.
+// isVacant takes a slot that has been cut.
 func (a *arena) isVacant(id ID) bool {
-	return a.classAt(id) != pageClass && a.nodes.Words[id] == vacant
+	if p := &a.pages[id>>a.pageBits]; p.class <= unitClass {
+		return p.free&a.chunkBit(id, p.class) != 0
+	}
+	return a.nodes.Words[id] == vacant
+}
+
+func (a *arena) chunkBit(chunk ID, class uint8) uint32 {
+	return 1 << (chunk & (1<<a.pageBits - 1) >> (a.pageBits - uint(class-pageClass)))
 }
 
 func (a *arena) isChunk(id ID) bool { return a.classAt(id) <= unitClass }
@@ -145,17 +154,19 @@ func (a *arena) take(class uint8) ID {
 	c := &a.classes[class]
 	n := c.open
 	p := &a.pages[n]
-	id := p.free
+	id := ID(p.free)
 	switch {
-	case id == 0:
+	case p.free == 0:
 		id = a.slot(n, uint32(p.cut))
 		p.cut++
-	case p.live+1 == p.cut: // the last of the list, whose link would be a cache miss
-		p.free = 0
+	case class <= unitClass:
+		id, p.free = a.slot(n, uint32(bits.TrailingZeros32(p.free))), p.free&(p.free-1)
 	default:
-		p.free = ID(a.nodes.Words[id+1])
+		p.free = a.nodes.Words[id+1]
 	}
-	a.nodes.Words[id] = 0
+	if class > unitClass {
+		a.nodes.Words[id] = 0
+	}
 	c.vacancies--
 	if p.live++; uint32(p.live) == c.perPage {
 		a.unlist(n)
@@ -171,7 +182,11 @@ func (a *arena) free(id ID) {
 		a.list(n)
 	}
 	poison(a.nodes.Words[id : id+ID(c.words)])
-	a.nodes.Words[id], a.nodes.Words[id+1], p.free = vacant, uint32(p.free), id
+	if p.class <= unitClass {
+		p.free |= a.chunkBit(id, p.class)
+	} else {
+		a.nodes.Words[id], a.nodes.Words[id+1], p.free = vacant, p.free, uint32(id)
+	}
 	c.vacancies++
 	if p.live--; p.live == 0 {
 		a.retire(n)
