@@ -185,4 +185,6 @@ func (p *gdsf) Move(from, to ID, growth int64) {
 
 func (p *gdsf) Resize(capacity int64) { p.resize(capacity, &p.ghost.table) }
 
+func (p *gdsf) memory() *table { return &p.ghost.table }
+
 func (p *gdsf) Close() { p.ghost.release(p.host) }

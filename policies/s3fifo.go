@@ -69,4 +69,6 @@ func (p *s3fifo) Evict() ID {
 
 func (p *s3fifo) Resize(capacity int64) { p.resize(capacity, &p.ghost.table) }
 
+func (p *s3fifo) memory() *table { return &p.ghost.table }
+
 func (p *s3fifo) Close() { p.ghost.release(p.host) }

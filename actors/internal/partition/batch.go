@@ -166,8 +166,10 @@ func (b *Batch) prefetch(c *cache.Cache, partition int16) {
 	b.visited |= bit
 	open := b.Slots[b.Answered:]
 	for i := range open {
-		if open[i].Partition == partition {
-			c.PrefetchIndex(open[i].Hash)
+		if s := &open[i]; s.Partition == partition {
+			if c.PrefetchIndex(s.Hash); !s.Read {
+				c.PrefetchHistory(s.Hash)
+			}
 		}
 	}
 	for i := range open {

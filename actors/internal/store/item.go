@@ -193,11 +193,17 @@ func (s *Store) used(id ID) int64 {
 	return int64(binary.LittleEndian.Uint32(s.from(id)[usedAt:])&usedMask) * 1000
 }
 
+// setUsed reads nothing: a load from an item that has just been written would wait for all those stores.
+func (s *Store) setUsed(id ID, now int64) {
+	b, second := s.from(id)[usedAt:keyAt], uint32(now/1000)
+	b[0], b[1], b[2] = byte(second), byte(second>>8), byte(second>>16)
+}
+
 // stamp writes only what has changed, so that most reads leave the item's cache
 // line clean and other cores keep their copies.
 func (s *Store) stamp(id ID, now int64, marks Marks) {
-	if b, second := s.from(id)[usedAt:keyAt+1], uint32(now/1000); (second-binary.LittleEndian.Uint32(b))&usedMask != 0 {
-		b[0], b[1], b[2] = byte(second), byte(second>>8), byte(second>>16)
+	if (uint32(now/1000)-binary.LittleEndian.Uint32(s.from(id)[usedAt:]))&usedMask != 0 {
+		s.setUsed(id, now)
 	}
 	if word, set := &s.nodes.Words[id+shapeWord], uint32(marks)<<marksShift; *word&set != set {
 		*word |= set

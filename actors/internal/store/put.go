@@ -104,7 +104,7 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 		s.count(old, -1)
 	}
 	rest := s.write(id, len(d.Key), tail, d.Form, fields, &d.Meta)
-	s.stamp(id, d.Used, 0)
+	s.setUsed(id, d.Used)
 	if c.units == 0 && previous.Size == 0 && d.Room == nil {
 		copy(rest, d.Value)
 	} else {
@@ -115,7 +115,10 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 	}
 
 	s.weight += weight - oldWeight
-	switch s.count(id, 1); {
+	if d.Form != 0 {
+		s.count(id, 1)
+	}
+	switch {
 	case old == 0:
 		s.admit(id, weight, d)
 	case fresh:

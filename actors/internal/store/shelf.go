@@ -108,7 +108,7 @@ func (s *Store) spill(id ID, stub []byte) bool {
 	s.busy = s.busy || len(s.pages) > pages
 	copy(s.from(to)[keyAt:], key)
 	copy(s.write(to, len(key), len(stub), it.Form|OnFlash, fields, &it.Meta), stub)
-	s.stamp(to, s.used(id), 0)
+	s.setUsed(to, s.used(id))
 	s.index.replace(s.Hash(id), id, to)
 	s.shelve(to)
 	s.count(to, 1)

@@ -186,6 +186,13 @@ func (s *Store) PrefetchIndex(hash uint64) {
 	region.Prefetch(&t.buckets[t.home(hash)].overflow)
 }
 
+// PrefetchHistory starts to load what the policy will look up if the key is stored as a new one.
+func (s *Store) PrefetchHistory(hash uint64) {
+	if word := s.policy.History(hash); word != nil {
+		region.Prefetch(word)
+	}
+}
+
 // PrefetchItem starts to load the item that Find will probably return. It is
 // best called a while after PrefetchIndex.
 func (s *Store) PrefetchItem(hash uint64) {
