@@ -179,10 +179,10 @@ func TestRepliesMatchMemcached(t *testing.T) {
 	if testing.Short() {
 		commands = 20_000
 	}
-	t.Run("plain", func(t *testing.T) { matchMemcached(t, start(t), commands, nil) })
+	t.Run("plain", func(t *testing.T) { matchMemcached(t, start(t), 1, commands, nil) })
 	t.Run("compressed", func(t *testing.T) {
 		s, packed := start(t, "--compress", "-m", "8"), int64(0)
-		matchMemcached(t, s, commands/6, func(i int, _, _ side) {
+		matchMemcached(t, s, 1, commands/6, func(i int, _, _ side) {
 			if packed += s.stat("compress_items"); i%1000 == 0 {
 				s.learn(i / 1000)
 			}
@@ -192,10 +192,14 @@ func TestRepliesMatchMemcached(t *testing.T) {
 		}
 	})
 	t.Run("on a bad flash file", func(t *testing.T) {
-		s := start(t, "--compress", "-m", "2", "-I", "256k", "--partitions", "1", "--policy", "lru", "--flash-item-size", "0", flashFile(t, "16m"))
-		matchMemcached(t, s, commands/12, func(_ int, theirs, ours side) { s.spillAndSpoil(theirs, ours) })
-		if s.stat("get_extstore") < int64(commands/100) || s.stat("miss_from_extstore") == 0 {
-			t.Errorf("%d gets went to flash, and %d missed there", s.stat("get_extstore"), s.stat("miss_from_extstore"))
+		args := strings.Fields("--compress -m 2 -I 256k --partitions 1 --policy lru --flash-item-size 0")
+		var gets, misses int64
+		eachLife(t, 2, append(args, flashFile(t, "16m")), func(s *testServer, life int) {
+			matchMemcached(t, s, uint64(1+life), commands/24, func(_ int, theirs, ours side) { s.spillAndSpoil(theirs, ours) })
+			gets, misses = gets+s.stat("get_extstore"), misses+s.stat("miss_from_extstore")
+		})
+		if gets < int64(commands/100) || misses == 0 {
+			t.Errorf("%d gets went to flash, and %d missed there", gets, misses)
 		}
 	})
 }
@@ -219,10 +223,10 @@ func (s *testServer) spillAndSpoil(theirs, ours side) {
 }
 
 // matchMemcached calls between, if it is set, before every twentieth command.
-func matchMemcached(t *testing.T, s *testServer, commands int, between func(i int, theirs, ours side)) {
+func matchMemcached(t *testing.T, s *testServer, seed uint64, commands int, between func(i int, theirs, ours side)) {
 	dial := startMemcached(t)
 	theirs, ours := side{dial(), dial()}, side{s.dial(), s.dial()}
-	r := commandMaker{rand.New(rand.NewPCG(1, 2)), theirs.text.ask("version") == ours.text.ask("version"), nil}
+	r := commandMaker{rand.New(rand.NewPCG(seed, 2)), theirs.text.ask("version") == ours.text.ask("version"), nil}
 	recent := map[string][]string{}
 	for i := range commands {
 		if between != nil && i%20 == 0 {

@@ -98,6 +98,25 @@ func (s *testServer) stop() {
 	}
 }
 
+// kill ends the server as a signal would: nothing is answered or saved, and what has not
+// reached the flash file never does.
+func (s *testServer) kill() {
+	s.stopped = true
+	s.disk.BadWrites.Store(1)
+	s.listener.Drain(0)
+	s.release()
+}
+
+// eachLife runs a test on one server after another, with the same flash file. Each but the last is killed.
+func eachLife(t *testing.T, lives int, args []string, test func(s *testServer, life int)) {
+	for life := range lives {
+		s := start(t, args...)
+		if test(s, life); life < lives-1 {
+			s.kill()
+		}
+	}
+}
+
 // eachTransport runs a test on the event loop and on net.Conn.
 func eachTransport(t *testing.T, test func(t *testing.T, flag string)) {
 	t.Run("event loop", func(t *testing.T) { test(t, "--event-loop=true") })

@@ -120,6 +120,7 @@ func (c *testClient) perform(in operation) (out outcomeOf) {
 type ordeal struct {
 	args       string
 	operations int
+	kills      int // after which it starts again, on the same flash file
 	value      func(random *rand.Rand, i int) string
 	// disturb is called by the first client before each operation, and noise by all.
 	disturb func(s *testServer, c *testClient, i int)
@@ -165,7 +166,7 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 		}},
 		"compressed": {args: "-m 8 --compress", operations: 1500, value: recordOrNumber},
 		"on a bad flash file": {
-			args: "-m 2 -I 256k --partitions 2 --compress --flash-item-size 0 " + flashFile(t, "8m"), operations: 1000, value: recordOrNumber,
+			args: "-m 2 -I 256k --partitions 2 --compress --flash-item-size 0 " + flashFile(t, "8m"), operations: 500, kills: 1, value: recordOrNumber,
 			met: "get_extstore miss_from_extstore", disturb: func(s *testServer, _ *testClient, _ int) {
 				s.advance(time.Second)
 				s.disk.BadReads.Store(8)
@@ -179,31 +180,36 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			s, zero := start(t, strings.Fields(o.args)...), time.Now()
-			histories := make([][]porcupine.Operation, 4)
-			var clients sync.WaitGroup
-			for id := range histories {
-				c := s.dial()
-				clients.Go(func() { histories[id] = o.record(s, c, id, zero) })
-			}
-			clients.Wait()
-			if !porcupine.CheckOperations(cacheModel(o.met != ""), slices.Concat(histories...)) {
-				t.Error("the history is not linearizable")
-			}
-			for stat := range strings.FieldsSeq(o.met) {
-				if s.stat(stat) == 0 {
-					t.Errorf("%s is 0", stat)
-				}
-			}
-			if o.met == "" && s.stat("evictions") > 0 || s.errors.Load() != s.stat("partition_restarts") {
-				t.Errorf("%d evictions; %v", s.stat("evictions"), s.errors.last.Load())
-			}
+			eachLife(t, 1+o.kills, strings.Fields(o.args), func(s *testServer, life int) { o.check(t, s, life) })
 		})
 	}
 }
 
-func (o *ordeal) record(s *testServer, c *testClient, id int, zero time.Time) (history []porcupine.Operation) {
-	random, seen := rand.New(rand.NewPCG(1, uint64(id))), map[string]string{}
+// check records a history on an empty server, and judges it.
+func (o *ordeal) check(t *testing.T, s *testServer, life int) {
+	zero := time.Now()
+	histories := make([][]porcupine.Operation, 4)
+	var clients sync.WaitGroup
+	for id := range histories {
+		c := s.dial()
+		clients.Go(func() { histories[id] = o.record(s, c, id, life, zero) })
+	}
+	clients.Wait()
+	if !porcupine.CheckOperations(cacheModel(o.met != ""), slices.Concat(histories...)) {
+		t.Error("the history is not linearizable")
+	}
+	for stat := range strings.FieldsSeq(o.met) {
+		if s.stat(stat) == 0 {
+			t.Errorf("%s is 0", stat)
+		}
+	}
+	if o.met == "" && s.stat("evictions") > 0 || s.errors.Load() != s.stat("partition_restarts") {
+		t.Errorf("%d evictions; %v", s.stat("evictions"), s.errors.last.Load())
+	}
+}
+
+func (o *ordeal) record(s *testServer, c *testClient, id, life int, zero time.Time) (history []porcupine.Operation) {
+	random, seen := rand.New(rand.NewPCG(uint64(1+life), uint64(id))), map[string]string{}
 	for i := range o.operations {
 		if id == 0 && i%50 == 0 {
 			c.expect("policy "+policies.Names()[i/50%len(policies.Names())]+"\r\n", "OK\r\n")

@@ -144,32 +144,35 @@ func (c *soaker) read(conn net.Conn, in *bufio.Reader) error {
 
 // TestSoak mixes sizes, TTLs, slow readers, connection churn, watchers, policy switches,
 // flushes, changes of limit and panics: once by themselves, and once with compression
-// and a failing flash file. The check for leaked goroutines is TestMain's.
+// and a failing flash file, across a kill. The check for leaked goroutines is TestMain's.
 func TestSoak(t *testing.T) {
 	if *soakFor == 0 {
 		t.Skip("make soak runs this")
 	}
 	defer debug.SetGCPercent(debug.SetGCPercent(25))
 	eachTransport(t, func(t *testing.T, transport string) {
-		t.Run("plain", func(t *testing.T) { soak(t, start(t, transport, "-m", "32")) })
+		t.Run("plain", func(t *testing.T) { soak(t, start(t, transport, "-m", "32"), 0, *soakFor/4) })
 		t.Run("every feature", func(t *testing.T) {
-			s := start(t, transport, "-m", "10", "--compress", "--stats-detail", flashFile(t, "64m"))
-			s.disk.BadReads.Store(200)
-			s.disk.BadWrites.Store(200)
-			soak(t, s)
-			if t.Logf("%d gets from flash, %d missed", s.stat("get_extstore"), s.stat("miss_from_extstore")); s.stat("get_extstore") == 0 {
+			var gets, misses int64
+			eachLife(t, 2, []string{transport, "-m", "10", "--compress", "--stats-detail", flashFile(t, "64m")}, func(s *testServer, life int) {
+				s.disk.BadReads.Store(200)
+				s.disk.BadWrites.Store(200)
+				soak(t, s, life, *soakFor/8)
+				gets, misses = gets+s.stat("get_extstore"), misses+s.stat("miss_from_extstore")
+			})
+			if t.Logf("%d gets from flash, %d missed", gets, misses); gets == 0 {
 				t.Error("nothing came from flash")
 			}
 		})
 	})
 }
 
-func soak(t *testing.T, s *testServer) {
-	end, operator := time.Now().Add(*soakFor/4), s.dial()
+func soak(t *testing.T, s *testServer, life int, length time.Duration) {
+	end, operator := time.Now().Add(length), s.dial()
 	var hits atomic.Int64
 	var clients sync.WaitGroup
 	for id := range 8 {
-		c := &soaker{rand.New(rand.NewPCG(1, uint64(id))), s, id, map[string]soakItem{}, &hits}
+		c := &soaker{rand.New(rand.NewPCG(uint64(1+life), uint64(id))), s, id, map[string]soakItem{}, &hits}
 		clients.Go(func() {
 			for time.Now().Before(end) && !t.Failed() {
 				if err := c.session(); err != nil {
