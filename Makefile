@@ -11,7 +11,10 @@ BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X tmcache/cmd/interna
 LINT := .tools/golangci-lint-v2.15.0/golangci-lint
 NFPM := .tools/nfpm-v2.48.0/nfpm
 
-.PHONY: build run test race lint vet compat soak fuzz bench bounds install dist image clean
+.PHONY: build run test race lint vet compat soak fuzz bench bounds profile install dist image clean
+
+# The profile makes the compiler build every package anew, so of the checks only compat uses it.
+test race lint vet: export GOFLAGS := $(shell go env GOFLAGS) -pgo=off
 
 build:
 	$(BUILD) -o bin/ ./cmd/tmcache ./cmd/tmbench
@@ -47,12 +50,16 @@ fuzz:
 		go test ./$${target%:*} -run '^$$' -fuzz Fuzz$${target#*:} -fuzztime $(FUZZ) -fuzzminimizetime 20x || exit; \
 	done
 
-bench: build
+bench:
+	$(BUILD) -o bin/ ./cmd/tmbench
 	bin/tmbench sim --workload all --policies lru,2q,arc,s3fifo,sieve,tinylfu,lirs,gdsf,auto,opt --requests 500k --report report.html
 	@echo "The charts are in report.html."
 
 bounds:
 	CGO_ENABLED=0 go test -timeout 0 ./cmd/tmcache -run '^$$' -bench . -benchtime 1x $(ARGS)
+
+profile: build
+	go test -trimpath -count 1 ./actors -run TestProfile -tmbench "$(CURDIR)/bin/tmbench" -profile "$(CURDIR)/cmd/tmcache/default.pgo"
 
 install: build
 	install -d "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/share/man/man1" "$(DESTDIR)$(PREFIX)/share/doc/tmcache"
