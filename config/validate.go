@@ -40,7 +40,7 @@ func (c *Config) FlashMemory(limit int64) int64 {
 // sideMemory returns what is set aside besides for the advisor: for the samples behind
 // the statistics, for learning dictionaries, and for flash.
 func (c *Config) sideMemory(limit int64) int64 {
-	side := min(limit/128, 512<<10) + c.FlashMemory(limit)
+	side := min(limit/64, mebibyte) + c.FlashMemory(limit)
 	if c.Compress {
 		side += min(limit/32, 384<<10)
 	}
