@@ -1,5 +1,7 @@
 package policies
 
+import "cmp"
+
 const (
 	// sketchWordsPerItem gives each cached item sixteen 4-bit counters.
 	sketchWordsPerItem = 2
@@ -19,6 +21,9 @@ type sketch struct {
 	table
 	accesses int
 	unhalved int // words that the running halving has yet to reach
+	// settled is the table's length at the first eviction or at the last halving. Any other
+	// means that a resize has emptied it since.
+	settled int
 }
 
 // counter returns the word and the bit offset of a key's counter in one row.
@@ -38,7 +43,7 @@ func (s *sketch) record(hash uint64) {
 		}
 	}
 	if s.accesses++; s.accesses >= sketchPeriod*s.items {
-		s.accesses, s.unhalved = 0, len(s.words)
+		s.accesses, s.unhalved, s.settled = 0, len(s.words), len(s.words)
 	}
 	if s.unhalved > 0 {
 		end := min(s.unhalved, len(s.words))
@@ -60,4 +65,13 @@ func (s *sketch) estimate(hash uint64) uint32 {
 		least = min(least, *word>>shift&maxCount)
 	}
 	return least
+}
+
+// estimateCached is estimate for a key that is in the cache. Such a key has been used, also
+// if a resize has wiped that out. Otherwise every newcomer would win after one.
+func (s *sketch) estimateCached(hash uint64) uint32 {
+	if s.settled = cmp.Or(s.settled, len(s.words)); s.settled != len(s.words) {
+		return max(s.estimate(hash), 1)
+	}
+	return s.estimate(hash)
 }

@@ -95,7 +95,7 @@ func (p *tinyLFU) Evict() ID {
 	if candidate == 0 || victim == 0 || p.q[lfuWindow].weight+p.incoming <= p.share(p.window) {
 		return p.pop(lfuProbation, lfuProtected, lfuWindow)
 	}
-	if p.sketch.estimate(p.host.Hash(candidate)) > p.sketch.estimate(p.host.Hash(victim)) {
+	if p.sketch.estimate(p.host.Hash(candidate)) > p.sketch.estimateCached(p.host.Hash(victim)) {
 		p.transfer(candidate, lfuProbation)
 	} else {
 		victim = candidate
