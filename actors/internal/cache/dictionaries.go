@@ -33,10 +33,11 @@ func (c *Cache) Dictionaries(visit func(d *pack.Dictionary, items int)) {
 	}
 }
 
-// accepts reports whether a value may be stored as it has been packed.
+// accepts reports whether a value may be stored as it has been packed. Its dictionary
+// may have been replaced on the way, which is no harm while other items keep that.
 func (c *Cache) accepts(v pack.Value) bool {
 	d := v.Dictionary
-	return v.Bytes != nil && (d == nil || c.dictionaries[d.ID].active && c.dictionaries[d.ID].Dictionary == d)
+	return v.Bytes != nil && (d == nil || c.dictionaries[d.ID].Dictionary == d && d.ID != c.sweep.dissolve)
 }
 
 // tendDictionaries drops those that are no longer needed. All partitions share the
