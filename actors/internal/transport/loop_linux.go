@@ -41,7 +41,7 @@ func NewLoops(n int) (*Loops, error) {
 	}
 	all := &Loops{stop: stop}
 	all.spread.start(n)
-	for range n {
+	for i := range n {
 		l := &loop{all: all}
 		l.sockets.Store(new([]atomic.Pointer[socket]))
 		if l.epoll, err = unix.EpollCreate1(unix.EPOLL_CLOEXEC); err == nil {
@@ -52,7 +52,7 @@ func NewLoops(n int) (*Loops, error) {
 			return nil, err
 		}
 		all.loops = append(all.loops, l)
-		all.running.Go(func() { l.run(runtime.GOMAXPROCS(0) > n) })
+		all.running.Go(func() { l.run(int32(i), runtime.GOMAXPROCS(0) > n) })
 	}
 	return all, nil
 }
@@ -89,9 +89,9 @@ func (all *Loops) Close() {
 // run waits for events. If hold is set there is a processor to spare for other
 // goroutines, so a busy loop keeps its own while it waits: handing it over and
 // back would cost more than a request does.
-func (l *loop) run(hold bool) {
+func (l *loop) run(number int32, hold bool) {
 	events, ready := make([]unix.EpollEvent, eventsPerWait), new(group)
-	var meter meter
+	meter := meter{loop: number}
 	for n, served := 0, 0; ; {
 		if served += n; served >= eventsPerRenewal {
 			served = 0
@@ -116,7 +116,7 @@ func (l *loop) run(hold bool) {
 			}
 		}
 		ready.serve()
-		meter.rest(&l.all.spread)
+		meter.rest(&l.all.spread, max(n, 0))
 	}
 }
 
