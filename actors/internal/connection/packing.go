@@ -23,7 +23,7 @@ type packing struct {
 func (c *Connection) pack(s *partition.Slot) bool {
 	r, w := &s.Request, c.work
 	diverted := w.intake.room != nil && len(w.batch.Slots) == 1
-	if r.Op != wire.Set && r.Op != wire.Add && r.Op != wire.Replace || diverted || !c.shared.Packer.Wants(r.Value) {
+	if r.Op != wire.Set && r.Op != wire.Add && r.Op != wire.Replace || diverted || !c.shared.Packer.Wants(s.Hash, r.Value) {
 		return true
 	}
 	p := &w.packing

@@ -31,7 +31,7 @@ func TestADictionaryIsLearnedAndAFlushDropsIt(t *testing.T) {
 	rig.Eventually(t, "a value packed to half its size", func() bool {
 		for range 100 {
 			value = []byte(rig.Record(random, 1, 600))
-			packer.Wants(value)
+			packer.Wants(0, value)
 		}
 		packed := packer.Pack(room, value)
 		return packed.Dictionary != nil && len(packed.Bytes) < len(value)/2
@@ -54,7 +54,7 @@ func TestValuesThatDoNotShrinkAreNoLongerTried(t *testing.T) {
 		tried := false
 		for range 100 {
 			_, _ = noise.Read(value)
-			tried = packer.Wants(value) || tried
+			tried = packer.Wants(0, value) || tried
 		}
 		return !tried
 	})

@@ -2,6 +2,7 @@ package pack
 
 import (
 	"encoding/binary"
+	"hash/crc32"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -35,6 +36,8 @@ const (
 	// SamplesSize is the bytes of a batch of samples.
 	SamplesSize = 32 << 10
 	maxSample   = SamplesSize / 4
+	// remembered is several times the samples that one dictionary is made of and tried on.
+	remembered = 8192
 )
 
 // Samples is a batch of stored values, or of their starts. Its receiver must Finish it.
@@ -62,6 +65,9 @@ type Packer struct {
 	open  *Samples
 	era   uint64
 	spare chan *Samples
+	// taken has the fingerprints of recent samples. A hot key that is given the same
+	// value again takes no more memory, and would make that value seem common.
+	taken [remembered]uint16
 }
 
 // NewPacker returns a packer without dictionaries, which sends its samples to a learner.
@@ -82,6 +88,7 @@ func (p *Packer) Publish(plan Plan) { p.plan.Store(&plan) }
 func (p *Packer) Forget() uint64 {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	clear(p.taken[:])
 	if p.era++; p.open != nil {
 		p.open.Finish(true)
 		p.open = nil
@@ -89,14 +96,14 @@ func (p *Packer) Forget() uint64 {
 	return p.era
 }
 
-// Wants reports whether a value is worth a try, and may take it as a sample.
-func (p *Packer) Wants(value []byte) bool {
+// Wants reports whether a key's value is worth a try, and may take it as a sample.
+func (p *Packer) Wants(keyHash uint64, value []byte) bool {
 	if len(value) < least || len(value) > Longest {
 		return false
 	}
 	plan := p.plan.Load()
 	if rand.Uint32N(plan.Interval) == 0 {
-		p.sample(value[:min(len(value), maxSample)])
+		p.sample(keyHash, value[:min(len(value), maxSample)])
 	}
 	if len(value) > Short {
 		return p.Promises(value)
@@ -135,11 +142,16 @@ func (p *Packer) Pack(room, value []byte) Value {
 	return Value{out, d}
 }
 
-func (p *Packer) sample(value []byte) {
+func (p *Packer) sample(keyHash uint64, value []byte) {
+	sum := crc32.Update(uint32(keyHash), crc32.IEEETable, value)
+	place, fingerprint := &p.taken[sum%remembered], uint16(sum>>16)
 	if !p.mu.TryLock() {
 		return
 	}
 	defer p.mu.Unlock()
+	if *place == fingerprint {
+		return
+	}
 	if s := p.open; s != nil && len(s.Bytes)+len(value) > cap(s.Bytes) {
 		p.learner.PostUserMessage(s)
 		p.open = nil
@@ -153,6 +165,6 @@ func (p *Packer) sample(value []byte) {
 		}
 	}
 	s := p.open
-	s.Bytes = append(s.Bytes, value...)
+	s.Bytes, *place = append(s.Bytes, value...), fingerprint
 	s.Values = append(s.Values, s.Bytes[len(s.Bytes)-len(value):])
 }
