@@ -85,6 +85,7 @@ func (s *Store) handOver() {
 	// Its pages are packed only as far as the two together would take more than it did.
 	former.options.Limit = max(s.ceiling-s.footprint(), 0)
 	former.shrink()
+	s.noteFull(s.sparePages()) // or the policy would size its tables for the whole limit
 	for former.Len() > 0 && s.effort-start < SliceEffort {
 		id := former.next()
 		if s.effort += itemEffort; s.ItemBytes()+int64(s.Len())*leastOverhead > s.options.Limit && !s.options.NoEvict {
