@@ -13,9 +13,9 @@ import (
 // learn stores values of a kind until a new one is stored in under half of its length.
 func (s *testServer) learn(kind int) {
 	s.t.Helper()
-	c := s.dial()
+	c, random := s.dial(), rand.New(rand.NewPCG(uint64(kind), 1))
 	eventually(s.t, fmt.Sprint("a dictionary for kind ", kind), func() bool {
-		c.records("lesson", 300, kind, 500)
+		c.recordsFrom(random, "lesson", 300, kind, 500) // the same values again would teach nothing
 		s.tick()
 		return c.weight("lesson299") < 250
 	})

@@ -253,7 +253,11 @@ func (c *testClient) wantValue(key, value string) {
 // records stores prefix0, prefix1 and so on with values of a kind, and returns those.
 func (c *testClient) records(prefix string, count, kind, size int) (values []string) {
 	c.t.Helper()
-	random := rand.New(rand.NewPCG(uint64(len(prefix)), uint64(count)))
+	return c.recordsFrom(rand.New(rand.NewPCG(uint64(len(prefix)), uint64(count))), prefix, count, kind, size)
+}
+
+func (c *testClient) recordsFrom(random *rand.Rand, prefix string, count, kind, size int) (values []string) {
+	c.t.Helper()
 	var request []byte
 	for i := range count {
 		values = append(values, rig.Record(random, kind, size))
