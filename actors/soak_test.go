@@ -108,7 +108,7 @@ func (c *soaker) write(conn net.Conn, in *bufio.Reader) error {
 		}
 		c.known[key] = item
 	case line != "NOT_STORED\r\n" && line != "DELETED\r\n" && line != "NOT_FOUND\r\n" && !strings.HasPrefix(line, "SERVER_ERROR partition failed"):
-		return fmt.Errorf("a write got %q (%w)", line, err)
+		return fmt.Errorf("%.40q got %q (%w)", request, line, err)
 	}
 	return nil
 }

@@ -155,7 +155,9 @@ func (s *Store) findRoom(d *Draft, class uint8, units int, had chain, replaces b
 		units -= min(had.units, units) &^ (unitsPerPage - 1) // its whole pages serve again
 	}
 	if units > 0 && s.hopeless(units) {
-		return false
+		// A joined value that fits without the old one overdraws the limit while it is copied.
+		s.busy = true
+		return (d.Mode == Append || d.Mode == Prepend) && !s.options.NoEvict && s.fits(units) && s.provide(s.pagesNeeded(class, units))
 	}
 	// An item from a snapshot has no room for a deadline, and a touch must not fail for that.
 	return s.makeRoom(class, units, d.Mode) || d.Mode == keep && s.provide(s.pagesNeeded(class, 0))

@@ -74,14 +74,19 @@ func (s *Store) provide(pages int) bool {
 // hopeless reports whether a chain would not fit with everything evicted. What is lent
 // does not count: it may overdraw the limit until it comes back, as a copy of it would.
 func (s *Store) hopeless(units int) bool {
-	// Page 0, the slots of the new and the pinned item, and the smallest tables.
-	const otherPages, leastTables = 3, 64 << 10
 	if s.pinned != 0 {
 		if kept := s.chain(s.pinned); kept.units > 0 && !s.isLent(kept.first) {
 			units += kept.units
 		}
 	}
-	return int64(units+otherPages*unitsPerPage)*int64(s.unit) > s.options.Limit-leastTables-s.external
+	return !s.fits(units)
+}
+
+// fits reports whether the store can hold so many units and nothing else.
+func (s *Store) fits(units int) bool {
+	// Page 0, the slots of the new and the pinned item, and the smallest tables.
+	const otherPages, leastTables = 3, 64 << 10
+	return int64(units+otherPages*unitsPerPage)*int64(s.unit) <= s.options.Limit-leastTables-s.external
 }
 
 // noteFull tells the policy the weight at which the store really fills, which

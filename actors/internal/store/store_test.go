@@ -220,6 +220,19 @@ func TestAValueThatCannotFitEvictsNothing(t *testing.T) {
 	}
 }
 
+func TestAValueOfMoreThanHalfTheLimitCanBeJoined(t *testing.T) {
+	const limit, size = 1500 << 10, 1_000_000
+	m := newModel(t, "lru", limit)
+	m.put("kept", Meta{}, nil, Overwrite)
+	m.put("long", Meta{}, bytes.Repeat([]byte("v"), size), Overwrite)
+	for _, mode := range []Mode{Append, Prepend, Append} {
+		m.put("long", Meta{}, []byte("!"), mode)
+	}
+	if m.finishWork(); m.find("long").Size != size+3 || m.find("kept").ID == 0 || m.footprint() > limit {
+		t.Errorf("the value has %d bytes, among %d items in %d bytes", m.find("long").Size, m.Len(), m.footprint())
+	}
+}
+
 func TestAnItemWithADeadlineTakes28BytesMore(t *testing.T) {
 	m := newModel(t, "lru", 128<<20)
 	if m.put("twenty-bytes-of-key!", Meta{CAS: 1, Deadline: 1000}, make([]byte, 100), Overwrite); m.ItemBytes() != 148 {
