@@ -64,7 +64,10 @@ profile: build
 install: build
 	install -d "$(DESTDIR)$(PREFIX)/bin" "$(DESTDIR)$(PREFIX)/share/man/man1" "$(DESTDIR)$(PREFIX)/share/doc/tmcache"
 	install -m 755 bin/tmcache bin/tmbench "$(DESTDIR)$(PREFIX)/bin"
-	install -m 644 cmd/packaging/*.1 "$(DESTDIR)$(PREFIX)/share/man/man1"
+	for page in tmcache.1 tmbench.1; do \
+		sed 's|/usr/share/doc|$(PREFIX)/share/doc|' cmd/packaging/$$page > "$(DESTDIR)$(PREFIX)/share/man/man1/$$page" || exit; \
+	done
+	chmod 644 "$(DESTDIR)$(PREFIX)/share/man/man1/tmcache.1" "$(DESTDIR)$(PREFIX)/share/man/man1/tmbench.1"
 	install -m 644 config/tmcache.example.toml docs/* "$(DESTDIR)$(PREFIX)/share/doc/tmcache"
 
 dist: build $(NFPM)
@@ -80,6 +83,7 @@ dist: build $(NFPM)
 	rm -r dist/man
 
 image: build
+	mkdir -p bin/state
 	$(BUILDER) build -f cmd/packaging/Containerfile -t tmcache .
 
 clean:

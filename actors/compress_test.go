@@ -1,13 +1,18 @@
 package actors
 
 import (
+	"bytes"
+	"errors"
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
 
+	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/snapshot"
 )
 
 // learn stores values of a kind until a new one is stored in under half of its length.
@@ -128,5 +133,58 @@ func TestAFullCompressedCacheComesBackWholeWithTheFlagOnOrOff(t *testing.T) {
 	}
 	if s = s.restart(0, "-m", "8", "-I", "500k"); s.dial().intact("long", long) != 0 {
 		t.Error("a value was unpacked past the limit")
+	}
+}
+
+func TestAFullCacheThatMayNotEvictComesToRest(t *testing.T) {
+	s := start(t, "--compress", "-m", "8", "-M")
+	c := s.dial()
+	for kind := range 3 {
+		s.learn(kind)
+		c.records(fmt.Sprint("kind", kind, "-"), 9000, kind, 500)
+	}
+	s.learn(3)
+	for n := 0; c.ask(fmt.Sprintf("ms fill%d 5000\r\n%s", n, soakBytes[n:n+5000])) == "HD"; n++ {
+	}
+	s.tick()
+	eventually(t, "no goroutine at background work for a while", func() bool {
+		for stacks, n := make([]byte, 1<<20), 0; n < 50; n++ {
+			if bytes.Contains(stacks[:runtime.Stack(stacks, true)], []byte("(*partition).schedule")) {
+				return false
+			}
+			runtime.Gosched()
+		}
+		return true
+	})
+	s.wantStats(map[string]int64{"compress_dictionaries": 4, "evictions": 0})
+}
+
+func TestTwoDictionariesOfOneNumberGiveNoWrongValue(t *testing.T) {
+	var block snapshot.Block
+	var items []snapshot.Record
+	var values []string
+	random, packer := rand.New(rand.NewPCG(1, 1)), pack.NewPacker(nil)
+	for kind := range 2 {
+		content := []byte(rig.Record(random, kind, 3000)[:3000])
+		copy(block.Add(snapshot.Record{Kind: snapshot.Dictionary, Flags: 1}, len(content)), content)
+		plan := pack.Plan{}
+		for _, value := range []string{rig.Record(random, kind, 500), strings.Repeat("needs no dictionary ", 20)} {
+			plan.Dictionaries[pack.KindOf([]byte(value))] = pack.NewDictionary(content)
+			packer.Publish(plan)
+			packed := packer.Pack(make([]byte, 1000), []byte(value)).Bytes
+			pack.SetNumber(packed, 1)
+			items = append(items, snapshot.Record{Kind: snapshot.Item, Form: 1, Key: fmt.Append(nil, "k", len(values)), Value: packed})
+			values = append(values, value)
+		}
+	}
+	for _, r := range items {
+		copy(block.Add(r, len(r.Value)), r.Value)
+	}
+	var file bytes.Buffer
+	w, err := snapshot.NewWriter(&file, 2, testEpoch)
+	check(t, errors.Join(err, w.Write(&block), w.End()))
+	s := start(t, "--snapshot", writeFile(t, "snapshot", file.String()))
+	if hits := s.dial().intact("k", values); hits != 2 || !strings.Contains(s.errors.warnings(), "two dictionaries") {
+		t.Errorf("%d hits, after these warnings: %s", hits, s.errors.warnings())
 	}
 }

@@ -215,18 +215,6 @@ func TestNothingIsServedFromAFileThatDoesNotBelongToTheSnapshot(t *testing.T) {
 	}
 }
 
-func TestABadFlashPathStopsTheStart(t *testing.T) {
-	foreign, taken := writeFile(t, "extstore", strings.Repeat("\x00", 5000)), start(t, flashFile(t, "8m")).config.FlashPath
-	for path, want := range map[string]string{foreign: "if memcached left it, delete it", taken: "in use by another server", foreign + "-missing/flash": "no such file", os.DevNull: "not a regular file"} {
-		if err := bind(t, "-o", "ext_path="+path+":1G").Start(); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%s: got %v, want %q", path, err, want)
-		}
-	}
-	if kept, _ := os.ReadFile(foreign); len(kept) != 5000 || kept[0] != 0 {
-		t.Error("the foreign file was changed")
-	}
-}
-
 // The files were saved after storeOneOfEach and the stores that it looks for. They must never be regenerated.
 func TestVersion2SnapshotsLoad(t *testing.T) {
 	args := []string{}

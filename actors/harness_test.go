@@ -13,6 +13,7 @@ import (
 	"runtime"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -40,14 +41,26 @@ func TestMain(m *testing.M) {
 type errorCounter struct {
 	slog.Handler
 	atomic.Int64
-	last atomic.Value
+	last   atomic.Value
+	warned sync.Map
 }
 
 func (*errorCounter) Enabled(_ context.Context, level slog.Level) bool {
-	return level >= slog.LevelError
+	return level >= slog.LevelWarn
+}
+
+func (c *errorCounter) warnings() (all string) {
+	for message := range c.warned.Range {
+		all += fmt.Sprintln(message)
+	}
+	return all
 }
 
 func (c *errorCounter) Handle(_ context.Context, r slog.Record) error {
+	if r.Level == slog.LevelWarn {
+		c.warned.Store(r.Message, true)
+		return nil
+	}
 	r.Attrs(func(a slog.Attr) bool { c.last.Store(r.Message + ": " + a.String()); return true })
 	c.Add(1)
 	return nil

@@ -170,3 +170,31 @@ func TestCommandsThatShowKeysCanBeRefused(t *testing.T) {
 	start(t, "-X").dial().expect("stats hotkeys\r\nstats prefixes\r\nstats detail dump\r\nwatch\r\nwatch connevents\r\n",
 		"CLIENT_ERROR stats hotkeys not allowed\r\nCLIENT_ERROR stats prefixes not allowed\r\nCLIENT_ERROR stats detail not allowed\r\n"+noWatch+"OK\r\n")
 }
+
+func TestWatchLogsTheItemThatARequestHasMade(t *testing.T) {
+	s := start(t)
+	watcher, c := s.dial(), s.dial()
+	watcher.expect("watch mutations deletions\r\n", "OK\r\n")
+	c.expect("ms k 2 T50\r\nxy\r\nappend k 0 0 1\r\nz\r\nmd k x\r\nma n N30 J100\r\n", "HD\r\nSTORED\r\nHD\r\nHD\r\n")
+	watcher.wantLines(`item_store key=k status=stored cmd=set ttl=50 .* size=2`, `item_store key=k status=stored cmd=append ttl=50 .* size=3`,
+		`item_store key=k status=stored cmd=set ttl=0 .* size=0`, `deleted key=k cmd=md clsid=1 size=3`, `item_store key=n status=stored cmd=add ttl=30 .* size=3`)
+}
+
+// memcached-tool calls a class full if these two are equal.
+func TestOnlyAFullCacheHasUsedAllItsChunks(t *testing.T) {
+	s := start(t, "-m", "8")
+	for _, count := range []int{10, 20_000} {
+		s.dial().fill("k", count, 1000, "")
+		if slabs := s.group("slabs"); (slabs["1:used_chunks"] == slabs["1:total_chunks"]) != (count > 10) {
+			t.Errorf("after %d items: %v", count, slabs)
+		}
+	}
+}
+
+func TestAPasswordThatEndsInASpaceGetsAWarning(t *testing.T) {
+	for accounts, want := range map[string]bool{"ann:secret \n": true, "ann:two words\n": false} {
+		if warnings := start(t, "-Y", writeFile(t, "accounts", accounts)).errors.warnings(); strings.Contains(warnings, "space") != want {
+			t.Errorf("%q: %q", accounts, warnings)
+		}
+	}
+}

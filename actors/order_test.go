@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 	"testing"
 )
 
@@ -48,4 +49,19 @@ func TestAWriteWaitsForEverythingBeforeIt(t *testing.T) {
 		}
 		reader.expect("mg "+free+"\r\n", "HD\r\n")
 	}
+}
+
+// The first partition is busy, so a flush that went from one to the next would not have reached the second.
+func TestAFlushReachesEveryPartitionAsEarlyAsASetWould(t *testing.T) {
+	s := start(t)
+	flusher, c, key := s.dial(), s.dial(), s.keyIn(1, "k")
+	c.set(key, "old")
+	release := sync.OnceFunc(s.holdUp(0))
+	defer release()
+	flusher.send("flush_all\r\n")
+	eventually(t, "the flush", func() bool { return c.ask("mg "+key) == "EN" })
+	c.set(key, "new")
+	release()
+	flusher.expect("", "OK\r\n")
+	c.wantValue(key, "new")
 }

@@ -5,6 +5,7 @@ package actors
 import (
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -61,7 +62,7 @@ func Bind(c config.Config, version string, log *slog.Logger) (_ *Server, err err
 		config: c, version: version, log: log, clock: clock.System(), drainFor: drainTimeout,
 		shutdown: make(chan struct{}, 1), stopped: make(chan struct{}),
 	}
-	if s.listener, err = listener.Bind(&s.config); err != nil {
+	if s.listener, err = listener.Bind(&s.config, log); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -83,7 +84,7 @@ func (s *Server) load() (err error) {
 	if s.config.Snapshot == "" {
 		return nil
 	}
-	if s.snapshot, err = snapshot.Claim(s.config.Snapshot); err != nil {
+	if s.snapshot, err = snapshot.Claim(s.config.Snapshot, s.config.Snapshot == s.config.MemoryFile); err != nil {
 		return fmt.Errorf("snapshot: %w", err)
 	}
 	return s.control.Load(s.snapshot)
@@ -94,9 +95,14 @@ func (s *Server) openFlash() (err error) {
 	if c.FlashPath == "" || s.volume != nil {
 		return nil
 	}
+	var files []volume.File
+	for _, f := range c.FlashFiles() {
+		files = append(files, volume.File{Path: f.Path, Size: f.Size, TakeOver: slices.Contains(c.ExtPaths, f)})
+	}
 	s.flash = new(flash.Flash)
 	if s.volume, err = volume.Open(volume.Options{
-		Path: c.FlashPath, Size: c.FlashSize, MaxValue: c.MaxItemSize, Buffers: c.FlashMemory(c.Memory),
+		Snapshot: c.Snapshot, SnapshotBytes: snapshot.Room(c.Memory), NoEvict: c.DisableEvictions,
+		Files: files, MaxValue: c.MaxItemSize, Buffers: c.FlashMemory(c.Memory),
 		PerDay: c.FlashWritesPerDay, Now: s.millis, Writer: &s.flash.Writer,
 	}); err != nil {
 		return fmt.Errorf("flash: %w", err)
@@ -109,9 +115,14 @@ func (s *Server) millis() int64 { return s.clock.Now().Now }
 // consume sees to it that what was loaded is not served again after a crash.
 func (s *Server) consume() error {
 	if s.volume != nil {
-		if err := s.volume.Start(); err != nil {
-			s.log.Error("serving from memory, since the flash file cannot be written", "error", err)
+		s.control.StartFlash()
+		if err := s.volume.Unseal(); err != nil {
+			s.log.Error("a flash file cannot be written", "error", err)
 		}
+		if short := s.volume.Shortfall(); short > 0 {
+			s.log.Warn("the disk lacks room for the flash files and any snapshot, so flash stays smaller", "missing", fmt.Sprintf("%dMiB", (short-1)>>20+1))
+		}
+		s.volume.Loaded()
 	}
 	if s.snapshot == nil {
 		return nil

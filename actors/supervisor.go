@@ -113,4 +113,7 @@ func (s *Server) tick() {
 	s.partitions.Ask(&partition.Tick{})
 	s.insight.PostUserMessage(insight.Tick{})
 	s.listener.Tick()
+	if s.volume != nil {
+		s.flash.Tick(s.millis())
+	}
 }

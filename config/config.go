@@ -5,6 +5,7 @@ package config
 import (
 	"io/fs"
 	"runtime"
+	"slices"
 	"time"
 
 	"tmcache/policies"
@@ -31,10 +32,12 @@ type Config struct {
 	DisableEvictions bool
 	DisableCAS       bool
 	Snapshot         string
+	MemoryFile       string
 	Compress         bool
 
 	FlashPath         string
 	FlashSize         int64
+	ExtPaths          []FlashFile
 	FlashItemSize     int64
 	FlashWritesPerDay int64
 
@@ -73,6 +76,21 @@ type Config struct {
 	PIDFile   string
 	User      string
 	Verbosity int
+}
+
+// FlashFile is a file for evicted values, and the size that it may grow to.
+type FlashFile struct {
+	Path string
+	Size int64
+}
+
+// FlashFiles returns the files of flash and of ext_path, each once.
+func (c *Config) FlashFiles() []FlashFile {
+	first := FlashFile{c.FlashPath, c.FlashSize}
+	if first.Path == "" || slices.Contains(c.ExtPaths, first) {
+		return c.ExtPaths
+	}
+	return append([]FlashFile{first}, c.ExtPaths...)
 }
 
 // defaultThreads is read once, because the daemon changes GOMAXPROCS.

@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -93,19 +94,19 @@ func TestErrorsNameSourceKeyAndChoices(t *testing.T) {
 		file("c.toml", "colour = 5"):    `unknown key "colour"; --help`,
 		file("c.yaml", "port: 1\n---\nmemory: 5"):  `line 2: a second YAML document`,
 		"-Z -o ssl_chain_cert=c,ssl_verify_mode=2": `needs ssl_ca_cert`,
-		"-e /f":                             `flag -e .* --snapshot`,
-		"-o modern,ext_path=/f":             `want FILE:SIZE`,
-		"-o nonsense":                       `unknown option "nonsense"`,
-		"--nonsense":                        `unknown flag: --nonsense`,
-		"file.toml":                         `unexpected argument "file.toml"`,
-		"--config missing.toml":             `file missing.toml: .*no such file`,
-		file("c.toml", "memroy = 5"):        `c.toml: unknown key "memroy"; did you mean memory\?$`,
-		file("c.toml", "[cache]\nport = 5"): `unknown key "cache.port"`,
-		file("c.toml", "\npolicy = arc"):    `c.toml: line 2, "policy = arc"`,
-		file("c.toml", "port = 1\nPORT=2"):  `port is given twice`,
-		file("c.yaml", "unix_mask: 0660"):   `unix_mask.*in quotes`,
-		file("c.yaml", "port: [1, 2]"):      `not a list`,
-		file("c.conf", "-d\n-m 64"):         `memcached flags`,
+		"-e /f -o ext_path=/g:1g,ext_path=/f:1g":   `needs another file than snapshot`,
+		"-o modern,ext_path=/f":                    `want FILE:SIZE`,
+		"-o nonsense":                              `unknown option "nonsense"`,
+		"--nonsense":                               `unknown flag: --nonsense`,
+		"file.toml":                                `unexpected argument "file.toml"`,
+		"--config missing.toml":                    `file missing.toml: .*no such file`,
+		file("c.toml", "memroy = 5"):               `c.toml: unknown key "memroy"; did you mean memory\?$`,
+		file("c.toml", "[cache]\nport = 5"):        `unknown key "cache.port"`,
+		file("c.toml", "\npolicy = arc"):           `c.toml: line 2, "policy = arc"`,
+		file("c.toml", "port = 1\nPORT=2"):         `port is given twice`,
+		file("c.yaml", "unix_mask: 0660"):          `unix_mask.*in quotes`,
+		file("c.yaml", "port: [1, 2]"):             `not a list`,
+		file("c.conf", "-d\n-m 64"):                `memcached flags`,
 	} {
 		if _, err := Load(strings.Fields(args), nil); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) {
 			t.Errorf("%s: got %v, want %s", args, err, want)
@@ -224,7 +225,31 @@ func TestExtstoreOptionsSetUpFlash(t *testing.T) {
 	if c := loaded.Config; err != nil || c.FlashPath != "/data/a:b" || c.FlashSize != 95<<30 || c.FlashItemSize != 2000 {
 		t.Fatalf("got %+v, %v", c, err)
 	}
-	if len(loaded.Notices) != 1 || !strings.Contains(loaded.Notices[0], "ext_wbuf_size") || !strings.Contains(loaded.Notices[0], "/more") {
+	if len(loaded.Notices) != 1 || !strings.Contains(loaded.Notices[0], "ext_wbuf_size") {
 		t.Errorf("the notices are %q", loaded.Notices)
+	}
+	if files := loaded.Config.FlashFiles(); !slices.Equal(files, []FlashFile{{"/data/a:b", 95 << 30}, {"/more", 1 << 30}}) {
+		t.Errorf("the files are %v", files)
+	}
+}
+
+func TestAContainersArgumentsAndDefaultAddress(t *testing.T) {
+	for args, want := range map[string]string{
+		"memcached -m 64": "*", "memcached -m 64 --config " + saved(t, "c.toml", `listen = ["10.1.2.3"]`): "10.1.2.3",
+	} {
+		loaded, err := Load(strings.Fields(args), []string{"TMCACHE_DEFAULT_LISTEN=*"})
+		if c := loaded.Config; err != nil || c.Memory != 64<<20 || !slices.Equal(c.Listen, []string{want}) {
+			t.Errorf("%s: listens on %v, %v", args, c.Listen, err)
+		}
+	}
+}
+
+func TestThePrintedConfigSaysWhetherTheAdvisorRuns(t *testing.T) {
+	for args, want := range map[string]string{"-m 4": "advisor = false\n", "-m 8": "advisor = true\n"} {
+		var printed strings.Builder
+		c := load(t, args).Config
+		if err := c.Write(&printed); err != nil || !strings.Contains(printed.String(), want) {
+			t.Errorf("%s: %v\n%s", args, err, &printed)
+		}
 	}
 }

@@ -75,6 +75,10 @@ func parseFlags(args []string) (commandLine, error) {
 		}
 		return "flag --" + flagName(key)
 	}}}
+	// memcached's container image takes the program's name as its first argument.
+	if len(args) > 0 && (args[0] == "memcached" || args[0] == "tmcache") {
+		args = args[1:]
+	}
 	if err := set.Parse(args); err != nil {
 		var unknown *pflag.NotExistError
 		if errors.As(err, &unknown) && nearest(unknown.GetSpecifiedName()) != "" {

@@ -18,6 +18,8 @@ import (
 const (
 	fromDefault = "default"
 	envPrefix   = "TMCACHE_"
+	// defaultListen is for a container image. Unlike TMCACHE_LISTEN, it gives way to a config file.
+	defaultListen = envPrefix + "DEFAULT_LISTEN"
 )
 
 // serviceLink matches what Kubernetes sets in every pod for a service whose name
@@ -73,6 +75,11 @@ func Load(args, environ []string) (Result, error) {
 	}
 
 	result := Result{Action: flags.action, Config: defaults()}
+	if given := variable(environ, defaultListen); given != "" {
+		if err := addresses(&result.Config.Listen).set(given); err != nil {
+			return Result{}, fmt.Errorf("variable %s = %q: %w", defaultListen, given, err)
+		}
+	}
 	sources := map[string]string{}
 	for _, l := range layers {
 		if err := l.apply(&result.Config, sources); err != nil {
@@ -110,7 +117,7 @@ func readEnvironment(environ []string) (variables layer, configPath string, err 
 				configPath = value
 			}
 			// TMCACHE_TRACES tells the tests where traces are; an empty variable is unset.
-			if key == "config" || key == "traces" || value == "" || serviceLink.MatchString(name+"="+value) {
+			if key == "config" || key == "traces" || name == defaultListen || value == "" || serviceLink.MatchString(name+"="+value) {
 				return "", nil
 			}
 			return key, value
@@ -188,9 +195,11 @@ func spell(parsed any, kind string) (string, error) {
 	return fmt.Sprint(parsed), nil
 }
 
-// Write prints c as a TOML file that Load reads back to the same Config.
+// Write prints the settings in effect, as a TOML file that Load reads back.
 func (c *Config) Write(out io.Writer) error {
-	_, err := io.WriteString(out, c.file(func(string) bool { return true }))
+	effective := *c
+	effective.Advisor = c.AdvisorMemory(c.Memory) > 0
+	_, err := io.WriteString(out, effective.file(func(string) bool { return true }))
 	return err
 }
 

@@ -23,7 +23,6 @@ var foreignFlags = []struct {
 	{"enable-coredumps", "r", false, ""},
 	{"license", "i", false, ""},
 	{"lock-memory", "k", false, "items could reach swap; turn swap off for the service instead"},
-	{"memory-file", "e", true, "use --snapshot FILE for a warm restart"},
 }
 
 // ignoredOptions are the -o options that only tune memcached's internals, less
@@ -42,7 +41,7 @@ var refusedOptions = map[string]string{
 	"drop_privileges": "there is no seccomp filter; use -u, and the systemd unit's SystemCallFilter",
 	"ssl_ciphers":     "the ciphers are Go's defaults; ssl_min_version=tlsv1.3 narrows them",
 	"sock_cookie_id":  "sockets cannot be marked for a firewall",
-	"proxy_":          "there is no built-in proxy; use twemproxy",
+	"proxy_":          "there is no built-in proxy; put memcached's own or twemproxy in front",
 }
 
 func addForeignFlags(set *pflag.FlagSet) {
@@ -79,10 +78,11 @@ func translateForeign(set *pflag.FlagSet) (ignored []string, err error) {
 		}
 		switch {
 		case name == "":
-		case name == "ext_path" && !set.Changed("flash"):
-			_ = set.Set("flash", given)
 		case name == "ext_path":
-			ignored = append(ignored, "-o ext_path="+given+" (only the first file is used)")
+			_ = set.Set(name, given)
+			if !set.Changed("flash") {
+				_ = set.Set("flash", given)
+			}
 		case name == "ext_item_size":
 			_ = set.Set("flash-item-size", given)
 		case name == "no_drop_privileges" || strings.HasPrefix(name, "ext_") || slices.Contains(ignoredOptions, strings.TrimPrefix(name, "no_")):

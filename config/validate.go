@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"path/filepath"
+	"slices"
 
 	"tmcache/policies"
 	"tmcache/policies/advisor"
@@ -13,6 +14,9 @@ import (
 const (
 	maxPartitions = 1024
 	maxMemory     = maxPartitions * layout.MaxPartition
+	// The place of a value on flash has four bits for its file, and 44 for its offset.
+	maxFlashFiles  = 16
+	maxSharingFile = 1 << 44
 	// memcachedMemory is memcached's default.
 	memcachedMemory = 64 * mebibyte
 	// holdsPerMebibyte keeps a full delete queue of typical keys under a sixth of the memory.
@@ -89,6 +93,13 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 	if c.UDPPort != 0 && source("port") == fromDefault {
 		c.Port = c.UDPPort
 	}
+	if c.FlashPath == "" && len(c.ExtPaths) > 0 {
+		c.FlashPath, c.FlashSize = c.ExtPaths[0].Path, c.ExtPaths[0].Size
+	}
+	c.Snapshot = cmp.Or(c.Snapshot, c.MemoryFile)
+	files := c.FlashFiles()
+	isSnapshot := func(f FlashFile) bool { return filepath.Clean(f.Path) == filepath.Clean(c.Snapshot) }
+	isHuge := func(f FlashFile) bool { return f.Size > maxSharingFile }
 	name := func(key string) string { return fmt.Sprintf("%s (%s)", key, source(key)) }
 	if _, err := c.PartitionMemory(c.Memory); err != nil {
 		return nil, fmt.Errorf("%w; change %s, %s or %s", err, name("memory"), name("max_item_size"), name("partitions"))
@@ -105,7 +116,8 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 		{!c.TLS && c.TLSVerifyMode != 0, "ssl_verify_mode", "has no effect without enable_ssl (-Z)"},
 		{c.SASL && c.AuthFile == "", "enable_sasl", "needs a file of accounts: set MEMCACHED_SASL_PWDB, or use -Y FILE"},
 		{c.TLSVerifyMode > 1 && c.TLSClientCA == "", "ssl_verify_mode", "needs ssl_ca_cert"},
-		{c.FlashPath != "" && filepath.Clean(c.FlashPath) == filepath.Clean(c.Snapshot), "flash", "needs another file than " + name("snapshot")},
+		{slices.ContainsFunc(files, isSnapshot), "flash", "needs another file than " + name("snapshot")},
+		{len(files) > maxFlashFiles || len(files) > 1 && slices.ContainsFunc(files, isHuge), "ext_path", "there can be 16 files of up to 16t each, or one larger file"},
 		{c.AdminKeys && c.Admin == "", "admin_keys", "needs admin"},
 		{c.AdminKeys && c.DisableDumping, "admin_keys", "shows keys, which " + name("disable_dumping") + " forbids"},
 		{c.AdminPprof && c.Admin == "", "admin_pprof", "needs admin"},
@@ -120,8 +132,8 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 			notices = append(notices, fmt.Sprintf("policy auto needs %s of memory; running %s", formatSize(advisor.MinLimit), c.Policy))
 		}
 	}
-	if c.FlashPath != "" && c.DisableEvictions {
-		notices = append(notices, "flash takes the values that are evicted, so with disable_evictions it gets none")
+	if c.MemoryFile != "" && c.MemoryFile != c.Snapshot {
+		notices = append(notices, "memory_file is not used, since snapshot names another file")
 	}
 	if c.UnixSocket != "" && (source("port") != fromDefault || source("listen") != fromDefault || c.UDPPort != 0) {
 		notices = append(notices, "unix_socket turns the network off, as in memcached; port, udp_port and listen are not used")

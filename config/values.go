@@ -155,6 +155,26 @@ func sizedFile(path *string, bytes *int64) value {
 	}}
 }
 
+func sizedFiles(field *[]FlashFile) value {
+	return value{"list", func(s string) error {
+		*field = nil
+		for _, part := range strings.FieldsFunc(s, func(c rune) bool { return c == ',' }) {
+			var f FlashFile
+			if err := sizedFile(&f.Path, &f.Size).set(part); err != nil {
+				return err
+			}
+			*field = append(*field, f)
+		}
+		return nil
+	}, func() any {
+		var all []string
+		for _, f := range *field {
+			all = append(all, f.Path+":"+formatSize(f.Size))
+		}
+		return all
+	}}
+}
+
 // character takes the first byte of a longer text, as memcached does.
 func character(field *string) value {
 	return value{"character", func(s string) error {

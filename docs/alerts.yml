@@ -3,7 +3,11 @@ groups:
   - name: tmcache
     rules:
       - alert: TmcacheDown
-        expr: max_over_time(tmcache_build_info[1h]) unless on (job, instance) tmcache_build_info
+        # Past the first hour, the alert keeps itself firing for as long as the scrapes fail.
+        expr: >
+          max by (job, instance) (
+            max_over_time(tmcache_build_info[1h]) or ALERTS{alertname="TmcacheDown"} and on (job, instance) up == 0
+          ) unless on (job, instance) tmcache_build_info
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -85,7 +85,6 @@ type Cache struct {
 	dictionaries    [pack.MaxID + 1]dictionary
 	dictionaryBytes int64
 	scratch         []byte
-	stub            [packedStub]byte
 	passed          int64 // bytes to and from flash
 	sweep           sweep
 

@@ -148,10 +148,18 @@ func (c *Cache) replace(key []byte, hash uint64, value []byte, form store.Form) 
 
 // served follows a get from flash, and takes the value back into memory if it is hot.
 func (c *Cache) served(r *wire.Request, hash uint64, d *Detour) {
-	if c.FlashHits++; c.item.ID == 0 || r.Has(wire.Peek) {
+	c.FlashHits++
+	if c.item.ID == 0 || r.Has(wire.Peek) {
 		return
 	}
-	if c.Read(c.item.ID, &c.item); c.hot(d.Raw) && c.replace(r.Key, hash, d.Stored.Bytes, c.item.Form&^store.OnFlash) == 0 {
+	c.Read(c.item.ID, &c.item)
+	if !c.hot(d.Raw) {
+		return
+	}
+	if c.item.Form&store.Packed != 0 { // the record has the number that the dictionary had when it was written
+		pack.SetNumber(d.Stored.Bytes, bodyIn(c.Store, &c.item).dictionary)
+	}
+	if c.replace(r.Key, hash, d.Stored.Bytes, c.item.Form&^store.OnFlash) == 0 {
 		c.FlashReturns++
 		c.Use(c.item.ID, hash, c.now.Now, 0)
 	}

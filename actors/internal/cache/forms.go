@@ -79,28 +79,40 @@ func (k *keeper) Count(owner *store.Store, id store.ID, change int) {
 	p.Items, p.PlainBytes, p.StoredBytes = p.Items+uint64(change), p.PlainBytes+uint64(change*b.size), p.StoredBytes+uint64(change*b.stored)
 }
 
-func (k *keeper) Spill(owner *store.Store, id store.ID) (stub []byte, short bool) {
+func (k *keeper) Spill(owner *store.Store, id store.ID) (stub store.Stub, short bool) {
 	// A value that expires within lastMillis is hardly read again.
 	const lastMillis = 1000
 	flash := k.options.Flash
 	if flash == nil {
-		return nil, false
+		return stub, false
 	}
 	var it store.Item
 	owner.Read(id, &it)
 	b := bodyIn(owner, &it)
 	if b.size < k.options.SpillFrom || b.stored < 2*packedStub {
-		return nil, true
-	} else if it.Deadline != 0 && it.Deadline <= k.now.Now+lastMillis || !flash.Begin(owner.Key(id), b.stored, it.Marks&store.Fetched != 0) {
-		return nil, false
+		return stub, true
+	}
+	expiring := it.Deadline != 0 && it.Deadline <= k.now.Now+lastMillis
+	if expiring || !flash.Begin(owner.Key(id), b.stored, it.Marks&store.Fetched != 0) {
+		return stub, false
 	}
 	owner.Pieces(&it, flash.Add)
 	k.passBy(b.stored)
-	stub = binary.LittleEndian.AppendUint64(k.stub[:0], uint64(flash.End()))
-	if stub = append(binary.LittleEndian.AppendUint32(stub, uint32(b.stored)), 0); it.Form == store.Packed {
-		stub = binary.LittleEndian.AppendUint32(append(stub, b.dictionary), uint32(b.size))
+	b.place = flash.End()
+	return b.stub(it.Form), false
+}
+
+// stub returns what stands for a value of a form that has gone to flash.
+func (b body) stub(form store.Form) store.Stub {
+	stub := store.Stub{Length: plainStub}
+	binary.LittleEndian.PutUint64(stub.Bytes[:], uint64(b.place))
+	binary.LittleEndian.PutUint32(stub.Bytes[storedAt:], uint32(b.stored))
+	if form == store.Packed {
+		stub.Length = packedStub
+		stub.Bytes[plainStub] = b.dictionary
+		binary.LittleEndian.PutUint32(stub.Bytes[plainStub+1:], uint32(b.size))
 	}
-	return stub, false
+	return stub
 }
 
 // A value returns to memory on its hotReads-th read within one period. A period is

@@ -1,6 +1,8 @@
 package cache
 
 import (
+	"bytes"
+
 	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/probe"
 	"tmcache/actors/internal/snapshot"
@@ -9,21 +11,29 @@ import (
 
 // Drain moves items to a block, least valuable first, until it is full or keep
 // items are left. It reports whether that is so. A long value ends the block, and
-// is lent to out instead of being copied.
-func (c *Cache) Drain(keep int, block *snapshot.Block, out *store.Loan) (done, lent bool) {
+// is lent to out instead of being copied. The file's dictionaries have the given numbers.
+func (c *Cache) Drain(keep int, block *snapshot.Block, numbers map[*pack.Dictionary]uint8, out *store.Loan) (done, lent bool) {
 	take := func(id store.ID) {
 		it := &c.item
 		if c.Read(id, it); c.now.passed(it.Deadline) || c.lost() {
+			return
+		}
+		d := c.dictionaries[bodyIn(c.Store, it).dictionary].Dictionary
+		if d != nil && numbers[d] == 0 {
 			return
 		}
 		record := snapshot.Record{
 			Kind: snapshot.Item, Key: c.Key(id), CAS: it.CAS, Deadline: c.now.Unix(it.Deadline),
 			Flags: it.Flags, Idle: c.Idle(id, c.now.Now), Marks: uint8(it.Marks), Form: uint8(it.Form),
 		}
-		if lent = it.Size >= snapshot.LongValue && c.Lend(it, out); lent {
+		if lent = it.Size >= snapshot.LongValue && d == nil && c.Lend(it, out); lent {
 			block.AddHead(record, it.Size)
-		} else {
-			c.Value(it, block.Add(record, it.Size))
+			return
+		}
+		value := block.Add(record, it.Size)
+		c.Value(it, value)
+		if d != nil {
+			renumber(it.Form, value, numbers[d])
 		}
 	}
 	for c.Succeeding() {
@@ -79,9 +89,31 @@ func (c *Cache) Restore(hash uint64, r snapshot.Record, start *store.Loan, from 
 
 // Saved is what the items of a snapshot refer to.
 type Saved struct {
-	Dictionaries [pack.MaxID + 1]*pack.Dictionary
-	// Flash is set if the flash file is the one that was saved with them.
-	Flash bool
+	// Dictionaries has those of each number. Some files of format 2 have several.
+	Dictionaries [pack.MaxID + 1][]*pack.Dictionary
+	// Uncertain counts the items that were left out for that reason.
+	Uncertain int
+}
+
+// dictionaryOf returns the dictionary that gives a packed item its value, or nil if that is not certain.
+// The one that packed it can unpack it, so the value is certain if all that can agree.
+func (s *Saved) dictionaryOf(b body, packed []byte) (found *pack.Dictionary) {
+	candidates := s.Dictionaries[b.dictionary]
+	if len(candidates) == 1 {
+		return candidates[0]
+	}
+	var value []byte
+	for _, d := range candidates {
+		plain := make([]byte, b.size)
+		if b.place != 0 || !(pack.Value{Bytes: packed, Dictionary: d}).Unpack(plain) {
+			continue
+		}
+		if found != nil && !bytes.Equal(plain, value) {
+			return nil
+		}
+		found, value = d, plain
+	}
+	return found
 }
 
 // readable reports whether an item that is not plain can be served, and if so takes its dictionary.
@@ -90,15 +122,23 @@ func (c *Cache) readable(r snapshot.Record, start *store.Loan, from *Saved) bool
 	if start != nil {
 		first = start.Pieces[0]
 	}
-	b := bodyOf(store.Form(r.Form), first, len(r.Value))
-	onFlash := store.Form(r.Form)&store.OnFlash != 0
-	if b.size == 0 || max(b.size, b.stored) > c.options.MaxValue || onFlash && (start != nil || !from.Flash || b.place == 0 || !c.options.Flash.Has(b.place)) {
+	form := store.Form(r.Form)
+	b := bodyOf(form, first, len(r.Value))
+	if b.size == 0 || max(b.size, b.stored) > c.options.MaxValue {
 		return false
 	}
-	if d := from.Dictionaries[b.dictionary]; d != nil && c.dictionaries[d.ID].Dictionary == nil {
-		c.dictionaries[d.ID].Dictionary = d
-		c.dictionaryBytes += d.Bytes() / int64(c.options.CASStep)
-		c.charge()
+	if form&store.OnFlash != 0 && (start != nil || c.options.Flash == nil || !c.options.Flash.Kept(b.place)) {
+		return false
 	}
-	return b.dictionary == 0 || c.dictionaries[b.dictionary].Dictionary != nil
+	if b.dictionary == 0 {
+		return true
+	}
+	d := from.dictionaryOf(b, first)
+	if d == nil {
+		from.Uncertain++
+		return false
+	}
+	number := c.holdDictionary(d)
+	renumber(form, first, number)
+	return number != 0
 }

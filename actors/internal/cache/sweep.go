@@ -3,6 +3,7 @@ package cache
 import (
 	"bytes"
 
+	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/store"
 )
 
@@ -10,18 +11,42 @@ import (
 // up. A sweep reads every item, so each such stub costs at most that many reads.
 const staleShare = 16
 
+// retryShare is the part of the items' memory that must have come free before a
+// dictionary is tried again whose items found no room to be made plain.
+const retryShare = 16
+
 // sweep is a walk over all items, in the background. It removes stale stubs, and
 // frees the items of one dictionary from it.
 type sweep struct {
 	running  bool
 	cursor   store.Cursor
-	dissolve uint8
+	dissolve *pack.Dictionary
 	keys     [][]byte // of the items that are still to be made plain
+	before   int      // items of the dictionary when the sweep began
+	stuckAt  int64    // the items' bytes after a sweep that freed none of those, or zero
 }
 
 func (c *Cache) sweepDue() bool {
-	return c.sweep.dissolve != 0 && c.dictionaries[c.sweep.dissolve].items > 0 ||
-		c.options.Flash != nil && c.options.Flash.Stale()*staleShare > c.Len()
+	if flash := c.options.Flash; flash != nil && (flash.Stale()*staleShare > c.Len() || flash.Overdue()) {
+		return true
+	}
+	stuckAt := c.sweep.stuckAt
+	return c.dissolving() > 0 && (stuckAt == 0 || c.ItemBytes() < stuckAt-stuckAt/retryShare)
+}
+
+// dissolving returns how many items need the dictionary that is to be dissolved.
+func (c *Cache) dissolving() int {
+	if c.sweep.dissolve == nil {
+		return 0
+	}
+	return c.dictionaries[c.numberOf(c.sweep.dissolve)].items
+}
+
+func (c *Cache) startSweep() {
+	c.sweep = sweep{running: true, dissolve: c.sweep.dissolve, before: c.dissolving()}
+	if c.options.Flash != nil {
+		c.options.Flash.Sweeping()
+	}
 }
 
 // tendSweep does a slice of a sweep, and reports whether there is more.
@@ -30,7 +55,7 @@ func (c *Cache) tendSweep() bool {
 	if !s.running && !c.sweepDue() {
 		return false
 	} else if !s.running {
-		s.running, s.cursor = true, store.Cursor{}
+		c.startSweep()
 	}
 	// Storing moves items, so it has to wait until the scan has let go of them.
 	if len(s.keys) == 0 {
@@ -43,19 +68,22 @@ func (c *Cache) tendSweep() bool {
 		}
 	}
 	s.running = !s.cursor.Done() || len(s.keys) > 0
+	if !s.running && s.before > 0 && c.dissolving() >= s.before {
+		s.stuckAt = c.ItemBytes()
+	}
 	return s.running
 }
 
 func (c *Cache) sweepItem(id store.ID, hash uint64) {
 	switch c.Read(id, &c.item); {
 	case c.item.Form == 0:
-	case c.lost() || c.item.Form&store.OnFlash != 0 && c.dissolves():
+	case c.lost() || c.item.Form&store.OnFlash != 0 && c.dissolves() && !c.options.NoEvict:
 		c.Lose(id, hash)
-	case c.dissolves():
+	case c.item.Form == store.Packed && c.dissolves():
 		c.sweep.keys = append(c.sweep.keys, bytes.Clone(c.Key(id)))
 	}
 }
 
 func (c *Cache) dissolves() bool {
-	return c.sweep.dissolve != 0 && bodyIn(c.Store, &c.item).dictionary == c.sweep.dissolve
+	return c.sweep.dissolve != nil && c.dictionaries[bodyIn(c.Store, &c.item).dictionary].Dictionary == c.sweep.dissolve
 }

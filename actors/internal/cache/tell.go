@@ -41,7 +41,7 @@ func (c *Cache) tell(r *wire.Request, hash uint64, found bool, had int, res *wir
 		p.Detail.Count(r, found)
 	}
 	if c.curious {
-		c.publish(r, found, had, res.Status)
+		c.publish(r, found, had, res)
 	}
 }
 
@@ -51,7 +51,7 @@ var storeStatuses = map[wire.Status]string{
 }
 
 // publish writes memcached's lines. There every request starts with a fetch of its key.
-func (c *Cache) publish(r *wire.Request, found bool, had int, status wire.Status) {
+func (c *Cache) publish(r *wire.Request, found bool, had int, res *wire.Result) {
 	hub := c.options.Watchers
 	if hub.Wants(wire.WatchFetchers) {
 		outcome, class := "not_found", int64(0)
@@ -64,16 +64,20 @@ func (c *Cache) publish(r *wire.Request, found bool, had int, status wire.Status
 		hub.Publish(wire.WatchFetchers, c.line)
 	}
 	c.expired = false
+	done := res.Status == wire.OK
+	emptied := done && r.Op == wire.Delete && r.Has(wire.EmptyValue)
 	switch {
-	case r.Op.Stores() && hub.Wants(wire.WatchMutations):
-		command := r.Op.String()
-		if r.Op == wire.Set && r.Has(wire.CompareCAS) {
-			command = "cas"
-		}
-		c.line = c.line.Start("item_store", r.Key).Text("status", storeStatuses[status]).Text("cmd", command).
-			Number("ttl", max(c.now.ttl(c.now.Deadline(r.Expiry)), 0)).Number("clsid", wire.ItemClass).Number("cfd", int64(c.client)).Number("size", int64(c.sent))
-		hub.Publish(wire.WatchMutations, c.line)
-	case r.Op == wire.Delete && found && c.item.ID == 0 && hub.Wants(wire.WatchDeletions):
+	case !hub.Wants(wire.WatchMutations):
+	case r.Op == wire.Set && r.Has(wire.CompareCAS):
+		c.publishStore(r, "cas", res.Status)
+	case r.Op.Stores():
+		c.publishStore(r, r.Op.String(), res.Status)
+	case emptied:
+		c.publishStore(r, "set", wire.OK)
+	case done && !found && (r.Op == wire.Incr || r.Op == wire.Decr):
+		c.publishStore(r, "add", wire.OK)
+	}
+	if done && r.Op == wire.Delete && !r.Has(wire.Invalidate) && hub.Wants(wire.WatchDeletions) {
 		command := "delete"
 		if r.IsMeta() {
 			command = "md"
@@ -81,6 +85,18 @@ func (c *Cache) publish(r *wire.Request, found bool, had int, status wire.Status
 		c.line = c.line.Start("deleted", r.Key).Text("cmd", command).Number("clsid", wire.ItemClass).Number("size", int64(had))
 		hub.Publish(wire.WatchDeletions, c.line)
 	}
+}
+
+// publishStore describes the item that a request has stored, or else the one that it offered.
+func (c *Cache) publishStore(r *wire.Request, command string, status wire.Status) {
+	deadline, size := c.now.Deadline(r.Expiry), c.sent
+	if status == wire.OK && c.item.ID != 0 {
+		c.Read(c.item.ID, &c.item)
+		deadline, size = c.item.Deadline, c.size()
+	}
+	c.line = c.line.Start("item_store", r.Key).Text("status", storeStatuses[status]).Text("cmd", command).
+		Number("ttl", max(c.now.ttl(deadline), 0)).Number("clsid", wire.ItemClass).Number("cfd", int64(c.client)).Number("size", int64(size))
+	c.options.Watchers.Publish(wire.WatchMutations, c.line)
 }
 
 func (k *keeper) Left(owner *store.Store, id store.ID, hash uint64, expired bool) {

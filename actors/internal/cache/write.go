@@ -28,7 +28,7 @@ func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result
 		c.Use(c.item.ID, hash, c.now.Now, 0)
 	}
 	d := c.begin(r, hash, store.Meta{Deadline: c.now.Deadline(r.Expiry), Flags: r.Flags, Marks: keyMarks(r)})
-	if d.Value, d.Room = r.Value, t.In; c.accepts(t.Packed) {
+	if d.Value, d.Room = r.Value, t.In; c.accept(t.Packed) {
 		d.Value, d.Form = t.Packed.Bytes, store.Packed
 	}
 	if !plainSet {

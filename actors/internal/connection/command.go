@@ -12,7 +12,7 @@ import (
 func (c *Connection) startCommand(s *partition.Slot) {
 	next := c.work.more
 	if next == nil {
-		next = func() *Answer { return c.shared.Commands.Run(&s.Request) }
+		next = c.shared.Commands.Begin(&s.Request)
 	}
 	c.unpark()
 	c.leavePlace()

@@ -86,8 +86,10 @@ type Shared struct {
 	Log        *slog.Logger
 	Verbosity  *atomic.Int32
 	Parent     interface{ PostUserMessage(report any) }
-	// Commands carries out a command on the whole server. It may wait.
-	Commands interface{ Run(*wire.Request) *Answer }
+	// Commands begins a command on the whole server, and returns the part that may wait.
+	Commands interface {
+		Begin(*wire.Request) func() *Answer
+	}
 	// Accounts is nil unless clients must authenticate.
 	Accounts interface {
 		Accepts(user, password []byte) bool

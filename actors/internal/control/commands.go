@@ -7,6 +7,7 @@ import (
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/region"
+	"tmcache/actors/internal/snapshot"
 	"tmcache/actors/internal/steward"
 	"tmcache/policies"
 	"tmcache/wire"
@@ -28,13 +29,24 @@ func outcome(ok bool) *connection.Answer {
 	return reply(wire.OK)
 }
 
-func (c *Control) flush(delay int64) *connection.Answer {
+// flush reaches the partitions before it returns, as a set would. Only the wait for them is left for later.
+func (c *Control) flush(delay int64) func() *connection.Answer {
 	if c.Config.DisableFlushAll {
-		return reply(wire.FlushForbidden)
+		return func() *connection.Answer { return reply(wire.FlushForbidden) }
 	}
 	now := c.Clock.Now()
-	at := max(now.Deadline(delay), now.Now)
-	return outcome(c.Partitions.Ask(&partition.Flush{At: at}))
+	flushes := make([]partition.Flush, len(c.Partitions.Mailboxes))
+	for i, box := range c.Partitions.Mailboxes {
+		flushes[i].At = max(now.Deadline(delay), now.Now)
+		box.Pose(&flushes[i])
+	}
+	return func() *connection.Answer {
+		ok := true
+		for i := range flushes {
+			ok = flushes[i].Wait() && ok
+		}
+		return outcome(ok)
+	}
 }
 
 func (c *Control) policyCommand(name string) *connection.Answer {
@@ -73,7 +85,7 @@ func (c *Control) setMemoryLimit(megabytes int64) *connection.Answer {
 		return refuse("MEMLIMIT_ADJUST_FAILED " + err.Error())
 	}
 	if c.Volume != nil {
-		c.Volume.SetBuffers(c.Config.FlashMemory(megabytes << 20))
+		c.Volume.Resize(c.Config.FlashMemory(megabytes<<20), snapshot.Room(megabytes<<20))
 	}
 	return outcome(c.Steward.Ask(&steward.SetLimit{Limit: megabytes << 20, Each: each}))
 }

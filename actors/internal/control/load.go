@@ -36,8 +36,18 @@ func (c *Control) Load(file *snapshot.File) error {
 	case l.items > 0:
 		c.Log.Info("loaded the snapshot", "saved_items", l.items, "kept_items", c.usage().Items, "took", time.Since(start).Round(time.Millisecond))
 	}
+	if l.saved.Uncertain > 0 {
+		c.Log.Warn("left out compressed items, since the snapshot does not tell which of two dictionaries is theirs", "items", l.saved.Uncertain)
+	}
 	c.resetPartitions()
 	return nil
+}
+
+// StartFlash lets values into the flash files, if that has not been done.
+func (c *Control) StartFlash() {
+	if err := c.Volume.Start(); err != nil {
+		c.Log.Error("a flash file cannot be written; it is tried again every minute", "error", err)
+	}
 }
 
 // loader gives a snapshot's records to their partitions.
@@ -70,11 +80,11 @@ func (l *loader) Load(records []snapshot.Record) (err error) {
 		case snapshot.State:
 			state = r
 		case snapshot.Dictionary:
-			if r.Flags >= 1 && r.Flags <= pack.MaxID && l.saved.Dictionaries[r.Flags] == nil {
-				l.saved.Dictionaries[r.Flags] = pack.NewDictionary(uint8(r.Flags), r.Value)
+			if d := pack.NewDictionary(r.Value); d != nil && r.Flags >= 1 && r.Flags <= pack.MaxID {
+				l.saved.Dictionaries[r.Flags] = append(l.saved.Dictionaries[r.Flags], d)
 			}
 		case snapshot.Flash:
-			if l.saved.Flash = l.Volume != nil && l.Volume.Adopt(r.Value); !l.saved.Flash {
+			if l.Volume == nil || !l.Volume.Adopt(int(r.Flags), r.Value) {
 				l.Log.Warn("the items on flash are left out, since the flash file is not the one that was saved with the snapshot, or its size is very different")
 			}
 		default:
@@ -83,7 +93,9 @@ func (l *loader) Load(records []snapshot.Record) (err error) {
 		}
 	}
 	for index, share := range shares {
-		err = errors.Join(err, l.restore(index, nil, share...))
+		if len(share) > 0 {
+			err = errors.Join(err, l.restore(index, nil, share...))
+		}
 	}
 	// The state comes last, so a flush that fell due meanwhile takes every item.
 	if state != nil {
@@ -94,6 +106,10 @@ func (l *loader) Load(records []snapshot.Record) (err error) {
 
 // restore lets a partition use the memory that the others have not.
 func (l *loader) restore(index int, room *partition.Loan, records ...partition.Routed) error {
+	if l.Volume != nil { // what does not fit in memory goes to flash
+		l.StartFlash()
+		l.Volume.Settle()
+	}
 	m := partition.Restore{Records: records, Room: room, From: &l.saved, Limit: l.each + l.each/loadSlack}
 	for other, used := range l.used {
 		if other != index {

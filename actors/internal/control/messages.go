@@ -5,7 +5,7 @@
 // on its caller's goroutine, which asks the other actors.
 // This file lists what it can be asked:
 //
-//	Run          by a connection; an Answer goes back
+//	Begin        by a connection; an Answer goes back
 //	Stats        by the admin port, through the server
 //	Reload       by the server, on a signal
 //	Load, Save   by the server, when it starts and stops
@@ -47,13 +47,18 @@ type Control struct {
 	Shutdown chan<- struct{}
 }
 
-// Run carries out a request that has no key.
-func (c *Control) Run(r *wire.Request) *connection.Answer {
+// Begin starts a request that has no key, without waiting, and returns the rest of the work.
+func (c *Control) Begin(r *wire.Request) func() *connection.Answer {
+	if r.Op == wire.Flush {
+		return c.flush(r.Expiry)
+	}
+	return func() *connection.Answer { return c.run(r) }
+}
+
+func (c *Control) run(r *wire.Request) *connection.Answer {
 	switch r.Op {
 	case wire.Stats:
 		return c.statsCommand(r)
-	case wire.Flush:
-		return c.flush(r.Expiry)
 	case wire.DeletePrefix:
 		return c.deletePrefix(r.Key)
 	case wire.MetaDump, wire.KeyDump:
@@ -87,6 +92,8 @@ func (c *Control) Stats(name string) []wire.Stat {
 		c.itemStats(&f)
 	case "slabs":
 		c.slabStats(&f)
+	case "extstore":
+		c.segmentStats(&f)
 	case "sizes":
 		c.sizeStats(&f)
 	case "conns":

@@ -5,6 +5,7 @@ import (
 	"io"
 	"time"
 
+	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/snapshot"
 )
@@ -33,7 +34,8 @@ func (c *Control) writeSnapshot(out io.Writer) error {
 			version = snapshot.Version
 		}
 	})
-	if c.addReferences(m.Block); len(*m.Block) > 0 || c.Volume != nil {
+	m.Numbers = c.addReferences(m.Block)
+	if len(*m.Block) > 0 {
 		version = snapshot.Version
 	}
 	w, err := snapshot.NewWriter(out, version, now.Unix(now.Now))
@@ -53,19 +55,24 @@ func (c *Control) writeSnapshot(out io.Writer) error {
 	return w.End()
 }
 
-// addReferences adds what items refer to: the dictionaries, and the state of the flash file.
-func (c *Control) addReferences(block *snapshot.Block) {
-	for _, d := range c.dictionaries() {
-		copy(block.Add(snapshot.Record{Kind: snapshot.Dictionary, Flags: uint32(d.ID)}, len(d.Content())), d.Content())
+// addReferences adds what items refer to: the dictionaries, whose numbers it returns, and the state of the flash files.
+func (c *Control) addReferences(block *snapshot.Block) map[*pack.Dictionary]uint8 {
+	numbers, all := map[*pack.Dictionary]uint8{}, c.dictionaries()
+	for i, d := range all[:min(len(all), pack.MaxID)] {
+		numbers[d] = uint8(i + 1)
+		copy(block.Add(snapshot.Record{Kind: snapshot.Dictionary, Flags: uint32(i + 1)}, len(d.Content())), d.Content())
 	}
 	if c.Volume == nil {
-		return
+		return numbers
 	}
-	if state, err := c.Volume.Seal(); err != nil {
-		c.Log.Error("the items on flash are lost, since the file cannot be written", "error", err)
-	} else {
-		copy(block.Add(snapshot.Record{Kind: snapshot.Flash}, len(state)), state)
+	states, err := c.Volume.Seal()
+	if err != nil {
+		c.Log.Warn("some of the items on flash may be lost", "error", err)
 	}
+	for number, state := range states {
+		copy(block.Add(snapshot.Record{Kind: snapshot.Flash, Flags: uint32(number)}, len(state)), state)
+	}
+	return numbers
 }
 
 // drain has a partition add to the block until it is done.

@@ -52,3 +52,12 @@ func (c *Control) flashStats(f *figures, u *partition.Usage, v *volume.Figures) 
 	f.add("flash_", "skipped_unworthy", v.Declined, "skipped_behind", v.Behind, "skipped_wear", v.Worn,
 		"read_errors", v.ReadErrors, "write_errors", v.WriteErrors)
 }
+
+// segmentStats describes each segment as memcached does a page. tmcache has none of its buckets.
+func (c *Control) segmentStats(f *figures) {
+	if c.Volume != nil {
+		c.Volume.Segments(func(index int, generation uint32, bytes int64) {
+			f.add(fmt.Sprint(index, ":"), "version", generation, "bytes", bytes, "bucket", 0, "free_bucket", 0)
+		})
+	}
+}

@@ -76,8 +76,10 @@ func (c *Control) slabStats(f *figures) {
 	// The class stays listed while it has counts, which exporters add up.
 	active := u.Items > 0 || n.Sets > 0
 	if active {
-		f.add(classPrefix, "chunk_size", u.ItemBytes/max(u.Items, 1), "total_pages", u.Pages,
-			"total_chunks", u.Items, "used_chunks", u.Items, "free_chunks", 0, "free_chunks_end", 0,
+		chunk := u.ItemBytes / max(u.Items, 1)
+		free := u.FreeBytes / max(chunk, 1) * uint64(bit(chunk > 0))
+		f.add(classPrefix, "chunk_size", chunk, "total_pages", u.Pages,
+			"total_chunks", u.Items+free, "used_chunks", u.Items, "free_chunks", free, "free_chunks_end", 0,
 			"get_hits", n.Gets.Hits, "cmd_set", n.Sets, "delete_hits", n.Deletes.Hits,
 			"incr_hits", n.Increments.Hits, "decr_hits", n.Decrements.Hits,
 			"cas_hits", n.Swaps.Hits, "cas_badval", n.SwapConflicts, "touch_hits", n.Touches.Hits)

@@ -19,6 +19,9 @@ const (
 	// complainEvery limits the log's lines about a failing disk.
 	complainEvery = time.Minute
 
+	// tendMillis is the time between syncs, and so how late a write error may be counted.
+	tendMillis = 5000
+
 	// Waking a reader costs several times as much as a read from the page cache. So once
 	// trustAfter reads in a row have been quicker than any drive, the caller tries the
 	// page cache itself, for up to nearBytes of a round.
@@ -34,6 +37,8 @@ const (
 // Flash is the way to the actors. It is safe for concurrent use.
 type Flash struct {
 	Writer  mailbox.Mailbox
+	tender  mailbox.Mailbox
+	tendAt  atomic.Int64 // negative while the tender is at work
 	volume  *volume.Volume
 	readers [readers]reader
 	streak  atomic.Int32 // of quick reads
@@ -43,9 +48,17 @@ type Flash struct {
 func (f *Flash) Spawn(parent actor.SpawnerContext, v *volume.Volume, log *slog.Logger) {
 	f.volume = v
 	f.Writer.Spawn(parent, &writer{volume: v, log: log})
+	f.tender.Spawn(parent, &writer{volume: v, log: log, tendAt: &f.tendAt})
 	for i := range f.readers {
 		f.readers[i].flash = f
 		f.readers[i].mailbox.Spawn(parent, &f.readers[i])
+	}
+}
+
+// Tick starts the tender when it is due.
+func (f *Flash) Tick(now int64) {
+	if at := f.tendAt.Load(); at >= 0 && now >= at && f.tendAt.CompareAndSwap(at, -now-tendMillis) {
+		f.tender.PostUserMessage(Tend{})
 	}
 }
 
@@ -127,17 +140,25 @@ func (m *Read) Finish(bool) {
 	reader.load.Add(-1)
 }
 
+// writer is the writer or the tender. They are two, so that a sync holds up no write.
 type writer struct {
+	tendAt     *atomic.Int64
 	volume     *volume.Volume
 	log        *slog.Logger
 	complained time.Time
 }
 
 func (w *writer) Receive(ctx actor.Context) {
-	if block, ok := ctx.Message().(*volume.Block); ok {
-		if err := w.volume.Write(block); err != nil && time.Since(w.complained) > complainEvery {
-			w.complained = time.Now()
-			w.log.Warn("cannot write to the flash file, so values are evicted instead", "error", err)
-		}
+	var err error
+	switch m := ctx.Message().(type) {
+	case *volume.Block:
+		err = w.volume.Write(m)
+	case Tend:
+		defer func() { w.tendAt.Store(-w.tendAt.Load()) }()
+		err = w.volume.Tend()
+	}
+	if err != nil && time.Since(w.complained) > complainEvery {
+		w.complained = time.Now()
+		w.log.Warn("cannot write to a flash file, so values are evicted instead", "error", err)
 	}
 }

@@ -27,7 +27,7 @@ func valueOf(key []byte, life int) []byte {
 
 func start(t *testing.T, path string, life int) *bench {
 	s := new(bench)
-	v, err := volume.Open(volume.Options{Path: path, Size: 8 << 20, MaxValue: 64 << 10, Buffers: 1 << 20, Now: func() int64 { return 1 }, Writer: &s.Writer})
+	v, err := volume.Open(volume.Options{Files: []volume.File{{Path: path, Size: 8 << 20}}, MaxValue: 64 << 10, Buffers: 1 << 20, Now: func() int64 { return 1 }, Writer: &s.Writer})
 	rig.Check(t, err)
 	t.Cleanup(v.Close)
 	s.disk.Disk, v.Disk = v.Disk, &s.disk

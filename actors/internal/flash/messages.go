@@ -1,5 +1,5 @@
-// Package flash is the actors that do the I/O on the flash file: one writer and a
-// pool of readers. They run only with a flash file. This file lists the messages
+// Package flash is the actors that do the I/O on the flash file: a writer, a tender
+// and a pool of readers. They run only with a flash file. This file lists the messages
 // that they accept.
 package flash
 
@@ -13,6 +13,9 @@ import (
 // To the writer, from a partition by way of the volume:
 //
 //	*volume.Block  values to write; the block goes back to the volume
+
+// Tend goes from the server to the tender, which syncs the files. Nothing comes back.
+type Tend struct{}
 
 // Read goes from a connection to a reader, which fills in the fields below the blank line.
 type Read struct {

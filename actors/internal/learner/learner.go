@@ -113,14 +113,12 @@ func (l *learner) conclude() {
 		}
 		return
 	}
-	id := l.shelf.freeID()
-	if id == 0 {
+	if !l.shelf.hasRoom() {
 		return // the partitions are making room
 	}
-	d := pack.NewDictionary(id, taught.candidate.Content())
 	for k, covered := range taught.subject {
 		if covered {
-			l.plan.Dictionaries[k] = d
+			l.plan.Dictionaries[k] = taught.candidate
 			l.kinds[k].stored = l.kinds[k].plain * taught.ratio()
 		}
 	}

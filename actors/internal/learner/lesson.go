@@ -48,7 +48,7 @@ func (l *lesson) advance(room []byte) bool {
 	} else if len(l.pile) < cap(l.pile) && l.batches < patience {
 		return false
 	}
-	l.candidate = pack.NewDictionary(0, l.choose(room))
+	l.candidate = pack.NewDictionary(l.choose(room))
 	l.pile, l.samples, l.batches = nil, nil, 0
 	return l.candidate == nil
 }
@@ -57,7 +57,7 @@ func (l *lesson) advance(room []byte) bool {
 // no sample of the other half, and those that an earlier one repeats.
 func (l *lesson) choose(room []byte) (content []byte) {
 	half := len(l.pile) / 2
-	halves := [2]*pack.Dictionary{pack.NewDictionary(0, l.pile[:half]), pack.NewDictionary(0, l.pile[half:])}
+	halves := [2]*pack.Dictionary{pack.NewDictionary(l.pile[:half]), pack.NewDictionary(l.pile[half:])}
 	seen, at := map[string]bool{}, 0
 	for _, value := range l.samples {
 		other := halves[1]

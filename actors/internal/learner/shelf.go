@@ -1,8 +1,6 @@
 package learner
 
 import (
-	"cmp"
-	"maps"
 	"slices"
 
 	"tmcache/actors/internal/mailbox"
@@ -40,45 +38,47 @@ func (s *shelf) note(h *partition.Holding) (emptied bool) {
 }
 
 // held returns the items of each dictionary that a partition has.
-func (s *shelf) held() map[uint8]int {
-	items := map[uint8]int{}
+func (s *shelf) held() map[*pack.Dictionary]int {
+	items := map[*pack.Dictionary]int{}
 	for _, h := range s.holdings {
-		for id, n := range h.Items {
-			items[id] += n
+		for d, n := range h.Items {
+			items[d] += n
 		}
 	}
 	return items
 }
 
-// freeID returns a number that no partition uses, or 0 if there is none or the bound is reached.
-func (s *shelf) freeID() uint8 {
-	held := s.held()
-	if len(held) >= s.maxHeld() || slices.ContainsFunc(s.holdings, func(h partition.Holding) bool { return h.Version != s.announced.Version }) {
-		return 0
-	}
-	for id := uint8(1); ; id++ {
-		if _, used := held[id]; !used {
-			return id
-		}
-	}
+// hasRoom reports whether the partitions are known to hold fewer dictionaries than they may.
+func (s *shelf) hasRoom() bool {
+	behind := slices.ContainsFunc(s.holdings, func(h partition.Holding) bool { return h.Version != s.announced.Version })
+	return !behind && len(s.held()) < s.maxHeld()
 }
 
-// announce tells the partitions which dictionaries are in use, if that is news or
-// anyway is set. At the bound, it has them dissolve the old one with the fewest items.
-func (s *shelf) announce(active []*pack.Dictionary, anyway bool) {
-	next := partition.SetDictionaries{Version: s.announced.Version + 1, Active: slices.Clone(active)}
-	slices.SortFunc(next.Active, func(a, b *pack.Dictionary) int { return cmp.Compare(a.ID, b.ID) })
-	if held := s.held(); len(held) >= s.maxHeld() {
-		for _, d := range active {
-			delete(held, d.ID)
+// toDissolve returns, at the bound, the old dictionary with the fewest items. It keeps to one that it has chosen.
+func (s *shelf) toDissolve(active []*pack.Dictionary) (fewest *pack.Dictionary) {
+	held := s.held()
+	if len(held) < s.maxHeld() {
+		return nil
+	}
+	for _, d := range active {
+		delete(held, d)
+	}
+	for d, items := range held {
+		if d == s.announced.Dissolve {
+			return d
 		}
-		for _, id := range slices.Sorted(maps.Keys(held)) {
-			if next.Dissolve == 0 || held[id] < held[next.Dissolve] {
-				next.Dissolve = id
-			}
+		if fewest == nil || items < held[fewest] {
+			fewest = d
 		}
 	}
-	if !anyway && next.Dissolve == s.announced.Dissolve && slices.Equal(next.Active, s.announced.Active) {
+	return fewest
+}
+
+// announce tells the partitions which dictionaries are in use, if that is news or anyway is set.
+func (s *shelf) announce(active []*pack.Dictionary, anyway bool) {
+	next := partition.SetDictionaries{Version: s.announced.Version + 1, Active: slices.Clone(active), Dissolve: s.toDissolve(active)}
+	isNew := func(d *pack.Dictionary) bool { return !slices.Contains(s.announced.Active, d) }
+	if !anyway && next.Dissolve == s.announced.Dissolve && len(active) == len(s.announced.Active) && !slices.ContainsFunc(active, isNew) {
 		return
 	}
 	s.announced = next

@@ -7,6 +7,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
+	"log/slog"
 	"os"
 	"strings"
 	"sync/atomic"
@@ -30,13 +31,14 @@ type credentials struct {
 	accounts atomic.Pointer[[]account]
 	tls      atomic.Pointer[tls.Config]
 	loadedAt atomic.Pointer[time.Time]
+	log      *slog.Logger
 }
 
 // load changes nothing if it fails.
 func (c *credentials) load(settings *config.Config) (err error) {
 	var accounts []account
 	if settings.AuthFile != "" {
-		if accounts, err = readAccounts(settings.AuthFile, settings.SASL); err != nil {
+		if accounts, err = readAccounts(settings.AuthFile, settings.SASL, c.log); err != nil {
 			return fmt.Errorf("auth_file: %w", err)
 		}
 	}
@@ -63,7 +65,7 @@ func (c *credentials) Accepts(user, password []byte) bool {
 
 // readAccounts reads user:password lines. SASL takes a user without a realm to be
 // of this host's, so there such an account answers to both names.
-func readAccounts(path string, realms bool) (accounts []account, err error) {
+func readAccounts(path string, realms bool, log *slog.Logger) (accounts []account, err error) {
 	host, _ := os.Hostname() // without a name no realm is this host's
 	text, err := config.ReadText(path)
 	if err != nil {
@@ -76,6 +78,9 @@ func readAccounts(path string, realms bool) (accounts []account, err error) {
 		user, password, found := strings.Cut(line, ":")
 		if !found || user == "" || password == "" {
 			return nil, fmt.Errorf("%s, line %d: want user:password", path, i+1)
+		}
+		if strings.TrimSpace(password) != password {
+			log.Warn("a password starts or ends with a space, which clients must send too", "file", path, "line", i+1)
 		}
 		accounts = append(accounts, newAccount([]byte(user), []byte(password)))
 		if short, local := strings.CutSuffix(user, "@"+host); local && realms {

@@ -2,6 +2,7 @@ package listener
 
 import (
 	"cmp"
+	"log/slog"
 	"slices"
 	"sync"
 	"time"
@@ -30,9 +31,9 @@ type Listener struct {
 }
 
 // Bind does what may need privileges: it reads the credentials and takes the addresses.
-func Bind(c *config.Config) (*Listener, error) {
+func Bind(c *config.Config, log *slog.Logger) (*Listener, error) {
 	// Waking a goroutine for each admission and each close would add half to a connection's cost.
-	l := &Listener{config: c, mailbox: mailbox.Shared()}
+	l := &Listener{config: c, mailbox: mailbox.Shared(), credentials: credentials{log: log}}
 	if err := l.credentials.load(c); err != nil {
 		return nil, err
 	}

@@ -29,13 +29,20 @@ func Finish(message any, ok bool) {
 // Ask sends a message and waits for it. It reports false if the actor panicked or
 // has stopped. Actors themselves never ask.
 func (m *Mailbox) Ask(q Question) bool {
-	c := q.call()
-	if c.done == nil {
+	m.Pose(q)
+	return q.call().Wait()
+}
+
+// Pose is the first half of Ask. It does not wait.
+func (m *Mailbox) Pose(q Question) {
+	if c := q.call(); c.done == nil {
 		c.done = make(chan bool, 1)
 	}
 	m.PostUserMessage(q)
-	return <-c.done
 }
+
+// Wait is the second half of Ask.
+func (c *Call) Wait() bool { return <-c.done }
 
 // Spawn starts an actor on the mailbox. The actor keeps its value across restarts,
 // and decides by itself what to discard.

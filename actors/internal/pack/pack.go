@@ -2,6 +2,10 @@
 //
 // A packed value is a byte with the number of its dictionary, or 0 for none; eight
 // bytes of serial number if the value is longer than Short; and a block of s2.
+//
+// A dictionary has no number of its own. Whoever keeps a packed value, a partition or a
+// snapshot, numbers the dictionaries for itself. Between them a value travels as a Value,
+// with the dictionary itself. So no two of them ever have to agree on a number.
 package pack
 
 import (
@@ -31,7 +35,6 @@ const (
 
 // Dictionary is sample values that others may refer to. It never changes.
 type Dictionary struct {
-	ID      uint8
 	content []byte
 	codec   *s2.Dict
 }
@@ -40,13 +43,13 @@ type Dictionary struct {
 const MaxDictionary = s2.MaxDictSize
 
 // NewDictionary copies content. It returns nil if that is too short or too long.
-func NewDictionary(id uint8, content []byte) *Dictionary {
+func NewDictionary(content []byte) *Dictionary {
 	if len(content) < s2.MinDictSize || len(content) > MaxDictionary {
 		return nil
 	}
 	const overread = 16 // without which s2 makes a copy of its own
 	content = append(make([]byte, 0, len(content)+overread), content...)
-	return &Dictionary{id, content, s2.MakeDict(content, nil)}
+	return &Dictionary{content, s2.MakeDict(content, nil)}
 }
 
 // Content returns what the dictionary was made of, for a snapshot.
@@ -60,6 +63,9 @@ type Value struct {
 	Bytes      []byte
 	Dictionary *Dictionary
 }
+
+// SetNumber writes the number that its keeper has for its dictionary into a packed value.
+func SetNumber(packed []byte, number uint8) { packed[0] = packed[0]&hasSerial | number }
 
 // Room returns the room that packing a value of a size needs.
 func Room(size int) int { return MarkSize + s2.MaxEncodedLen(size) }

@@ -127,10 +127,9 @@ var probePool = sync.Pool{New: func() any { return new([2 * probeSize]byte) }}
 // Pack packs a value that it Wants into room, unless it does not shrink.
 func (p *Packer) Pack(room, value []byte) Value {
 	out, d := room[:1], p.plan.Load().Dictionaries[KindOf(value)]
-	if out[0] = 0; len(value) > reach {
+	out[0] = 0
+	if len(value) > reach {
 		d = nil
-	} else if d != nil {
-		out[0] = d.ID
 	}
 	if len(value) > Short {
 		out[0] |= hasSerial

@@ -1,6 +1,10 @@
 package partition
 
-import "tmcache/actors/internal/pack"
+import (
+	"maps"
+
+	"tmcache/actors/internal/pack"
+)
 
 func (p *partition) setDictionaries(m SetDictionaries) {
 	if p.holding.Version = m.Version; m.Resets == p.holding.Resets {
@@ -15,14 +19,15 @@ func (p *partition) emptied() {
 	p.reportHolding(true)
 }
 
-// reportHolding sends the learner a Holding, if the partition has dropped a dictionary or anyway is set.
+// reportHolding sends the learner a Holding, if the partition has other dictionaries than before or anyway is set.
 func (p *partition) reportHolding(anyway bool) {
 	if p.learner == nil {
 		return
 	}
-	items := map[uint8]int{}
-	p.cache.Dictionaries(func(d *pack.Dictionary, n int) { items[d.ID] = n })
-	if h := &p.holding; anyway || len(items) != len(h.Items) || p.limit != h.Limit {
+	items := map[*pack.Dictionary]int{}
+	p.cache.Dictionaries(func(d *pack.Dictionary, n int) { items[d] = n })
+	same := maps.EqualFunc(items, p.holding.Items, func(int, int) bool { return true })
+	if h := &p.holding; anyway || !same || p.limit != h.Limit {
 		h.Partition, h.Items, h.Limit = p.index, items, p.limit
 		p.learner.PostUserMessage(new(*h))
 	}

@@ -50,7 +50,7 @@ type (
 type SetDictionaries struct {
 	Version, Resets uint64
 	Active          []*pack.Dictionary
-	Dissolve        uint8
+	Dissolve        *pack.Dictionary
 }
 
 // From the server, four times a second.
@@ -122,9 +122,10 @@ type (
 	// Drain moves items to a snapshot's Block until Keep are left, or else the holds.
 	Drain struct {
 		mailbox.Call
-		Block *snapshot.Block
-		Keep  int
-		Holds bool
+		Block   *snapshot.Block
+		Numbers map[*pack.Dictionary]uint8 // of the dictionaries in the file
+		Keep    int
+		Holds   bool
 
 		Done  bool
 		Value *Loan // of the block's last record, if that is long
@@ -157,7 +158,7 @@ type Recall struct{}
 // Holding tells the learner how many items each dictionary of a partition has.
 type Holding struct {
 	Partition int16
-	Items     map[uint8]int
+	Items     map[*pack.Dictionary]int
 	Limit     int64
 	// Version is that of the last SetDictionaries. Resets counts flushes and restarts.
 	Version, Resets uint64
@@ -176,4 +177,5 @@ type Usage struct {
 	Items, ItemBytes, Holds, Restarts uint64
 	Pages, PageBytes, Overhead        uint64
 	IndexBytes, Resizing, Lent        uint64
+	FreeBytes                         uint64
 }

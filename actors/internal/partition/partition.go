@@ -200,7 +200,7 @@ func (p *partition) measure(m *Measure) {
 	m.Usage = Usage{
 		Counters: c.Counters, Items: uint64(c.Len()), ItemBytes: uint64(c.ItemBytes()), Holds: uint64(c.Holds()),
 		Restarts: p.restarts, Pages: uint64(pages), PageBytes: uint64(pageBytes), Overhead: uint64(c.Overhead()),
-		IndexBytes: uint64(indexBytes), Lent: uint64(c.Lent()), Packing: c.Packing,
+		IndexBytes: uint64(indexBytes), Lent: uint64(c.Lent()), Packing: c.Packing, FreeBytes: uint64(c.FreeBytes()),
 	}
 	c.Dictionaries(func(d *pack.Dictionary, _ int) { m.Dictionaries = append(m.Dictionaries, d) })
 	if resizing {

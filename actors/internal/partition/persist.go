@@ -8,7 +8,7 @@ func (p *partition) drain(m *Drain) {
 		return
 	}
 	var lent bool
-	if m.Done, lent = p.cache.Drain(m.Keep, m.Block, &p.loans.next(p).Loan); lent {
+	if m.Done, lent = p.cache.Drain(m.Keep, m.Block, m.Numbers, &p.loans.next(p).Loan); lent {
 		m.Value = p.loans.give(nil, 0)
 	}
 }

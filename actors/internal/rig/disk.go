@@ -16,6 +16,9 @@ type Disk struct {
 	// One in so many reads fails, is cut short or has a byte flipped, and one in so
 	// many writes fails or is dropped. Zero is none.
 	BadReads, BadWrites atomic.Int32
+	// BadSyncs makes syncs fail. Offsets from DeadFrom on, unless it is zero, are on a disk that has failed.
+	BadSyncs atomic.Bool
+	DeadFrom atomic.Int64
 	// While a test holds one of these, reads or writes wait.
 	Reading, Writing sync.RWMutex
 	Reads, Waiting   atomic.Int64
@@ -33,6 +36,9 @@ func (d *Disk) ReadAt(p []byte, offset int64) (int, error) {
 	d.Reading.RLock()
 	defer d.Reading.RUnlock()
 	d.Waiting.Add(-1)
+	if d.dead(offset) {
+		return 0, syscall.EIO
+	}
 	n, err := d.Disk.ReadAt(p, offset)
 	if !strikes(&d.BadReads) {
 		return n, err
@@ -43,7 +49,7 @@ func (d *Disk) ReadAt(p []byte, offset int64) (int, error) {
 
 // ReadCached implements volume.Disk. Nothing is cached while reads wait.
 func (d *Disk) ReadCached(p []byte, offset int64) bool {
-	if !d.Reading.TryRLock() {
+	if d.dead(offset) || !d.Reading.TryRLock() {
 		return false
 	}
 	defer d.Reading.RUnlock()
@@ -59,8 +65,24 @@ func (d *Disk) ReadCached(p []byte, offset int64) bool {
 func (d *Disk) WriteAt(p []byte, offset int64) (int, error) {
 	d.Writing.RLock()
 	defer d.Writing.RUnlock()
+	if d.dead(offset) {
+		return 0, syscall.EIO
+	}
 	if strikes(&d.BadWrites) {
 		return len(p), []error{nil, syscall.EIO}[rand.IntN(2)]
 	}
 	return d.Disk.WriteAt(p, offset)
+}
+
+// Sync implements volume.Disk. It saves tests the wait for the drive.
+func (d *Disk) Sync(int64) error {
+	if d.BadSyncs.Load() {
+		return syscall.EIO
+	}
+	return nil
+}
+
+func (d *Disk) dead(offset int64) bool {
+	from := d.DeadFrom.Load()
+	return from > 0 && offset >= from
 }

@@ -17,10 +17,15 @@ type File struct {
 }
 
 // Claim checks that a snapshot can be saved at path without harm, and keeps
-// other servers from using the same one.
-func Claim(path string) (*File, error) {
+// other servers from using the same one. With takeOver it removes what memcached
+// has left there: any other file, and the one that describes it.
+func Claim(path string, takeOver bool) (*File, error) {
 	path = follow(path)
 	f := &File{path: path}
+	if info, err := os.Lstat(path); takeOver && err == nil && info.Mode().IsRegular() && errors.Is(f.checkOurs(path), ErrForeign) {
+		_ = os.Remove(path + ".meta")
+		_ = os.Remove(path) // the check below tells of a failure
+	}
 	if err := f.checkOurs(path); err != nil {
 		return nil, err
 	}

@@ -43,6 +43,9 @@ var (
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
+// Room returns what the snapshot of a cache with a memory limit may take. The record of a short item is longer than the item.
+func Room(limit int64) int64 { return limit + limit/4 }
+
 // Kind is what a record holds.
 type Kind uint8
 
@@ -56,7 +59,7 @@ const (
 	State
 	// Dictionary has its number in Flags and its content in Value. It comes before its items.
 	Dictionary
-	// Flash has the state of the flash file in Value. It comes before the items there.
+	// Flash has the number of a flash file in Flags, and its state in Value. It comes before the items there.
 	Flash
 )
 

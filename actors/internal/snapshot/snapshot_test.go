@@ -79,7 +79,7 @@ func TestALinkToASnapshotThatIsGoneIsFollowed(t *testing.T) {
 	link := filepath.Join(folder, "link")
 	f, err := (*File)(nil), os.Symlink("target", link)
 	if err == nil {
-		f, err = Claim(link)
+		f, err = Claim(link, false)
 	}
 	if err == nil {
 		err = f.Save(func(io.Writer) error { return nil })
@@ -111,7 +111,7 @@ func TestAnyChangeToAFileIsNoticed(t *testing.T) {
 
 func TestAFailedSaveLeavesNothingBehind(t *testing.T) {
 	folder := t.TempDir()
-	f, err := Claim(filepath.Join(folder, "snapshot"))
+	f, err := Claim(filepath.Join(folder, "snapshot"), false)
 	if err != nil {
 		t.Fatal(err)
 	}

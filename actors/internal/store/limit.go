@@ -30,6 +30,16 @@ func (s *Store) Used() int64 {
 	return bytes + int64(s.pageBytes()) + s.Overhead()
 }
 
+// FreeBytes returns the memory that new items can have without an eviction. It is zero for a
+// store that is nearly full, since evictions leave a few pages free.
+func (s *Store) FreeBytes() int64 {
+	const nearlyFull = 16
+	if free := int64(s.sparePages() * s.pageBytes()); free > s.options.Limit/nearlyFull {
+		return free
+	}
+	return 0
+}
+
 // SetExternal counts heap that the caller holds towards the limit.
 func (s *Store) SetExternal(bytes int64) {
 	s.external = bytes

@@ -34,12 +34,19 @@ func (s *Store) makeRoom(class uint8, units int, mode Mode) bool {
 	// Long values gain enough from one to be worth that. Taking turns between the
 	// two kinds would split the mapping, of which a process may have only so many.
 	s.huge = s.huge || units > 0 && s.options.HugePages
-	mayEvict := !s.options.NoEvict || mode.adopts()
+	if s.options.NoEvict && mode == inherit { // clients have left its room free, to within the rounding of pages
+		s.busy = true
+		return s.provide(s.pagesNeeded(class, units))
+	}
+	mayEvict := !s.options.NoEvict || mode == Adopt
 	if !mode.adopts() && !s.options.NoEvict {
 		s.stretch = 0
 	}
 	spare := s.sparePages()
-	s.busy = s.busy || spare < 0
+	if s.options.NoEvict {
+		spare -= int(s.owed() / int64(s.pageBytes()))
+	}
+	s.busy = s.busy || spare < 0 || s.lacksReserve()
 	most := len(s.pages) + max(spare, 0) - s.freePages // pages that the store may have
 	for first := true; ; first = false {
 		needed := s.pagesNeeded(class, units)
@@ -52,7 +59,7 @@ func (s *Store) makeRoom(class uint8, units int, mode Mode) bool {
 		if first {
 			s.noteFull(spare)
 		}
-		if s.compact() == 0 && (!mayEvict || !s.evict()) {
+		if s.compact() == 0 && !s.displace(mayEvict) {
 			// With everything evicted, what is in the way is loans, or tables that Work will shrink.
 			s.busy = true
 			return mayEvict && s.provide(s.pagesNeeded(class, units))
@@ -100,8 +107,17 @@ func (s *Store) noteFull(sparePages int) {
 	}
 }
 
+// displace gets one value out of memory: to flash, or else by evicting it if that is allowed.
+func (s *Store) displace(mayEvict bool) bool {
+	if s.options.NoEvict && s.spillOne() {
+		return true
+	}
+	return mayEvict && s.evict()
+}
+
 func (s *Store) evict() bool {
-	if s.effort += itemEffort; s.shelf.count > 0 && s.evictStub(maxShelf) {
+	s.effort += itemEffort
+	if s.shelf.count > 0 && s.evictStub(maxShelf) {
 		return true
 	}
 	id := s.policy.Evict()
@@ -112,9 +128,12 @@ func (s *Store) evict() bool {
 	if id == 0 {
 		return s.evictStub(0)
 	}
-	if !s.options.Spills || !s.offer(id) {
-		s.evictFrom(s, id, s.Hash(id))
+	if s.options.Spills {
+		if taken, _ := s.offer(id); taken {
+			return true
+		}
 	}
+	s.evictFrom(s, id, s.Hash(id))
 	return true
 }
 

@@ -85,12 +85,12 @@ func (s *Store) next() ID {
 }
 
 // offer reports whether flash has taken the value of an item that the policy has forgotten.
-func (s *Store) offer(id ID) bool {
+func (s *Store) offer(id ID) (taken, short bool) {
 	stub, short := s.options.Keeper.Spill(s, id)
-	if short {
+	if short && !s.options.NoEvict {
 		s.giveWay(id)
 	}
-	return stub != nil && s.spill(id, stub)
+	return stub.Length > 0 && s.spill(id, stub.Bytes[:stub.Length]), short
 }
 
 // spill puts a stub in place of an item that the policy has forgotten. A stub needs

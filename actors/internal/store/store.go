@@ -37,9 +37,16 @@ type Keeper interface {
 	Count(owner *Store, id ID, change int)
 	// Spill offers a value that is being evicted to the flash file, and returns its stub if
 	// that has taken it. A value is short if none of its length is ever taken.
-	Spill(owner *Store, id ID) (stub []byte, short bool)
+	Spill(owner *Store, id ID) (stub Stub, short bool)
 	// Left is called for an item that is evicted or has expired.
 	Left(owner *Store, id ID, hash uint64, expired bool)
+}
+
+// Stub is what an item keeps of a value that is on flash. The zero value is none. It is
+// passed by value, since storing one can spill another.
+type Stub struct {
+	Bytes  [18]byte
+	Length int
 }
 
 // Counters count the items that left without being deleted, and why.
@@ -64,14 +71,15 @@ type Store struct {
 	// pinned is the item stored last or being rewritten, which is never evicted.
 	pinned ID
 
-	tables   int64 // bytes granted to the policy
-	wanted   int64 // bytes being freed for a table that was refused
-	heapPeak int64 // see HeapSlack
-	external int64 // see SetExternal
-	effort   int
-	busy     bool
-	stuck    bool // a loan keeps the store from shrinking
-	closed   bool
+	tables     int64 // bytes granted to the policy
+	wanted     int64 // bytes being freed for a table that was refused
+	heapPeak   int64 // see HeapSlack
+	external   int64 // see SetExternal
+	effort     int
+	passedOver int // items, since spillOne last found one
+	busy       bool
+	stuck      bool // a loan keeps the store from shrinking
+	closed     bool
 
 	pledges   map[ID]pledge // by first chunk
 	lentUnits int

@@ -242,9 +242,9 @@ func TestAnItemWithADeadlineTakes28BytesMore(t *testing.T) {
 
 type idleKeeper struct{}
 
-func (idleKeeper) Count(*Store, ID, int)           {}
-func (idleKeeper) Spill(*Store, ID) ([]byte, bool) { return nil, false }
-func (idleKeeper) Left(*Store, ID, uint64, bool)   {}
+func (idleKeeper) Count(*Store, ID, int)         {}
+func (idleKeeper) Spill(*Store, ID) (Stub, bool) { return Stub{}, false }
+func (idleKeeper) Left(*Store, ID, uint64, bool) {}
 
 func TestAValueThatLooksVacantSurvivesAMove(t *testing.T) {
 	m, value := newModel(t, "lru", 8<<20), bytes.Repeat([]byte{0xff}, 100_000)

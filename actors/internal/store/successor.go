@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"tmcache/actors/internal/region"
+	"tmcache/policies/layout"
 )
 
 // Pages, index, tables and timers are all sized for a store's limit. So a limit
@@ -24,7 +25,7 @@ const (
 func (s *Store) SetLimit(limit int64) *Store {
 	drop := 1 - float64(limit)/float64(s.sizedFor)
 	outgrown := drop > maxDrop || drop*float64(s.Overhead()) > maxLoss*float64(limit-s.Overhead())
-	if limit > s.MaxLimit() || drop > 0 && outgrown && (!s.options.NoEvict || s.footprint() <= limit) {
+	if limit > s.MaxLimit() || drop > 0 && outgrown && (!s.options.NoEvict || s.footprint()+s.owed() <= limit) {
 		options := s.options
 		options.Limit, options.Policy, options.Space = limit, s.Policy(), min(s.MaxLimit(), region.SpaceLeft()/64)
 		if next, err := New(options, s.counters); err == nil {
@@ -44,7 +45,7 @@ func (s *Store) setLimit(limit int64) {
 func (s *Store) succeed(former *Store) {
 	s.formers, former.formers = slices.Concat(former.formers, []*Store{former}), nil
 	s.ceiling, s.busy = max(former.ceiling, former.footprint(), s.options.Limit), true
-	former.options.NoEvict = true
+	former.options.NoEvict, former.options.Spills = true, false
 	if former.pinned != 0 {
 		s.pinned = s.takeOver(former, former.pinned, false)
 	}
@@ -52,6 +53,15 @@ func (s *Store) succeed(former *Store) {
 
 // footprint returns the memory that the store takes.
 func (s *Store) footprint() int64 { return int64(len(s.bytes)) + s.Overhead() }
+
+// owed returns the memory that the former stores' items will take in this one.
+func (s *Store) owed() (bytes int64) {
+	const lossDivisor = 32 // for the ends of pages
+	for _, former := range s.formers {
+		bytes += former.weight + former.weight/lossDivisor + int64(former.index.count)*layout.Tables
+	}
+	return bytes
+}
 
 // findFormer takes over the item with the key, if a former store still has it.
 func (s *Store) findFormer(hash uint64, key []byte) ID {
@@ -63,7 +73,7 @@ func (s *Store) findFormer(hash uint64, key []byte) ID {
 	return 0
 }
 
-// takeOver moves an item here. If popped is set, the former policy has forgotten it.
+// takeOver moves an item here, or evicts it if it does not fit. If popped is set, the former policy has forgotten it.
 func (s *Store) takeOver(former *Store, id ID, popped bool) ID {
 	var it Item
 	former.Read(id, &it)
@@ -71,6 +81,9 @@ func (s *Store) takeOver(former *Store, id ID, popped bool) ID {
 	taken := s.put(0, &d, former, &it)
 	if !popped {
 		former.forget(id)
+	}
+	if taken == 0 {
+		return s.evictFormer(former, id)
 	}
 	former.discard(id, d.Hash)
 	return taken
@@ -88,10 +101,11 @@ func (s *Store) handOver() {
 	s.noteFull(s.sparePages()) // or the policy would size its tables for the whole limit
 	for former.Len() > 0 && s.effort-start < SliceEffort {
 		id := former.next()
-		if s.effort += itemEffort; s.ItemBytes()+int64(s.Len())*leastOverhead > s.options.Limit && !s.options.NoEvict {
-			s.evictFormer(former, id)
-		} else {
+		s.effort += itemEffort
+		if s.keeps(former, id) {
 			s.takeOver(former, id, true)
+		} else {
+			s.evictFormer(former, id)
 		}
 	}
 	if former.Len() == 0 {
@@ -102,25 +116,34 @@ func (s *Store) handOver() {
 	}
 }
 
-// evictFormer evicts an item that a former store has forgotten. A stub is worth its room
-// for as long as stubs have no more than their share.
-func (s *Store) evictFormer(former *Store, id ID) {
+// keeps reports whether the least valuable item of a former store is worth its room. A
+// stub is, for as long as stubs have no more than their share.
+func (s *Store) keeps(former *Store, id ID) bool {
+	if s.options.NoEvict || s.ItemBytes()+int64(s.Len())*leastOverhead <= s.options.Limit {
+		return true
+	}
+	return former.form(id)&OnFlash != 0 && float64(former.shelf.weight) < maxShelf*float64(s.options.Limit)
+}
+
+// evictFormer evicts an item that a former store has forgotten. It returns the item's stub if flash has taken the value.
+func (s *Store) evictFormer(former *Store, id ID) ID {
 	var it Item
 	former.Read(id, &it)
 	hash := former.Hash(id)
-	if it.Form&OnFlash != 0 {
-		if float64(former.shelf.weight) < maxShelf*float64(s.options.Limit) {
-			s.takeOver(former, id, true)
-			return
-		}
-	} else if stub, _ := s.options.Keeper.Spill(former, id); stub != nil {
-		d := Draft{Meta: it.Meta, Key: former.Key(id), Value: stub, Hash: hash, Used: former.used(id), Mode: inherit, Form: it.Form | OnFlash}
-		if s.effort += it.Size; s.put(0, &d, s, &Item{}) != 0 {
+	var stub Stub
+	if it.Form&OnFlash == 0 {
+		stub, _ = s.options.Keeper.Spill(former, id)
+	}
+	if stub.Length > 0 {
+		s.effort += it.Size
+		d := Draft{Meta: it.Meta, Key: former.Key(id), Value: stub.Bytes[:stub.Length], Hash: hash, Used: former.used(id), Mode: inherit, Form: it.Form | OnFlash}
+		if kept := s.put(0, &d, s, &Item{}); kept != 0 {
 			former.discard(id, hash)
-			return
+			return kept
 		}
 	}
 	s.evictFrom(former, id, hash)
+	return 0
 }
 
 // sum adds up a figure of the store and its former ones.

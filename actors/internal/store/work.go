@@ -29,7 +29,7 @@ func (s *Store) Work(now int64) {
 		s.handOver()
 	}
 	// The last step of a resize or of a switch takes memory as the others do.
-	s.busy = s.shrink() || expiring || s.tendIndex(sliceItems/bucketSlots) || s.policy.Step(switchItems) || s.shrink() || s.Succeeding()
+	s.busy = s.shrink() || expiring || s.tendIndex(sliceItems/bucketSlots) || s.policy.Step(switchItems) || s.shrink() || s.Succeeding() || s.restoreReserve()
 }
 
 // shrink gives back the pages that the limit does not allow, and free pages at
@@ -53,7 +53,7 @@ func (s *Store) shrink() bool {
 		case s.freePages > 0:
 			done = max(s.evacuate(top), s.pageBytes()/itemEffort)
 		default:
-			if done = s.compact(); done == 0 && !s.options.NoEvict && s.evict() {
+			if done = s.compact(); done == 0 && s.displace(!s.options.NoEvict) {
 				done = 1
 			}
 		}

@@ -78,7 +78,7 @@ func (v *Volume) reserve(size int64, r *record) bool {
 		v.close(st)
 	}
 	if st.segment == nil {
-		next := v.nextSegment()
+		next := v.nextSegment(size)
 		if next < 0 {
 			return false
 		}
@@ -110,7 +110,7 @@ func (v *Volume) reserve(size int64, r *record) bool {
 func (v *Volume) begin(st *stream) {
 	spare, start := v.blocks.spare, int(st.at%BlockSize)
 	st.block, v.blocks.spare = spare[len(spare)-1], spare[:len(spare)-1]
-	*st.block = Block{bytes: st.block.bytes, at: st.at - int64(start), from: start, to: start, segment: int(st.at / v.segmentSize), holders: 1}
+	*st.block = Block{bytes: st.block.bytes, at: st.at - int64(start), from: start, to: start, segment: st.segment.index, holders: 1}
 	v.blocks.unwritten = append(v.blocks.unwritten, st.block)
 	st.segment.unwritten++
 }
@@ -151,6 +151,8 @@ func (v *Volume) written(b *Block, err error) {
 		v.fail(b.segment, err)
 	} else {
 		s.used = true
+		s.file.dirty = true
+		s.file.failures = 0
 		v.counters.BytesWritten += uint64(b.to - b.from)
 	}
 	v.segments[b.segment].unwritten--

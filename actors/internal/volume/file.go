@@ -1,158 +1,183 @@
 package volume
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
-	"math"
+	"io/fs"
 	"math/rand/v2"
 	"os"
 
 	"golang.org/x/sys/unix"
-
-	"tmcache/actors/internal/region"
 )
 
-// The file starts with the magic and a seal. The seal is zero while a server uses
+// A file starts with the magic and a seal. The seal is zero while a server uses
 // the file. A clean stop draws a new one, and puts it in the snapshot as well.
 const (
 	magic      = "tmcache-flash-1\n"
 	headerSize = 4096
+	// An offset in the volume is the number of a file above the offset in that file. A single file may have all the bits.
+	fileShift = 44
+	maxFiles  = 1 << (64 - generationBits - fileShift)
 )
 
+// File describes one of a volume's files.
+type File struct {
+	Path string
+	Size int64
+	// TakeOver lets the volume empty a file that is not tmcache's, as memcached would.
+	TakeOver bool
+}
+
+// file is one of them, open.
 type file struct {
-	*os.File
+	File
+	handle     *os.File
 	descriptor int
+	system     *fileSystem
+	number     int
+	seal       uint64 // as the file had it
+	adopted    []byte // the state of its segments, if it belongs to the snapshot
+
+	salt        uint32 // of the checksums; records of an earlier life of the file fail them
+	segmentSize int64
+	segments    []segment
+
+	// Under the volume's lock.
+	writable   bool
+	dirty      bool // written since the last sync
+	failures   int  // writes in a row
+	avoidUntil int64
 }
 
-// Open claims the file, and changes nothing in one that it finds. No value is taken before Start.
-func Open(o Options) (*Volume, error) {
-	f, err := os.OpenFile(o.Path, os.O_RDWR|os.O_CREATE, 0o600)
+var errForeignOwner = errors.New("cannot be made private; it must belong to the server's user")
+
+// openFile claims a file, and changes nothing in it.
+func openFile(described File) (*file, error) {
+	f := &file{File: described, salt: rand.Uint32()}
+	err := f.claim()
+	// What memcached has left may belong to its user, in a folder that both can write.
+	if f.TakeOver && errors.Is(err, errForeignOwner) && os.Remove(f.Path) == nil {
+		err = f.claim()
+	}
+	return f, err
+}
+
+func (f *file) claim() (err error) {
+	if f.handle, err = os.OpenFile(f.Path, os.O_RDWR|os.O_CREATE, 0o600); errors.Is(err, fs.ErrPermission) && isUnlocked(f.Path) {
+		return fmt.Errorf("%s %w", f.Path, errForeignOwner)
+	} else if err != nil {
+		return err
+	}
+	f.descriptor = int(f.handle.Fd())
+	if err = f.inspect(); err != nil {
+		_ = f.handle.Close()
+		return fmt.Errorf("%s %w", f.Path, err)
+	}
+	adviseRandom(f.handle)
+	return nil
+}
+
+// isUnlocked reports whether a regular file is there that can be read, and that no server has.
+func isUnlocked(path string) bool {
+	other, err := os.Open(path)
 	if err != nil {
-		return nil, err
+		return false
 	}
-	v := &Volume{Disk: file{f, int(f.Fd())}, options: o, file: f, salt: rand.Uint32(), credit: float64(o.PerDay), creditAt: o.Now()}
-	if err = v.claim(); err != nil {
-		_ = f.Close()
-		return nil, fmt.Errorf("%s %w", o.Path, err)
-	}
-	v.settled.L, v.blocks.allowed = &v.mu, max(int(o.Buffers/BlockSize), 2)
-	v.divide(0)
-	return v, nil
+	defer func() { _ = other.Close() }()
+	info, err := other.Stat()
+	return err == nil && info.Mode().IsRegular() && lock(other, unix.F_RDLCK) == nil
 }
 
-func (v *Volume) claim() error {
-	if info, err := v.file.Stat(); err != nil || !info.Mode().IsRegular() {
+func (f *file) inspect() error {
+	if info, err := f.handle.Stat(); err != nil || !info.Mode().IsRegular() {
 		return errors.New("is not a regular file")
 	}
-	if err := unix.Flock(int(v.file.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
+	if err := lock(f.handle, unix.F_WRLCK); err != nil {
 		return fmt.Errorf("is in use by another server: %w", err)
 	}
 	var header [len(magic) + 8]byte
-	n, err := v.file.ReadAt(header[:], 0)
-	if err != nil && !errors.Is(err, io.EOF) {
+	if _, err := f.handle.ReadAt(header[:], 0); err != nil && !errors.Is(err, io.EOF) {
 		return fmt.Errorf("cannot be read: %w", err)
-	} else if n > 0 && string(header[:len(magic)]) != magic {
-		return errors.New("is not a tmcache flash file, so it is left alone; if memcached left it, delete it, since memcached never reads it again; otherwise choose another path")
 	}
-	if v.seal = binary.LittleEndian.Uint64(header[len(magic):]); v.file.Chmod(0o600) != nil {
-		return errors.New("cannot be made private; it must belong to the server's user")
+	if string(header[:len(magic)]) == magic {
+		f.seal = binary.LittleEndian.Uint64(header[len(magic):])
+	} else if !f.TakeOver && !f.isBlank() {
+		return errors.New("is not a tmcache flash file, so it is left alone; if memcached left it, delete it or name it with -o ext_path; otherwise choose another path")
 	}
-	adviseRandom(v.file)
+	if f.handle.Chmod(0o600) != nil {
+		return errForeignOwner
+	}
 	return nil
 }
 
-// What a snapshot keeps: the seal, the salt and the size of a segment, and for each
-// segment its generation and its credit.
-const (
-	stateSize    = 8 + 4 + 8
-	segmentState = 2 + 4
-	// maxAdopted bounds the segments of a file that has grown, so that the state fits a record.
-	maxAdopted = 4 * maxSegments
-)
-
-// Adopt takes up the records that a snapshot's state describes. It reports false if
-// the file is not as it was when that was saved, or its size has changed too much.
-func (v *Volume) Adopt(state []byte) bool {
-	if len(state) < stateSize || v.seal == 0 || binary.LittleEndian.Uint64(state) != v.seal || v.adopted {
-		return false
+// isBlank reports whether the file has nothing but zeros. It skips the holes.
+func (f *file) isBlank() bool {
+	piece := make([]byte, BlockSize)
+	for at := int64(0); ; at += BlockSize {
+		if next, err := unix.Seek(f.descriptor, at, unix.SEEK_DATA); errors.Is(err, unix.ENXIO) {
+			return true
+		} else if err == nil {
+			at = next
+		}
+		n, err := f.handle.ReadAt(piece, at)
+		if bytes.Count(piece[:n], []byte{0}) < n {
+			return false
+		}
+		if err != nil {
+			return errors.Is(err, io.EOF)
+		}
 	}
-	size := int64(binary.LittleEndian.Uint64(state[12:]))
-	if size < BlockSize || size%BlockSize != 0 || size > v.options.Size/2 || v.options.Size/size > maxAdopted {
-		return false
-	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.salt, v.adopted = binary.LittleEndian.Uint32(state[8:]), true
-	v.divide(size)
-	for i, rest := 0, state[stateSize:]; i < len(v.segments) && len(rest) >= segmentState; i, rest = i+1, rest[segmentState:] {
-		s := &v.segments[i]
-		s.generation.Store(uint32(binary.LittleEndian.Uint16(rest)))
-		s.base, s.used = float64(int32(binary.LittleEndian.Uint32(rest[2:]))), binary.LittleEndian.Uint16(rest) != 0
-	}
-	return true
 }
 
-// Start breaks the seal, so that nothing is served after a crash, and lets values in.
-// After an error the volume serves the records that it has, and takes no more.
-func (v *Volume) Start() error {
-	keep := int64(0)
-	if info, err := v.file.Stat(); err == nil && v.adopted {
-		keep = min(info.Size(), v.options.Size)
+// prepare drops what the file has beyond the records that were adopted. Such a file keeps its seal.
+func (f *file) prepare() error {
+	if f.adopted == nil {
+		return cmp.Or(f.handle.Truncate(0), f.writeSeal(0))
 	}
-	if err := cmp.Or(v.file.Truncate(keep), v.writeSeal(0)); err != nil {
+	info, err := f.handle.Stat()
+	if err != nil {
 		return err
 	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.writable = true
-	return nil
+	return f.handle.Truncate(min(info.Size(), f.Size))
 }
 
-func (v *Volume) writeSeal(seal uint64) error {
-	if _, err := v.file.WriteAt(binary.LittleEndian.AppendUint64([]byte(magic), seal), 0); err != nil {
+func (f *file) writeSeal(seal uint64) error {
+	if _, err := f.handle.WriteAt(binary.LittleEndian.AppendUint64([]byte(magic), seal), 0); err != nil {
 		return err
 	}
-	return v.file.Sync()
+	return f.handle.Sync()
 }
 
-// Stop takes no more values, and returns once every block has been written.
-func (v *Volume) Stop() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.writable = false
-	for i := range v.streams {
-		v.close(&v.streams[i])
+func (f *file) start() int64 { return int64(f.number) << fileShift }
+
+// fileAt returns the file that has an offset of the volume, or nil.
+func (v *Volume) fileAt(offset int64) *file {
+	if v.files[0].Size > 1<<fileShift {
+		return v.files[0]
 	}
-	for len(v.blocks.unwritten) > 0 {
-		v.settled.Wait()
-	}
+	return v.numbered[offset>>fileShift]
 }
 
-// Seal stops the volume, makes its records durable, and returns the state for Adopt.
-func (v *Volume) Seal() (state []byte, err error) {
-	v.Stop()
-	seal := rand.Uint64() | 1
-	if err = v.file.Sync(); err == nil {
-		err = v.writeSeal(seal)
-	}
-	state = binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint64(nil, seal), v.salt)
-	state = binary.LittleEndian.AppendUint64(state, uint64(v.segmentSize))
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	for i := range v.segments {
-		state = binary.LittleEndian.AppendUint16(state, uint16(v.segments[i].generation.Load()))
-		state = binary.LittleEndian.AppendUint32(state, uint32(int32(max(v.segments[i].base-v.clock, math.MinInt32))))
-	}
-	return state, err
+// files is the Disk that a volume's files make up.
+type files Volume
+
+func (d *files) ReadAt(p []byte, offset int64) (int, error) {
+	f := (*Volume)(d).fileAt(offset)
+	return f.handle.ReadAt(p, offset-f.start())
 }
 
-// Close gives up the file and the buffers. The volume must have stopped, and nobody may be reading.
-func (v *Volume) Close() {
-	for _, b := range v.blocks.spare {
-		region.Unmap(b.bytes)
-	}
-	_ = v.file.Close()
+func (d *files) WriteAt(p []byte, offset int64) (int, error) {
+	f := (*Volume)(d).fileAt(offset)
+	return f.handle.WriteAt(p, offset-f.start())
 }
+
+func (d *files) ReadCached(p []byte, offset int64) bool {
+	f := (*Volume)(d).fileAt(offset)
+	return readCached(f.descriptor, p, offset-f.start())
+}
+
+func (d *files) Sync(offset int64) error { return (*Volume)(d).fileAt(offset).handle.Sync() }

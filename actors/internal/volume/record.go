@@ -16,7 +16,9 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 // RecordSize returns the length of the record for a key and a value of the given lengths.
 func RecordSize(key, value int) int { return key + value + sumSize }
 
-func (v *Volume) firstSum(p Place) uint32 { return v.salt ^ uint32(p*0x9e3779b97f4a7c15>>32) }
+func (v *Volume) firstSum(p Place) uint32 {
+	return v.fileAt(p.offset()).salt ^ uint32(p*0x9e3779b97f4a7c15>>32)
+}
 
 // record is one that is being copied into blocks.
 type record struct {

@@ -2,6 +2,7 @@ package volume
 
 import (
 	"errors"
+	"slices"
 	"sync/atomic"
 	"syscall"
 )
@@ -12,9 +13,11 @@ const (
 	maxEarned = 4
 	// avoidMillis is how long a segment is left alone after a write to it has failed.
 	avoidMillis = 60_000
+	// maxFailures is the failed writes in a row after which a whole file is left alone.
+	maxFailures = 3
 )
 
-// Place is where a record lies: its offset in the file, above the generation of its segment. It is never zero.
+// Place is where a record lies: its offset in the volume, above the generation of its segment. It is never zero.
 type Place uint64
 
 func (p Place) offset() int64 { return int64(p >> generationBits) }
@@ -23,11 +26,16 @@ type usage struct{ items, bytes int64 }
 
 // segment is a part of the file that is filled from its start, and reused as a whole.
 type segment struct {
+	file       *file
+	index      int           // in the volume
+	start      int64         // its offset
 	generation atomic.Uint32 // changes, under the lock, when its records are given up
 	live       usage
 	// base is the volume's clock when the segment was filled, plus a unit for each hit.
 	base       float64
 	open, used bool // a stream is filling it; it has ever been written
+	allotted   bool // it counts against the room on its file system
+	saved      bool // it has records that the snapshot refers to
 	unwritten  int  // blocks
 	avoidUntil int64
 }
@@ -39,22 +47,50 @@ func (s *segment) due() float64 { return s.base + float64(s.live.items) }
 
 // segmentAt returns the index of the segment of a place, or -1 if that has been reused.
 func (v *Volume) segmentAt(p Place) int {
-	if i := p.offset() / v.segmentSize; i < int64(len(v.segments)) && uint16(v.segments[i].generation.Load()) == uint16(p) {
-		return int(i)
+	f := v.fileAt(p.offset())
+	if f == nil {
+		return -1
+	}
+	if i := (p.offset() - f.start()) / f.segmentSize; i < int64(len(f.segments)) && uint16(f.segments[i].generation.Load()) == uint16(p) {
+		return f.segments[i].index
 	}
 	return -1
 }
 
-// nextSegment returns the segment that is cheapest to reuse, or -1 if none may be.
-func (v *Volume) nextSegment() int {
+func (s *segment) allot() {
+	if !s.allotted {
+		s.allotted = true
+		s.file.system.allotted += s.file.segmentSize
+	}
+}
+
+// awaitsLoad reports whether a segment may have records that no partition has counted yet.
+func (v *Volume) awaitsLoad(s *segment) bool { return v.loading && s.saved }
+
+// mayOpen reports whether a segment can take a record of a size, and more after it.
+func (v *Volume) mayOpen(s *segment, size, now int64) bool {
+	f := s.file
+	busy := s.open || s.unwritten > 0 || v.awaitsLoad(s) || v.options.NoEvict && s.live.items > 0
+	failing := !f.writable || s.avoidUntil > now || f.avoidUntil > now
+	fits := size <= f.segmentSize-headerSize && (s.allotted || f.system.allotted+f.segmentSize <= f.system.room)
+	return fits && !busy && !failing
+}
+
+// nextSegment returns the segment that is cheapest to reuse for a record of a size, or -1 if
+// none may be. Files that have an empty one take turns.
+func (v *Volume) nextSegment(size int64) int {
 	best, now := -1, v.options.Now()
-	for i := range v.segments {
-		switch s := &v.segments[i]; {
-		case s.open || s.unwritten > 0 || s.avoidUntil > now:
-		case s.live.items == 0:
-			return i
-		case best < 0 || s.due() < v.segments[best].due():
-			best = i
+	turn := slices.Index(v.files, v.lastFile) + 1
+	for n := range v.files {
+		f := v.files[(turn+n)%len(v.files)]
+		for i := range f.segments {
+			switch s := &f.segments[i]; {
+			case !v.mayOpen(s, size, now):
+			case s.live.items == 0:
+				return s.index
+			case best < 0 || s.due() < v.segments[best].due():
+				best = s.index
+			}
 		}
 	}
 	return best
@@ -72,7 +108,9 @@ func (v *Volume) open(st *stream, i int) {
 	v.full = s.live.items > 0
 	v.giveUp(i)
 	s.open, s.base = true, v.clock
-	st.segment, st.at, st.end = s, max(int64(i)*v.segmentSize, headerSize), int64(i+1)*v.segmentSize
+	s.allot()
+	v.lastFile = s.file
+	*st = stream{segment: s, at: max(s.start, s.file.start()+headerSize), end: s.start + s.file.segmentSize}
 }
 
 // giveUp makes every record of a segment stale.
@@ -81,7 +119,9 @@ func (v *Volume) giveUp(i int) {
 	v.counters.ItemsEvicted += uint64(s.live.items)
 	v.counters.BytesEvicted += uint64(s.live.bytes)
 	s.live = usage{}
+	s.saved = false
 	s.generation.Add(1)
+	v.reuses.Add(1)
 	for _, share := range v.shares {
 		if i < len(share.live) {
 			share.stale.Add(share.live[i].items)
@@ -101,9 +141,13 @@ func (v *Volume) fail(i int, err error) {
 		}
 	}
 	diskFull := errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
-	for n := range v.segments {
-		if n == i || diskFull && !v.segments[n].used {
-			v.segments[n].avoidUntil = v.options.Now() + avoidMillis
+	f, until := v.segments[i].file, v.options.Now()+avoidMillis
+	for n := range f.segments {
+		if s := &f.segments[n]; s.index == i || diskFull && !s.used {
+			s.avoidUntil = until
 		}
+	}
+	if f.failures++; f.failures >= maxFailures && !diskFull {
+		f.avoidUntil = until
 	}
 }

@@ -9,10 +9,11 @@ import (
 // Share is one partition's way to the volume, and its count of what it has there.
 // Only that partition may use it.
 type Share struct {
-	volume *Volume
-	live   []usage // by segment, under the volume's lock
-	stale  atomic.Int64
-	record record
+	volume  *Volume
+	live    []usage // by segment, under the volume's lock
+	stale   atomic.Int64
+	sweptAt int64 // the volume's reuses when the partition last looked for stale stubs
+	record  record
 }
 
 // Share returns a new share.
@@ -25,6 +26,19 @@ func (v *Volume) Share() *Share {
 
 // Has reports whether the record at a place is still there.
 func (s *Share) Has(p Place) bool { return s.volume.segmentAt(p) >= 0 }
+
+// Kept reports whether a snapshot's record is still there.
+func (s *Share) Kept(p Place) bool { return s.Has(p) && s.volume.fileAt(p.offset()).adopted != nil }
+
+// Overdue reports whether stale stubs must go now, however few. A generation has 16 bits,
+// so a stub that outlasted 65,536 reuses of its segment would pass for a live one.
+func (s *Share) Overdue() bool {
+	const safeReuses = 1 << (generationBits - 2)
+	return s.Stale() > 0 && s.volume.reuses.Load()-s.sweptAt > safeReuses
+}
+
+// Sweeping says that the partition has begun to remove all its stale stubs.
+func (s *Share) Sweeping() { s.sweptAt = s.volume.reuses.Load() }
 
 // Stale returns how many of the counted records are no longer there.
 func (s *Share) Stale() int { return int(s.stale.Load()) }
@@ -76,7 +90,7 @@ func (s *Share) reserve(size int64, fetched bool) bool {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	switch n := &v.counters; {
-	case !v.writable:
+	case !v.started || v.stopped:
 	case !v.worth(size, fetched):
 		n.Declined++
 	case !v.afford(size):

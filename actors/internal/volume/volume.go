@@ -1,12 +1,13 @@
-// Package volume is the flash file as all partitions share it: its segments, the
-// blocks on their way to it, and its records. Partitions only copy into blocks, under
+// Package volume is the flash files as all partitions share them: their segments, the
+// blocks on their way there, and the records. Partitions only copy into blocks, under
 // a lock that is never held for I/O or for a copy. The flash actors do the I/O.
 package volume
 
 import (
 	"io"
-	"os"
+	"slices"
 	"sync"
+	"sync/atomic"
 )
 
 const (
@@ -25,51 +26,55 @@ const (
 	dayMillis = 24 * 60 * 60 * 1000
 )
 
-// Disk is the file's bytes.
+// Disk is the files' bytes.
 type Disk interface {
 	io.ReaderAt
 	io.WriterAt
 	// ReadCached fills p if the system has all of it in memory, and never waits for the drive.
 	ReadCached(p []byte, offset int64) bool
+	// Sync waits until the drive has all that was written to the file with an offset.
+	Sync(offset int64) error
 }
 
 // Options configure a Volume.
 type Options struct {
-	Path     string
-	Size     int64
-	MaxValue int64
-	Buffers  int64 // bytes of blocks
-	PerDay   int64 // bytes that may be written, or zero for any number
-	Now      func() int64
+	Files []File
+	// The files leave SnapshotBytes free on the file system of the path Snapshot, unless that is empty.
+	Snapshot      string
+	SnapshotBytes int64
+	NoEvict       bool // a segment with live records is never reused
+	MaxValue      int64
+	Buffers       int64 // bytes of blocks
+	PerDay        int64 // bytes that may be written, or zero for any number
+	Now           func() int64
 	// Writer gets each *Block that is ready, and must pass it to Write.
 	Writer interface{ PostUserMessage(block any) }
 }
 
-// Volume is safe for concurrent use, once Adopt has been called or never will be.
+// Volume is safe for concurrent use, once it has started.
 type Volume struct {
 	// Disk may be wrapped before the volume is used.
-	Disk    Disk
-	options Options
-	file    *os.File
-	seal    uint64 // as the file had it
-	adopted bool
+	Disk      Disk
+	options   Options
+	files     []*file
+	numbered  [maxFiles]*file
+	segments  []segment // of all files
+	maxRecord int64
+	reuses    atomic.Int64 // of any segment
 
-	salt        uint32 // of the checksums; records of an earlier life of the file fail them
-	segmentSize int64
-	segments    []segment
-
-	mu       sync.Mutex
-	settled  sync.Cond // a block has been written
-	writable bool
-	streams  []stream
-	shares   []*Share
-	clock    float64 // see segment.due
-	full     bool    // a segment with items has had to be reused
-	meanSize float64 // of the values offered lately
-	credit   float64 // bytes that wear allows now
-	creditAt int64
-	blocks   blocks
-	counters Counters
+	mu                        sync.Mutex
+	settled                   sync.Cond // a block has been written
+	started, loading, stopped bool
+	lastFile                  *file // in which a segment was opened
+	streams                   []stream
+	shares                    []*Share
+	clock                     float64 // see segment.due
+	full                      bool    // a segment with items has had to be reused
+	meanSize                  float64 // of the values offered lately
+	credit                    float64 // bytes that wear allows now
+	creditAt                  int64
+	blocks                    blocks
+	counters                  Counters
 }
 
 // Counters are a volume's counts since the start.
@@ -91,22 +96,44 @@ type Figures struct {
 	Segments, Free, Unwritten int
 }
 
-// divide cuts the file into segments. Each holds several of the longest values, if the file allows.
-func (v *Volume) divide(segmentSize int64) {
-	if o := &v.options; segmentSize == 0 {
-		segmentSize = min(max(min(o.Size/wantedSegments, usualSegment), 4*o.MaxValue), o.Size/leastSegments)
-		segmentSize = max(segmentSize, min(o.MaxValue+BlockSize+2*headerSize, o.Size/4), o.Size/maxSegments, BlockSize)
+// divide numbers the files, and cuts them into segments.
+func (v *Volume) divide() {
+	total := int64(0)
+	for _, f := range v.files {
+		if f.adopted == nil {
+			f.number = slices.Index(v.numbered[:], nil)
+			v.numbered[f.number] = f
+			f.segmentSize = segmentSizeFor(f.Size, v.options.MaxValue)
+		}
+		total += f.Size / f.segmentSize
 	}
-	v.segmentSize = segmentSize / BlockSize * BlockSize
-	v.segments = make([]segment, v.options.Size/v.segmentSize)
+	v.segments = make([]segment, total)
+	first := 0
+	for _, f := range v.files {
+		f.segments = v.segments[first:][:f.Size/f.segmentSize]
+		for i := range f.segments {
+			f.segments[i] = segment{file: f, index: first + i, start: f.start() + int64(i)*f.segmentSize}
+		}
+		f.adoptSegments()
+		first += len(f.segments)
+		v.maxRecord = max(v.maxRecord, f.segmentSize-headerSize)
+	}
 	// Open blocks leave most of the buffers to those that wait for the disk.
 	v.streams = make([]stream, max(min(maxStreams, len(v.segments)/8, v.blocks.allowed/3), 1))
 }
 
-// SetBuffers changes the bytes of blocks. Each stream keeps one, and two can wait for the disk.
-func (v *Volume) SetBuffers(bytes int64) {
+// segmentSizeFor returns a size that holds several of the longest values, if the file allows.
+func segmentSizeFor(fileSize, maxValue int64) int64 {
+	size := min(max(min(fileSize/wantedSegments, usualSegment), 4*maxValue), fileSize/leastSegments)
+	size = max(size, min(maxValue+BlockSize+2*headerSize, fileSize/4), fileSize/maxSegments, BlockSize)
+	return size / BlockSize * BlockSize
+}
+
+// Resize changes the bytes of blocks, and the room for a snapshot. Each stream keeps a block, and two can wait for the disk.
+func (v *Volume) Resize(bytes, snapshotBytes int64) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	v.options.SnapshotBytes = snapshotBytes
 	b := &v.blocks
 	b.allowed = max(int(bytes/BlockSize), len(v.streams)+2)
 	for ; b.made > b.allowed && len(b.spare) > 0; b.spare = b.spare[:len(b.spare)-1] {
@@ -118,13 +145,16 @@ func (v *Volume) SetBuffers(bytes int64) {
 func (v *Volume) Figures() Figures {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	f := Figures{Counters: v.counters, Size: v.segmentSize * int64(len(v.segments)), Segments: len(v.segments), Unwritten: v.blocks.sealed}
+	f := Figures{Counters: v.counters, Segments: len(v.segments), Unwritten: v.blocks.sealed}
 	for i := range v.segments {
 		s := &v.segments[i]
-		if f.Items, f.Bytes = f.Items+s.live.items, f.Bytes+s.live.bytes; s.live.items == 0 && !s.open {
+		f.Size += s.file.segmentSize
+		f.Items += s.live.items
+		f.Bytes += s.live.bytes
+		if s.live.items == 0 && !s.open {
 			f.Free++
 		} else if !s.open {
-			f.DeadBytes += v.segmentSize - s.live.bytes
+			f.DeadBytes += s.file.segmentSize - s.live.bytes
 		}
 	}
 	for _, share := range v.shares {
@@ -133,12 +163,21 @@ func (v *Volume) Figures() Figures {
 	return f
 }
 
+// Segments visits each segment's generation and live bytes. The visit must not wait.
+func (v *Volume) Segments(visit func(index int, generation uint32, bytes int64)) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for i := range v.segments {
+		visit(i, v.segments[i].generation.Load(), v.segments[i].live.bytes)
+	}
+}
+
 // worth reports whether a value is worth its room. Once the file is full, one that
 // nobody has read must not push out many shorter ones.
 func (v *Volume) worth(size int64, fetched bool) bool {
 	const recent, timesMean = 1024, 2
 	v.meanSize += (float64(size) - v.meanSize) / float64(min(v.counters.ItemsWritten+1, recent))
-	return size <= v.segmentSize-headerSize && (!v.full || fetched || float64(size) <= timesMean*v.meanSize)
+	return size <= v.maxRecord && (!v.full || fetched || float64(size) <= timesMean*v.meanSize)
 }
 
 // afford reports whether wear allows so many bytes now. No day can have more than PerDay.

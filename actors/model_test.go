@@ -1,0 +1,239 @@
+package actors
+
+import (
+	"flag"
+	"fmt"
+	"io"
+	"maps"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"tmcache/actors/internal/rig"
+)
+
+var modelSeeds = flag.Uint64("seeds", 1, "how many seeds the model tests try")
+
+// model is a client that knows what each key holds, and how many items have left without its doing.
+type model struct {
+	*rand.Rand
+	*testClient
+	server *testServer
+	values map[string]string
+	lost   int64
+	serial int
+
+	requests []byte
+	replies  []func()
+}
+
+func newModel(seed uint64) *model {
+	return &model{Rand: rand.New(rand.NewPCG(seed, 20)), values: map[string]string{}}
+}
+
+func (m *model) connect(s *testServer) { m.server, m.testClient, m.lost = s, s.dial(), 0 }
+
+// queue adds a request to the pipeline, with what is to be done on its reply.
+func (m *model) queue(request string, onReply func(line string)) {
+	m.requests = append(m.requests, request...)
+	m.replies = append(m.replies, func() { onReply(m.line()) })
+	if len(m.requests) > 1<<20 || len(m.replies) >= 500 {
+		m.sync()
+	}
+}
+
+// sync sends the pipeline, and checks the replies.
+func (m *model) sync() {
+	requests, replies, sent := m.requests, m.replies, make(chan struct{})
+	m.requests, m.replies = nil, nil
+	go func() { _, _ = m.Write(requests); close(sent) }()
+	for _, next := range replies {
+		next()
+	}
+	<-sent
+}
+
+// saw notes whether the server has a key.
+func (m *model) saw(key string, present bool) {
+	if _, known := m.values[key]; known && !present {
+		delete(m.values, key)
+		m.lost++
+	} else if present && !known {
+		m.t.Fatalf("%s has come back", key)
+	}
+}
+
+// store uses a mode whose reply tells whether the key was there.
+func (m *model) store(key, value, mode string) {
+	m.queue(fmt.Sprintf("ms %s %d M%s\r\n%s\r\n", key, len(value), mode, value), func(line string) {
+		if strings.HasPrefix(line, "SERVER_ERROR out of memory") {
+			return
+		} else if line != "HD" && line != "NS" {
+			m.t.Fatalf("storing %s: %s", key, line)
+		} else if mode != "A" || line == "HD" {
+			m.saw(key, (line == "HD") != (mode == "E"))
+		}
+		if line == "HD" && mode == "A" {
+			m.values[key] += value
+		} else if line == "HD" {
+			m.values[key] = value
+		}
+	})
+}
+
+func (m *model) remove(key string) {
+	m.queue("md "+key+"\r\n", func(line string) {
+		m.saw(key, line == "HD")
+		delete(m.values, key)
+	})
+}
+
+func (m *model) read(key string, withValue bool) {
+	m.queue("mg "+key+map[bool]string{false: " s\r\n", true: " s v\r\n"}[withValue], func(line string) {
+		if m.saw(key, line != "EN"); line == "EN" {
+			return
+		}
+		_, size, _ := strings.Cut(line, " s")
+		if size != strconv.Itoa(len(m.values[key])) {
+			m.t.Fatalf("%s has %d bytes, but the reply is %q", key, len(m.values[key]), line)
+		}
+		if got := make([]byte, len(m.values[key])+2); withValue {
+			if _, err := io.ReadFull(m.in, got); err != nil || string(got) != m.values[key]+"\r\n" {
+				m.t.Fatalf("%s has a wrong value: %.60q, not %.60q (%v)", key, got, m.values[key], err)
+			}
+		}
+	})
+}
+
+func (m *model) keys() []string {
+	m.sync()
+	return slices.Sorted(maps.Keys(m.values))
+}
+
+func (m *model) noise(size int) string { return string(soakBytes[m.IntN(len(soakBytes)-size):][:size]) }
+
+func (m *model) add(value string) {
+	m.serial++
+	m.store(fmt.Sprint("k", m.serial), value, "E")
+}
+
+// burst stores new keys with one sort of value.
+func (m *model) burst(sort int) {
+	kind := m.IntN(1000)
+	for range []int{1500, 3000, 8, 4000}[sort] {
+		switch sort {
+		case 0:
+			m.add(rig.Record(m.Rand, kind, 500))
+		case 1:
+			m.add(m.noise(600 + m.IntN(3000)))
+		case 2:
+			m.add(m.noise(1<<20 + m.IntN(900_000)))
+		default:
+			m.add(m.noise(m.IntN(200)))
+		}
+	}
+}
+
+// change reads, rewrites or deletes up to so many of some keys.
+func (m *model) change(keys []string, most int) {
+	for range min(most, len(keys)) {
+		switch key := keys[m.IntN(len(keys))]; m.IntN(6) {
+		case 0:
+			m.remove(key)
+		case 1:
+			m.store(key, m.noise(m.IntN(2000)), "R")
+		case 2:
+			m.store(key, "!", "A")
+		default:
+			m.read(key, m.IntN(2) == 0)
+		}
+	}
+}
+
+func (m *model) setLimit(megabytes int) {
+	m.queue(fmt.Sprintf("cache_memlimit %d\r\n", megabytes), func(line string) {
+		if line != "OK" {
+			m.t.Fatal(line)
+		}
+	})
+}
+
+// audit reads every key until nothing changes, and wants each loss to have been counted.
+func (m *model) audit() {
+	for before, withValues := int64(-1), true; before != m.lost+m.server.stat("evictions"); withValues = false {
+		before = m.lost + m.server.stat("evictions")
+		for _, key := range m.keys() {
+			m.read(key, withValues)
+		}
+		m.sync()
+		m.server.tick()
+	}
+	evictions := m.server.stat("evictions")
+	if m.lost != evictions || m.server.config.DisableEvictions && evictions > 0 {
+		m.t.Fatalf("%d items are lost, with %d evictions", m.lost, evictions)
+	}
+	if m.server.volume != nil && m.server.stat("badcrc_from_extstore") > 0 || m.server.errors.Load() > 0 {
+		m.t.Fatalf("a record on a healthy disk is damaged, or the log says %v", m.server.errors.last.Load())
+	}
+}
+
+// live runs one life of a server: writes at once, and then changes of limit with requests right behind them.
+func (m *model) live() {
+	m.burst(0)
+	for range 2 {
+		m.setLimit(64)
+		for _, sort := range m.Perm(4)[:3] {
+			m.burst(sort)
+		}
+		keys := m.keys()
+		m.server.settle()
+		m.setLimit(8 + m.IntN(2)*m.IntN(32))
+		for _, key := range keys {
+			if len(m.values[key]) > 1<<20 && m.IntN(4) > 0 {
+				m.read(key, false)
+			}
+		}
+		m.burst(1 + m.IntN(2))
+		m.change(keys, 500)
+	}
+	m.audit()
+	// Few items leave a dictionary in one partition and not in another.
+	spared := []int{5, 1000}[m.IntN(2)]
+	for _, key := range m.keys() {
+		if m.IntN(spared) > 0 {
+			m.remove(key)
+		}
+	}
+	m.audit()
+}
+
+// eachFeatureSet runs a test on every combination of compression, flash and -M.
+func eachFeatureSet(t *testing.T, test func(t *testing.T, seed uint64, args []string)) {
+	for seed := range 8 * *modelSeeds {
+		t.Run(fmt.Sprintf("seed %d", seed), func(t *testing.T) {
+			t.Parallel()
+			args := []string{"-m", "64", "-I", "2m", "--partitions", "2", "--snapshot", filepath.Join(t.TempDir(), "snapshot")}
+			for bit, feature := range []string{"--compress", flashFile(t, "128m"), "-M"} {
+				if seed>>bit&1 != 0 {
+					args = append(args, feature)
+				}
+			}
+			test(t, seed, args)
+		})
+	}
+}
+
+func TestStartsStopsAndChangesOfLimitKeepEveryByteAndCountEveryLoss(t *testing.T) {
+	heavy(t)
+	eachFeatureSet(t, func(t *testing.T, seed uint64, args []string) {
+		m := newModel(seed)
+		for range 3 {
+			m.connect(start(t, args...))
+			m.live()
+			m.server.stop()
+		}
+	})
+}

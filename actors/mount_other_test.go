@@ -1,0 +1,7 @@
+//go:build !linux
+
+package actors
+
+import "errors"
+
+func mountMemory(string, string) error { return errors.ErrUnsupported }
