@@ -81,16 +81,13 @@ func TestAnEmptyCacheHasTooLittleData(t *testing.T) {
 	}
 }
 
-func TestAutoTakesGDSFBeforeACacheOfMixedSizesIsFull(t *testing.T) {
+func TestAutoReturnsToFairWhenValuesAreWritten(t *testing.T) {
 	s := start(t, "-m", "32")
 	c := s.dial()
-	for round := 0; s.advice("active") != "gdsf"; round++ {
-		for _, size := range []int{50, 500, 5000} {
-			c.present(fmt.Sprint("k", round, "-", size, "-"), 50)
-			c.fill(fmt.Sprint("k", round, "-", size, "-"), 50, size, "")
-		}
-		if s.tick(); s.stat("evictions") > 0 {
-			t.Fatal("it evicts under", s.advice("active"))
-		}
-	}
+	c.expect("policy gdsf\r\npolicy auto\r\n", "OK\r\nOK\r\n")
+	c.fill("session:", 50, 5000, "")
+	eventually(t, "the switch", func() bool {
+		s.tick()
+		return s.advice("active") == "fair"
+	})
 }

@@ -2,11 +2,13 @@ package actors
 
 import (
 	"errors"
+	"hash/maphash"
 	"sync/atomic"
 
 	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/partition"
 	"tmcache/policies/advisor"
+	"tmcache/policies/kinds"
 	"tmcache/policies/sim"
 )
 
@@ -18,7 +20,12 @@ const traceBacklog = 16384
 type TraceRecord struct {
 	sim.Access
 	KeySize, ValueSize uint32
+	// Words stands for the words that the key starts with, as kinds.Disguise writes them.
+	Words string
 }
+
+// wordSecret lasts as long as the process, so that traces taken one after another can be joined.
+var wordSecret = maphash.MakeSeed()
 
 // Trace is a tap on the live traffic.
 type Trace struct {
@@ -56,11 +63,14 @@ func (t *Trace) Stop() (lost uint64) {
 func (t *tap) Sample() advisor.Sample { return t.sample }
 
 func (t *tap) Offer(a cache.Access) {
-	if t.sample.Has(a.Hash) {
-		select {
-		case t.records <- TraceRecord(a):
-		default:
-			t.lost.Add(1)
-		}
+	if !t.sample.Has(a.Hash) {
+		return
+	}
+	var room [32]byte
+	words := kinds.Disguise(room[:0], a.Key, func(word []byte) uint64 { return maphash.Bytes(wordSecret, word) })
+	select {
+	case t.records <- TraceRecord{a.Access, uint32(len(a.Key)), a.ValueSize, string(words)}:
+	default:
+		t.lost.Add(1)
 	}
 }

@@ -163,16 +163,16 @@ func (f *compareFlags) eachTraffic(cmd *cobra.Command, all []compare.Traffic,
 		if !f.wants(t.Name) {
 			continue
 		}
-		source, warmup, done, err := t.Open(f.folder, f.traces.seed)
+		source, done, err := t.Open(f.folder, f.traces.seed)
 		if err != nil {
 			return fmt.Errorf("%w; --only zipf needs none", err)
 		}
 		defer done()
-		survey, err := simulate.NewSurvey(cmd.Context(), source, simulate.Sizing{})
+		survey, err := simulate.NewSurvey(cmd.Context(), source, simulate.Sizing{Digests: f.traces.digests})
 		if err != nil {
 			return err
 		}
-		scenarios = append(scenarios, scenarioOf(t, survey, warmup))
+		scenarios = append(scenarios, scenarioOf(t, survey, t.Warmup(survey.Gets)))
 	}
 	for _, s := range scenarios {
 		if err := visit(s); err != nil {
@@ -195,7 +195,7 @@ func compareSection(c *compare.Comparison, s compare.Scenario, figures []compare
 	}
 	for group := range slices.Chunk(figures, len(c.Servers)) {
 		metric := group[0].Metric
-		headline := s.Headline == nil || slices.Contains(s.Headline, metric)
+		headline := s.Headline == nil || slices.Contains(s.Headline, strings.Split(metric, ":")[0])
 		var bars []report.Bar
 		for i, f := range group {
 			if headline || out.format != "table" {

@@ -50,12 +50,13 @@ func parseMemory(text string) (int64, error) {
 type traceFlags struct {
 	files, workloads []string
 	columns          []string
-	format           string
+	format, timeUnit string
 	requests         string
 	seed             uint64
 	valueSize        string
 	warmup           string
 	content          *contentFlags
+	digests          bool
 }
 
 // contentFlags say what values hold.
@@ -97,6 +98,7 @@ func (f *traceFlags) survey(cmd *cobra.Command, source *trace.Source, sizing sim
 		}
 		source = sizes.Apply(source)
 	}
+	sizing.Digests = f.digests
 	survey, err := simulate.NewSurvey(cmd.Context(), source, sizing)
 	return survey, values, err
 }
@@ -107,7 +109,9 @@ func (f *traceFlags) add(cmd *cobra.Command) {
 	flags.StringSliceVar(&f.workloads, "workload", nil, "built-in workload `names`: "+strings.Join(workload.Names(), ", ")+", or all")
 	flags.StringVar(&f.format, "format", "", "`format` of the trace, if it is not detected: "+trace.Formats)
 	flags.StringSliceVar(&f.columns, "columns", nil, "a CSV file's `columns`, by name or position, as in key=lbn,size=3")
+	flags.StringVar(&f.timeUnit, "time-unit", "", "`unit` of a CSV file's times, if its header does not tell: "+trace.TimeUnits)
 	flags.StringVar(&f.requests, "requests", "1m", "`number` of requests in a workload")
+	flags.BoolVar(&f.digests, "digests", false, "hide the kinds of key from the cache, as a client does that sends only digests")
 	flags.Uint64Var(&f.seed, "seed", 1, "seed of a workload")
 }
 
@@ -135,7 +139,7 @@ func (f *traceFlags) each(cmd *cobra.Command, visit func(*trace.Source) error) e
 	if !f.given() {
 		return fmt.Errorf("give --trace FILE or --workload NAME (%s)", strings.Join(workload.Names(), ", "))
 	}
-	options := trace.Options{Format: f.format, Columns: map[string]string{}}
+	options := trace.Options{Format: f.format, TimeUnit: f.timeUnit, Columns: map[string]string{}}
 	for _, pair := range f.columns {
 		field, name, found := strings.Cut(pair, "=")
 		if options.Columns[field] = name; !found {

@@ -8,7 +8,9 @@ import (
 	"fmt"
 	"hash/maphash"
 	"io"
+	"net"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -16,13 +18,17 @@ import (
 	"tmcache/benchmarks/internal/client"
 	"tmcache/benchmarks/internal/report"
 	"tmcache/benchmarks/internal/trace"
+	"tmcache/policies/kinds"
 	"tmcache/policies/sim"
 )
 
-var recordedOps = map[sim.Op]string{sim.Get: "get", sim.Set: "set", sim.Fill: "fill", sim.Modify: "append", sim.Delete: "delete"}
+var recordedOps = map[sim.Op]string{sim.Get: "get", sim.Set: "set", sim.Fill: "fill", sim.Modify: "append", sim.Delete: "delete", sim.Touch: "touch"}
+
+// drainTime is how long a server may take to send the lines of requests that it has counted. memcached's logger sleeps for up to a second.
+const drainTime = 1200 * time.Millisecond
 
 type recordFlags struct {
-	server    string
+	access
 	seconds   float64
 	plainKeys bool
 }
@@ -36,7 +42,7 @@ func recordCommand(out *output) *cobra.Command {
 			if client.CheckAddress(f.server) != nil || !(f.seconds > 0 && f.seconds <= 1e7) {
 				return errors.New("give --server HOST:PORT, or the path of a Unix socket, and --seconds above 0")
 			}
-			conn, err := client.Dial(f.server)
+			conn, err := f.dial()
 			if err != nil {
 				return err
 			}
@@ -51,51 +57,152 @@ func recordCommand(out *output) *cobra.Command {
 			return errors.Join(f.record(cmd.Context(), conn, file, out), file.Close())
 		},
 	}
-	cmd.Flags().StringVar(&f.server, "server", "", "the server's `address`: HOST:PORT, or the path of a Unix socket")
+	f.add(cmd)
 	cmd.Flags().Float64Var(&f.seconds, "seconds", 60, "how long to record")
 	cmd.Flags().BoolVar(&f.plainKeys, "plain-keys", false, "write the keys themselves, not hashes with a secret that is then forgotten")
 	return cmd
 }
 
-// stat reads a figure over a connection of its own. One that the server lacks is zero.
-func (f *recordFlags) stat(name string) int64 {
-	conn, err := client.Dial(f.server)
+// counters is a server's stats at one moment.
+type counters map[string]float64
+
+// count reads the stats over a connection of its own. It returns nil if it cannot.
+func (f *recordFlags) count() counters {
+	conn, err := f.dial()
 	if err != nil {
-		return 0
+		return nil
 	}
 	defer conn.Close()
-	value, _ := conn.Stat(name)
-	return int64(value)
+	stats, err := conn.Stats("")
+	if err != nil {
+		return nil
+	}
+	slabs, _ := conn.Stats("slabs") // the memory is then not known
+	stats["total_malloced"] = slabs["total_malloced"]
+	return stats
+}
+
+// since returns the growth of some counters together.
+func (c counters) since(earlier counters, names ...string) (growth int64) {
+	for _, name := range names {
+		growth += int64(c[name] - earlier[name])
+	}
+	return growth
+}
+
+// counted returns what happened during a recording, from the stats before and after its start, and before and after its end.
+func counted(before, first, last, after counters) trace.Counted {
+	if before == nil || first == nil || last == nil || after == nil {
+		return trace.Counted{}
+	}
+	others := []string{"incr_hits", "incr_misses", "decr_hits", "decr_misses", "cmd_touch"}
+	all := append([]string{"get_hits", "get_misses", "delete_hits", "delete_misses"}, others...)
+	return trace.Counted{
+		Known: true, Gets: last.since(first, "get_hits", "get_misses"), Hits: last.since(first, "get_hits"),
+		Deletes: last.since(first, "delete_hits"), MissedDeletes: last.since(first, "delete_misses"), Others: last.since(first, others...),
+		Slack: first.since(before, all...) + after.since(last, all...), Used: int64(last["total_malloced"]),
+	}
+}
+
+// recorder writes the rows of a trace.
+type recorder struct {
+	out       *bufio.Writer
+	plainKeys bool
+	secret    maphash.Seed
+	rows      int64
+	seen      trace.Seen
+	err       error
+}
+
+func (w *recorder) write(key []byte, r trace.Record) {
+	if !w.plainKeys {
+		hash := func(text []byte) uint64 { return maphash.Bytes(w.secret, text) }
+		key = fmt.Appendf(kinds.Disguise(nil, key, hash), "%016x", hash(key))
+	}
+	w.rows++
+	switch {
+	case r.Op == sim.Delete:
+		w.seen.Deletes++
+	case r.Op == sim.Get && r.Absent:
+		w.seen.Gets++
+		r.ValueSize = 0
+	case r.Op == sim.Get:
+		w.seen.Gets++
+		w.seen.Hits++
+		r.ValueSize = max(r.ValueSize, 1) // a size of zero stands for a miss
+	}
+	_, w.err = fmt.Fprintf(w.out, "%d.%03d,%s,%d,%d,%s,%d\n", r.Time/1000, r.Time%1000, key, r.KeySize, r.ValueSize, recordedOps[r.Op], r.TTL/1000)
 }
 
 func (f *recordFlags) record(ctx context.Context, conn *client.Conn, file io.Writer, out *output) error {
-	// Lines that a worker thread had no room for are told of only here.
-	const droppedStat = "log_worker_dropped"
-	w, secret, dropped := bufio.NewWriterSize(file, 64<<10), maphash.MakeSeed(), f.stat(droppedStat)
-	_, _ = fmt.Fprintf(w, "# tmcache trace sample=1\n# tmcache trace memory=%d\ntimestamp,key,key_size,value_size,op,ttl\n", f.stat("limit_maxbytes"))
-	var records, gets, hits float64
-	var failed error
-	watcher := trace.Watcher{Emit: func(key []byte, r trace.Record) {
-		if !f.plainKeys {
-			key = fmt.Appendf(nil, "k%016x", maphash.Bytes(secret, key))
-		}
-		if records++; r.Op == sim.Get {
-			if gets++; !r.Absent {
-				hits, r.ValueSize = hits+1, max(r.ValueSize, 1) // a size of zero stands for a miss
-			}
-		}
-		_, failed = fmt.Fprintf(w, "%d.%03d,%s,%d,%d,%s,%d\n", r.Time/1000, r.Time%1000, key, r.KeySize, r.ValueSize, recordedOps[r.Op], r.TTL/1000)
-	}}
-	span := time.Duration(f.seconds * float64(time.Second))
-	done := out.clock("record", span)
-	err := conn.Watch(ctx, span, func(line []byte) error { return cmp.Or(watcher.Line(line), failed) })
-	done()
-	if watcher.Flush(); err != nil && records == 0 {
+	before := f.count()
+	if err := conn.StartWatch(); err != nil {
 		return err
 	}
-	lost := watcher.Skipped + max(f.stat(droppedStat)-dropped, 0)
-	_, _ = fmt.Fprintf(w, "# tmcache trace lost=%d\n", lost)
-	_, _ = fmt.Fprintf(out.stderr, "Recorded %s requests. Of %s gets, %s hit. The server skipped %s lines.\n",
-		report.Count(records), report.Count(gets), report.Percent(hits/max(gets, 1)), report.Count(float64(lost)))
-	return cmp.Or(err, w.Flush())
+	first := f.count()
+	w := &recorder{out: bufio.NewWriterSize(file, 64<<10), plainKeys: f.plainKeys, secret: maphash.MakeSeed()}
+	_, _ = fmt.Fprintf(w.out, "# tmcache trace sample=1\n# tmcache trace memory=%.0f\ntimestamp,key,key_size,value_size,op,ttl\n", before["limit_maxbytes"])
+	watcher := trace.Watcher{Emit: w.write}
+	last, end, err := f.watch(ctx, conn, out, func(line []byte) error { return cmp.Or(watcher.Line(line), w.err) })
+	watcher.Flush()
+	if err != nil && w.rows == 0 {
+		return err
+	}
+	// Lines that a worker thread had no room for are told of only in the stats.
+	w.seen.Lost = watcher.Skipped + max(end.since(before, "log_worker_dropped"), 0)
+	server := counted(before, first, last, end)
+	if server.Known {
+		server.Write(w.out)
+	}
+	_, _ = fmt.Fprintf(w.out, "# tmcache trace lost=%d\n", w.seen.Lost)
+	_, _ = fmt.Fprintf(out.stderr, "Recorded %s requests. Of %s gets, %s hit. The server skipped %s lines.\n", report.Count(float64(w.rows)),
+		report.Count(float64(w.seen.Gets)), report.Percent(float64(w.seen.Hits)/float64(max(w.seen.Gets, 1))), report.Count(float64(w.seen.Lost)))
+	if why := server.Disagreement(w.seen); why != "" {
+		_, _ = fmt.Fprintln(out.stderr, why, "sim will make no prediction from it.")
+	}
+	return cmp.Or(err, w.out.Flush())
+}
+
+// watch passes on the lines of the requests until the time is up or ctx ends. It returns the stats
+// just before and after that moment.
+func (f *recordFlags) watch(ctx context.Context, conn *client.Conn, out *output, visit func([]byte) error) (last, end counters, err error) {
+	span := time.Duration(f.seconds * float64(time.Second))
+	defer out.clock("record", span)()
+	reading, stop := context.WithCancel(context.WithoutCancel(ctx))
+	defer stop()
+	var until atomic.Int64 // in Unix microseconds, once it is known
+	failed := make(chan error, 1)
+	go func() {
+		failed <- conn.ReadWatch(reading, func(line []byte) error {
+			if at := until.Load(); at != 0 && trace.TimeOf(line) > at {
+				return nil
+			}
+			return visit(line)
+		})
+	}()
+	select {
+	case err = <-failed:
+		return nil, nil, err
+	case <-ctx.Done():
+	case <-time.After(span):
+	}
+	last = f.count()
+	now := time.Now()
+	// Another machine's clock cannot say which lines are too late, so it gets to send all that it logs meanwhile.
+	sameClock := isLocal(f.server)
+	if sameClock {
+		until.Store(now.UnixMicro())
+		end = f.count()
+	}
+	time.AfterFunc(drainTime, stop)
+	err = <-failed
+	if !sameClock {
+		end = f.count()
+	}
+	return last, end, err
+}
+
+func isLocal(address string) bool {
+	host, _, err := net.SplitHostPort(address)
+	return err != nil || host == "localhost" || net.ParseIP(host).IsLoopback()
 }

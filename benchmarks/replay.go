@@ -85,7 +85,7 @@ func (f *replayFlags) replay(cmd *cobra.Command, source *trace.Source, out *outp
 	r, err := conn.Replay(cmd.Context(), survey, client.Playback{Warmup: warmup, Pipeline: min(f.pipeline, maxPipeline), Values: values, Progress: advance})
 	interrupted := cmd.Context().Err() != nil
 
-	section = report.Section{Title: source.Name + " on " + f.target.address, Lead: describeTrace(survey), Table: report.Table{Columns: []report.Column{
+	section = report.Section{Title: source.Name + " on " + f.target.address, Lead: describeTrace(survey, warmup), Table: report.Table{Columns: []report.Column{
 		{Key: "trace"}, {Key: "server"},
 		{Key: "requests", Title: "gets", Show: report.Count}, {Key: "hits", Title: "hits", Show: report.Count},
 		{Key: "hit_ratio", Title: "hit ratio", Show: report.Percent}, {Key: "byte_hit_ratio", Title: "by bytes", Show: report.Percent},
@@ -93,6 +93,12 @@ func (f *replayFlags) replay(cmd *cobra.Command, source *trace.Source, out *outp
 	}}}
 	section.Table.Add(source.Name, f.target.address, r.Requests, r.Hits, float64(r.Hits)/float64(r.Requests),
 		float64(r.HitBytes)/float64(r.Bytes), r.Refused, time.Since(start).Seconds())
+	if numbers := kindsOf(&r.Kinds); len(numbers) > 1 {
+		section.Breakdown.Columns = []report.Column{{Title: "kind"}, {Title: "gets", Show: report.Count}, {Title: "miss ratio", Show: report.Percent}}
+		for _, k := range numbers {
+			section.Breakdown.Add(survey.KindName(k), r.Kinds[k].Gets, r.Kinds[k].MissRatio())
+		}
+	}
 	if interrupted {
 		section.Notes = append(section.Notes, "Note: the replay was interrupted; these are the results so far.")
 	}

@@ -4,10 +4,12 @@ package benchmarks
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -88,46 +90,62 @@ func (o *output) check() error {
 }
 
 // write prints the sections. For CSV and JSON their rows are joined, and their
-// notes go to stderr.
+// sentences go to stderr.
 func (o *output) write(title string, sections ...report.Section) (err error) {
-	all, prose := report.Table{Columns: sections[0].Table.Columns}, o.stderr
-	if o.format == "table" {
-		prose = o.stdout
-	}
 	page := report.Page{Title: title, Sections: sections, Origin: o.origin}
 	if o.summary != nil {
 		page.Summary = o.summary()
 	}
-	if o.brief && o.format == "table" && page.Summary != nil {
-		sections = []report.Section{*page.Summary}
-	}
-	for i, s := range sections {
-		if all.Rows = append(all.Rows, s.Table.Rows...); o.format == "table" {
-			if i > 0 {
-				_, _ = fmt.Fprintln(prose)
-			}
-			_, _ = fmt.Fprintln(prose, report.Printable(s.Title))
-		}
-		for _, line := range s.Lead {
-			_, _ = fmt.Fprintln(prose, report.Printable(line))
-		}
-		if o.format == "table" {
-			err = s.Table.WriteText(o.stdout)
-		}
-		for _, note := range s.Notes {
-			_, _ = fmt.Fprintln(prose, report.Printable(note))
-		}
-	}
-	switch o.format {
-	case "csv":
-		err = all.WriteCSV(o.stdout)
-	case "json":
-		err = all.WriteJSON(o.stdout)
+	switch {
+	case o.format != "table":
+		err = o.writeData(sections)
+	case o.brief && page.Summary != nil:
+		err = o.writeText([]report.Section{*page.Summary})
+	default:
+		err = o.writeText(sections)
 	}
 	if err != nil || o.page == "" {
 		return err
 	}
 	return page.Write(o.page)
+}
+
+func say(to io.Writer, lines ...string) {
+	for _, line := range lines {
+		_, _ = fmt.Fprintln(to, report.Printable(line))
+	}
+}
+
+func (o *output) writeText(sections []report.Section) (err error) {
+	for i, s := range sections {
+		if i > 0 {
+			say(o.stdout, "")
+		}
+		say(o.stdout, s.Title)
+		if s.Answer != nil {
+			say(o.stdout, slices.Concat(s.Answer, []string{""})...)
+		}
+		if len(s.Breakdown.Rows) > 0 {
+			err = errors.Join(err, s.Breakdown.WriteText(o.stdout))
+			say(o.stdout, "")
+		}
+		say(o.stdout, s.Lead...)
+		err = errors.Join(err, s.Table.WriteText(o.stdout))
+		say(o.stdout, s.Notes...)
+	}
+	return err
+}
+
+func (o *output) writeData(sections []report.Section) error {
+	all := report.Table{Columns: sections[0].Table.Columns}
+	for _, s := range sections {
+		all.Rows = append(all.Rows, s.Table.Rows...)
+		say(o.stderr, slices.Concat(s.Answer, s.Lead, s.Notes)...)
+	}
+	if o.format == "csv" {
+		return all.WriteCSV(o.stdout)
+	}
+	return all.WriteJSON(o.stdout)
 }
 
 // progress draws a bar if stderr is a terminal. It returns the functions that

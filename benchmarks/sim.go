@@ -1,6 +1,7 @@
 package benchmarks
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
@@ -22,7 +23,7 @@ type simFlags struct {
 	plan                    simulate.Plan
 	sizing                  simulate.Sizing
 	shares                  []float64 // of the footprint, as further sizes
-	details                 bool
+	details, byKind         bool
 	summary                 summary
 }
 
@@ -48,9 +49,10 @@ func simCommand(out *output) *cobra.Command {
 	flags.StringSliceVar(&f.items, "items", nil, "cache `sizes` in items, or shares of the keys such as 10%; the items' sizes are ignored")
 	flags.StringSliceVar(&f.memory, "memory", nil, "cache `sizes` in memory, as the daemon's -m takes them, or shares of the footprint")
 	flags.BoolVar(&f.details, "details", false, "with several traces, print each one's table instead of the summary")
+	flags.BoolVar(&f.byKind, "by-kind", false, "give a row for each policy and kind of key")
 	flags.StringVar(&f.overhead, "overhead", "", "`bytes` for each item beyond its key and value (default: the daemon's costs)")
 	flags.Uint8Var(&f.partitions, "partitions", 0, "`number` of partitions (default: the daemon's on this machine, or 1 with --items or --overhead)")
-	flags.StringVar(&f.optimize, "optimize", "hits", "`goal` of gdsf, of auto and of the verdict: hits or bytes")
+	flags.StringVar(&f.optimize, "optimize", "hits", "`goal` of fair, of gdsf, of auto and of the verdict: hits or bytes")
 	flags.Float64Var(&f.plan.Tuning.TwoQIn, "twoq-in", 0.25, "2q: `share` of the cache for first-time items")
 	flags.Float64Var(&f.plan.Tuning.TwoQOut, "twoq-out", 0.5, "2q: `share` of the cache whose evicted keys are remembered")
 	cmd.MarkFlagsMutuallyExclusive("items", "memory")
@@ -62,6 +64,7 @@ func (f *simFlags) parse() (err error) {
 		switch name = strings.ToLower(strings.TrimSpace(name)); {
 		case name == "all":
 			f.plan.Policies = simulate.Policies()
+			f.plan.Unasked = true
 		case !slices.Contains(simulate.Policies(), name):
 			return fmt.Errorf("unknown policy %q; choose among %s", name, strings.Join(simulate.Policies(), ", "))
 		case !slices.Contains(f.plan.Policies, name):
@@ -132,18 +135,31 @@ func (f *simFlags) simulate(cmd *cobra.Command, source *trace.Source, out *outpu
 
 	section := report.Section{
 		Title: fmt.Sprintf("%s: %s gets", source.Name, report.Count(float64(survey.Gets-plan.Warmup))),
-		Lead:  describeTrace(survey), Table: simTable(survey, results),
+		Lead:  describeTrace(survey, plan.Warmup), Table: simTable(survey, results), Answer: againstTraced(survey, plan, results),
 	}
-	if judged {
-		section.Notes = append(section.Notes, describeVerdict(survey, verdict, plan.Tuning.Bytes))
+	if judged && survey.Disagreement() == "" {
+		section.Answer = append(section.Answer, describeVerdict(survey, verdict, plan.Tuning.Bytes))
+		section.Answer = append(section.Answer, winnersCost(survey, verdict, results)...)
 	}
-	section.Notes = append(section.Notes, againstTraced(survey, plan, results)...)
+	size := cmp.Or(verdict.Best.Size, plan.Sizes[0])
+	if slices.Contains(plan.Sizes, survey.SameMemory()) {
+		size = survey.SameMemory()
+	}
+	if f.byKind {
+		section.Table = kindRows(survey, results)
+	} else {
+		section.Breakdown = kindTable(survey, results, verdict.Winner, size)
+	}
 	warnings := surveyNotes(survey, results, sizeGiven)
 	for _, note := range slices.Concat(warnings, notes) {
 		section.Notes = append(section.Notes, "Note: "+note+".")
 	}
-	if f.summary.add(survey, plan, results, verdict, warnings); out.page != "" {
-		section.Charts, err = simCharts(survey, plan, results)
+	if why := survey.Disagreement(); why != "" {
+		warnings = append(warnings, "no prediction. "+strings.TrimSuffix(why, "."))
+	}
+	f.summary.add(survey, plan, results, verdict, warnings)
+	if out.page != "" {
+		section.Charts, err = simCharts(survey, plan, results, verdict.Winner)
 	}
 	return section, err
 }

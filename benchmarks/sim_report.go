@@ -61,17 +61,22 @@ func simTable(s *simulate.Survey, results []simulate.Result) report.Table {
 
 // simCharts draws the hit ratios, and beside them the gains over LRU, which spread
 // out the curves that would lie on each other.
-func simCharts(s *simulate.Survey, plan simulate.Plan, results []simulate.Result) ([][]byte, error) {
+func simCharts(s *simulate.Survey, plan simulate.Plan, results []simulate.Result, winner string) ([][]byte, error) {
 	ratioAxis := "hit ratio (%)"
 	if plan.Tuning.Bytes {
 		ratioAxis = "byte " + ratioAxis
 	}
 	percent := func(r simulate.Result) float64 { return 100 - 100*r.MissRatio(plan.Tuning.Bytes) }
 	style := func(policy string) int { return slices.Index(simulate.Policies(), policy) }
+	traced := 100 * results[0].Traced
+	drawsTraced := traced >= 0 && !plan.Tuning.Bytes
 	if len(plan.Sizes) == 1 {
 		var bars []report.Bar
 		for _, r := range results {
 			bars = append(bars, report.Bar{Name: r.Policy, Value: percent(r), Low: percent(r), High: percent(r), Style: style(r.Policy)})
+		}
+		if drawsTraced {
+			bars = append(bars, report.Bar{Name: "traced", Value: traced, Low: traced, High: traced})
 		}
 		chart, err := report.Bars(s.Source.Name+" at "+showSize(s, plan.Sizes[0]), ratioAxis, report.Ratio, bars)
 		return [][]byte{chart}, err
@@ -84,7 +89,7 @@ func simCharts(s *simulate.Survey, plan simulate.Plan, results []simulate.Result
 	}
 	var ratios, gains []report.Curve
 	for _, policy := range plan.Policies {
-		ratio := report.Curve{Name: policy, Dashed: !simulate.InDaemon(policy), Style: style(policy)}
+		ratio := report.Curve{Name: policy, Dashed: !simulate.InDaemon(policy) || policy == policies.Auto, Bold: policy == winner, Style: style(policy)}
 		gain := ratio
 		for _, r := range results {
 			if r.Policy == policy {
@@ -94,10 +99,15 @@ func simCharts(s *simulate.Survey, plan simulate.Plan, results []simulate.Result
 		}
 		// simplelru would only hide lru.
 		if len(ratio.Points) > 0 && (policy != "simplelru" || len(lru) == 0) {
-			if ratios = append(ratios, ratio); policy != simulate.Optimal {
+			ratios = append(ratios, ratio)
+			if policy != simulate.Optimal {
 				gains = append(gains, gain)
 			}
 		}
+	}
+	if drawsTraced {
+		ends := plotter.XYs{{X: float64(plan.Sizes[0]), Y: traced}, {X: float64(slices.Max(plan.Sizes)), Y: traced}}
+		ratios = append(ratios, report.Curve{Name: "traced", Points: ends, Reference: true})
 	}
 	sizeAxis, show := "cache size (items)", report.Count
 	if !s.Items {

@@ -17,15 +17,21 @@ type summary struct {
 }
 
 func (m *summary) add(s *simulate.Survey, plan simulate.Plan, results []simulate.Result, v simulate.Verdict, warnings []string) {
-	if m.relative, m.bytes = slices.Contains(plan.Policies, "lru"), plan.Tuning.Bytes; m.table.Columns == nil {
-		for _, title := range append([]string{"traffic"}, plan.Policies...) {
+	m.relative = slices.Contains(plan.Policies, "lru")
+	m.bytes = plan.Tuning.Bytes
+	if m.table.Columns == nil {
+		for _, title := range append([]string{"traffic", "winner"}, plan.Policies...) {
 			m.table.Columns = append(m.table.Columns, report.Column{Key: title, Title: title})
 		}
 		if slices.Contains(plan.Policies, simulate.Optimal) {
 			m.notes = []string{"opt knows the future, and evicts what is needed last. It is the best possible only with equal sizes and no TTLs."}
 		}
 	}
-	row, why := []any{s.Source.Name}, whyNoWinner(v)
+	row := []any{s.Source.Name, nil}
+	why := whyNoWinner(v)
+	if why == "" && !v.Alone && v.Winner != "" {
+		row[1] = v.Winner
+	}
 	for _, policy := range plan.Policies {
 		misses := simulate.MeanMisses(results, policy, m.bytes)
 		text := report.Percent(misses)
@@ -33,16 +39,17 @@ func (m *summary) add(s *simulate.Survey, plan simulate.Plan, results []simulate
 			misses /= simulate.MeanMisses(results, "lru", m.bytes)
 			text = report.Ratio(misses)
 		}
-		if math.IsNaN(misses) {
-			text = "-"
-		}
-		if why == "" && !v.Alone && (policy == v.Winner || slices.Contains(v.Equals, policy)) {
+		switch {
+		case math.IsNaN(misses):
+			row = append(row, nil)
+		case row[1] != nil && (policy == v.Winner || slices.Contains(v.Equals, policy)):
 			row = append(row, text+report.Best)
-		} else {
+		default:
 			row = append(row, text+" ")
 		}
 	}
-	if m.table.Add(row...); why != "" {
+	m.table.Add(row...)
+	if why != "" {
 		warnings = append(warnings, "no winner: "+why)
 	}
 	if s.Layout != "" {

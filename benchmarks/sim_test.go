@@ -16,7 +16,8 @@ import (
 )
 
 type row struct {
-	Trace, Policy                          string
+	Trace, Policy, Kind                    string
+	MissRatio                              float64 `json:"miss_ratio"`
 	Items, Bytes, Requests, Hits, Switches int
 	Margin                                 float64
 	HitRatio                               float64 `json:"hit_ratio"`
@@ -50,16 +51,16 @@ func TestSetsDeletesAndTTLsTakeEffect(t *testing.T) {
 			t.Errorf("%s: %d hits of %d", r.Policy, r.Hits, r.Requests)
 		}
 	}
-	if len(rows) != 13 {
+	if len(rows) != 14 {
 		t.Errorf("%d policies ran", len(rows))
 	}
 }
 
 func TestOptBoundsEveryPolicyAndAutoWinsOnPhases(t *testing.T) {
-	rows := simulated(t, "", "--workload all --requests 60000 --items 1500")
-	for of := range slices.Chunk(rows, 13) {
+	rows := simulated(t, "", "--workload zipf,scan,loop,shift,phases,site --requests 60000 --items 1500")
+	for of := range slices.Chunk(rows, 14) {
 		for _, r := range of {
-			if opt := of[12]; r.Hits > opt.Hits && r.Trace != "ttl" {
+			if opt := of[13]; r.Hits > opt.Hits && r.Trace != "ttl" {
 				t.Errorf("%s: %s has %d hits, opt %d", r.Trace, r.Policy, r.Hits, opt.Hits)
 			}
 		}
@@ -212,5 +213,46 @@ func TestSizeTablesGiveTheirMeans(t *testing.T) {
 		if math.Abs(mean/want-1) > 0.04 {
 			t.Errorf("%s: a mean of %.0f, want %.0f", name, mean, want)
 		}
+	}
+}
+
+func TestTheAnswerComesFirstAndIsTrue(t *testing.T) {
+	recording := "# tmcache trace sample=1\n# tmcache trace memory=4194304\nop,key,size\n" +
+		strings.Repeat("get,a,0\nfill,a,100\n", 2) + strings.Repeat("get,a,100\n", 98) + "# tmcache trace lost=0\n"
+	const counted = "# tmcache trace server_used=32505856\n# tmcache trace server_hits=98\n# tmcache trace server_gets="
+	for tail, want := range map[string]string{
+		counted + "100\n": "stdin: 50 gets\nThe traced cache hit 100.00% of these gets, under a limit of 4 MiB, though it really took 31 MiB.\nWith 31 MiB, tmcache would hit 100.00%.",
+		counted + "50\n# tmcache trace server_others=50\n": "gets\nNo prediction. The recording has 100 gets and 98 hits, but the server counted 50 and 98: it logged 50 incr",
+		"": "can hit at most 100.00%",
+	} {
+		if out, err := tmbench(t, recording+tail, "sim", "-", "--warmup", "50%"); err != nil || !strings.Contains(out, want) {
+			t.Errorf("no %q in %s, %v", want, out, err)
+		}
+	}
+	if out, _ := tmbench(t, "", strings.Fields("sim --workload cdn --requests 3000 --memory 16 --policies lru,gdsf --warmup 90%")...); strings.Contains(out, "too short") {
+		t.Errorf("got %s", out)
+	}
+	if rows := simulated(t, "", "--workload loop --requests 100k --memory 7 --value-size 400 --policies fair,auto"); rows[0].Hits != rows[1].Hits {
+		t.Errorf("without an advisor, auto is not fair: %v", rows)
+	}
+}
+
+func TestWhatSpreadsheetsWrite(t *testing.T) {
+	// The get comes 86 seconds after the set.
+	const dated = "time,op,key,size,ttl\n46085.4166,set,a,1.137E+03,60\n46085.4176,get,a,1137,0\n"
+	if _, err := tmbench(t, dated, "sim", "-"); err == nil || !strings.Contains(err.Error(), "--time-unit days") {
+		t.Errorf("got %v", err)
+	}
+	for unit, hits := range map[string]int{"days": 0, "s": 1} {
+		if got := simulated(t, dated, "- --policies lru --memory 1 --time-unit "+unit)[0]; got.Hits != hits {
+			t.Errorf("in %s: %d hits", unit, got.Hits)
+		}
+	}
+	const spaced = "12:00:01 a 100\n12:00:02 b 100\n12:00:03 a 100\n"
+	if _, err := tmbench(t, spaced, "sim", "-"); err == nil || !strings.Contains(err.Error(), "as in --columns key=2,size=3") {
+		t.Errorf("got %v", err)
+	}
+	if got := simulated(t, spaced, "- --policies lru --memory 1 --columns key=2,size=3")[0]; got.Hits != 1 {
+		t.Errorf("got %+v", got)
 	}
 }

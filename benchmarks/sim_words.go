@@ -3,36 +3,36 @@ package benchmarks
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 
 	"tmcache/benchmarks/internal/report"
 	"tmcache/benchmarks/internal/simulate"
-	"tmcache/policies"
 )
 
 // fewRepeats is the best possible hit ratio below which a trace was probably misread.
 const fewRepeats = 0.05
 
-func bestPossible(s *simulate.Survey) float64 { return float64(s.Repeats) / float64(s.Gets) }
-
 // describeTrace says what a trace is, or how it was read, and what is in it.
-func describeTrace(s *simulate.Survey) []string {
+func describeTrace(s *simulate.Survey, warmup int64) []string {
+	best := ""
+	if s.Sample == 1 {
+		best = "; a cache that starts empty can hit at most " + report.Percent(s.BestPossible(warmup)) + " of the gets that count"
+	}
 	footprint := ""
 	if s.Sized || !s.Items {
 		footprint = ", a footprint of " + report.Bytes(float64(s.Bytes))
 	}
 	return []string{
 		cmp.Or(s.Source.About, "Read as "+s.Layout+"."),
-		fmt.Sprintf("%s requests, %s distinct keys%s; the best possible hit ratio is %s.",
-			report.Count(float64(s.Records)), report.Count(float64(s.Keys)), footprint, report.Percent(bestPossible(s))),
+		fmt.Sprintf("%s requests, %s distinct keys%s%s.",
+			report.Count(float64(s.Records)), report.Count(float64(s.Keys)), footprint, best),
 	}
 }
 
 func surveyNotes(s *simulate.Survey, results []simulate.Result, sizeGiven bool) []string {
 	notes := slices.Clone(s.Notes)
-	if bestPossible(s) < fewRepeats {
+	if s.BestPossible(0) < fewRepeats {
 		notes = append(notes, "nearly every key is new, so no cache can do well; is the trace too short, or the key read from the wrong column")
 	}
 	if s.Sample < 1 {
@@ -88,23 +88,4 @@ func describeVerdict(s *simulate.Survey, v simulate.Verdict, bytes bool) string 
 		text += " The trace is too short for the cache to turn over even once, so a longer one may rank the policies otherwise."
 	}
 	return text
-}
-
-// againstTraced compares the daemon's default with the cache that a capture is from.
-func againstTraced(s *simulate.Survey, plan simulate.Plan, results []simulate.Result) []string {
-	if results[0].Traced < 0 {
-		return nil
-	}
-	text := fmt.Sprintf("The traced cache hit %s of these gets.", report.Percent(results[0].Traced))
-	for _, r := range results {
-		if r.Policy == policies.Auto && r.Size == s.Memory && !s.Items {
-			change := r.MissRatio(false)/(1-r.Traced) - 1
-			text += fmt.Sprintf(" In the same %s, tmcache would hit %s: %.0f%% %s misses.",
-				showSize(s, r.Size), report.Percent(r.HitRatio()), 100*math.Abs(change), map[bool]string{true: "fewer", false: "more"}[change <= 0])
-		}
-	}
-	if plan.Warmup == 0 {
-		text += " The simulation starts empty, which counts against it; --warmup 50% leaves out the start."
-	}
-	return []string{text}
 }

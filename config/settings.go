@@ -30,7 +30,7 @@ func groups(c *Config) []group {
 		{"The cache", []setting{
 			{"memory", "m", "memory-limit", size(&c.Memory, mebibyte, mebibyte, maxMemory), "memory for items, index, policy and timers; megabytes without a unit"},
 			{"policy", "", "", policy(&c.Policy), "eviction policy: " + policyChoices()},
-			{"optimize", "", "", goal(&c.Tuning.Bytes), "what gdsf and auto aim for: the most hits, or the most bytes that hit"},
+			{"optimize", "", "", goal(&c.Tuning.Bytes), "what fair, gdsf and auto aim for: the most hits, or the most bytes that hit"},
 			{"advisor", "", "", boolean(&c.Advisor), "simulate every policy on a sample of the traffic"},
 			{"twoq_in", "", "", share(&c.Tuning.TwoQIn, 0.99), "2q: share of memory for first-time items"},
 			{"twoq_out", "", "", share(&c.Tuning.TwoQOut, 4), "2q: share of memory whose evicted keys are remembered"},
@@ -75,7 +75,7 @@ func groups(c *Config) []group {
 		}},
 		{"Monitoring", []setting{
 			{"admin", "", "", adminAddress(&c.Admin), "address of the read-only HTTP port; empty is off"},
-			{"admin_keys", "", "", boolean(&c.AdminKeys), "show hot keys and prefixes on the admin port"},
+			{"admin_keys", "", "", boolean(&c.AdminKeys), "show hot keys, prefixes and kinds on the admin port"},
 			{"admin_pprof", "", "", boolean(&c.AdminPprof), "serve Go's profiler on the admin port"},
 			{"prefix_delimiter", "D", "", character(&c.PrefixDelimiter), "character that ends a key's prefix"},
 			{"prefix_depth", "", "", integer(&c.PrefixDepth, 1, 16), "parts of a key that make up its prefix in stats prefixes"},

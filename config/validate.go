@@ -128,7 +128,8 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 		}
 	}
 	if c.Policy == policies.Auto && c.AdvisorMemory(c.Memory) == 0 {
-		if c.Policy = policies.Initial; source("policy") != fromDefault {
+		c.Policy = policies.Fair
+		if source("policy") != fromDefault {
 			notices = append(notices, fmt.Sprintf("policy auto needs %s of memory; running %s", formatSize(advisor.MinLimit), c.Policy))
 		}
 	}

@@ -3,6 +3,8 @@
 // decides when one must go. Nothing here locks, reads a clock or does I/O.
 package policies
 
+import "tmcache/policies/kinds"
+
 // ID names an item by the position of its node in Nodes. Zero names no item.
 type ID uint32
 
@@ -33,6 +35,12 @@ type Host interface {
 type Sizer interface {
 	// Size returns the weight that the item would have in the real cache.
 	Size(ID) int64
+}
+
+// Classifier is a Host that tells kinds of key apart, and reports its requests to a model of them.
+type Classifier interface {
+	Kind(ID) kinds.Kind
+	Model() *kinds.Model
 }
 
 // Policy decides which item leaves a full cache.

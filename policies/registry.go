@@ -5,10 +5,13 @@ import (
 	"strings"
 )
 
-// Auto is the name under which a host follows the advisor. It starts as Initial.
+// Auto is the name under which a host follows the advisor. It starts as Fair.
 const Auto = "auto"
 
-// Initial is the policy that Auto runs until the advisor finds a better one.
+// Fair is the policy under which no kind of key pays for another's hits.
+const Fair = "fair"
+
+// Initial is a good first policy for a host that is no Classifier.
 const Initial = "s3fifo"
 
 type entry struct {
@@ -28,6 +31,7 @@ var registry = []entry{
 	{name: "tinylfu", build: newTinyLFU},
 	{name: "lirs", build: newLIRS},
 	{name: "gdsf", build: newGDSF},
+	{name: Fair, build: newFair},
 	{name: "simplelru", build: newSimpleLRU, example: true},
 }
 

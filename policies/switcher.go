@@ -1,5 +1,7 @@
 package policies
 
+import "tmcache/policies/kinds"
+
 // Switcher is a Policy that can become another without losing an item. After
 // Switch, each Step hands items from the old policy to the new one in the order
 // in which the old one would have evicted them.
@@ -89,6 +91,23 @@ func (s *Switcher) Adopt(id ID, weight int64) {
 
 // Hit implements Policy.
 func (s *Switcher) Hit(id ID, hash uint64) { s.of(id).Hit(id, hash) }
+
+// Replace is Hit for a store over the item.
+func (s *Switcher) Replace(id ID, hash uint64) {
+	if p, ok := s.of(id).(*fair); ok {
+		p.replace(id, hash)
+	} else {
+		s.Hit(id, hash)
+	}
+}
+
+// State returns what the policy knows of an item that it has just evicted. Only Fair knows anything.
+func (s *Switcher) State(id ID) (state kinds.State, known bool) {
+	if p, ok := s.of(id).(*fair); ok {
+		return p.stateOf(id), true
+	}
+	return 0, false
+}
 
 // Remove implements Policy.
 func (s *Switcher) Remove(id ID) { s.of(id).Remove(id) }

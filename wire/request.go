@@ -74,6 +74,8 @@ const (
 	WatchEvictions
 	WatchDeletions
 	WatchConnections
+	// WatchRequests is a line for each request on a key, which memcached does not have.
+	WatchRequests
 )
 
 // HasKey reports whether a partition carries out the operation.

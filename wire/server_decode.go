@@ -62,7 +62,8 @@ func serverCommand(name, args []byte, r *Request) {
 // watchKinds also has those of memcached's that nothing here writes.
 var watchKinds = map[string]uint64{
 	"fetchers": WatchFetchers, "mutations": WatchMutations, "evictions": WatchEvictions, "deletions": WatchDeletions,
-	"connevents": WatchConnections, "rawcmds": 0, "sysevents": 0, "proxyreqs": 0, "proxyevents": 0, "proxyuser": 0,
+	"connevents": WatchConnections, "requests": WatchRequests,
+	"rawcmds": 0, "sysevents": 0, "proxyreqs": 0, "proxyevents": 0, "proxyuser": 0,
 }
 
 func watch(args []byte, r *Request) {

@@ -43,7 +43,7 @@ func wantMatches(t *testing.T, text string, patterns ...string) {
 func TestThePageInABrowser(t *testing.T) {
 	d := start(t, "--admin", "0", "--policy", "lru", "-m", "8")
 	tmbench(t, strings.NewReader(strings.Repeat(repeat(2200, "%d\n"), 12)), "replay --trace - --value-size 4000 --server "+d.address)
-	wantMatches(t, browse(t, d.admin), `Switch to (lirs|tinylfu) for about \d+\.\d points more hits; twice the memory`, `<code>policy (lirs|tinylfu)</code>`,
+	wantMatches(t, browse(t, d.admin), `Switch to (lirs|tinylfu) for about \d+% fewer misses \(\d+\.\d points\)`, `Twice the memory would give about \d+% fewer misses.*The sample is young`, `<code>policy (lirs|tinylfu)</code>`,
 		`<code>cache_memlimit 16</code>`, `(?s)(<path class="series".*){4}`, `<td>32 MiB</td>`, `Evicted</td>.*?<td>[89]\d\.\d%`, `Request to reply</td><td>[\d.]+ [µm]s`,
 		`Send the cache "stats hotkeys"`, `id="outage" role="alert" hidden`, `(?s)<article hidden="">\s*<h2>Flash`)
 }

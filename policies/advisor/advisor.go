@@ -59,6 +59,7 @@ type Advisor struct {
 	tuning policies.Tuning
 	budget int64
 	active string
+	mixed  bool
 
 	capacity int64   // of the real cache
 	items    float64 // what the real cache holds when full, as of the last start
@@ -210,7 +211,7 @@ func (a *Advisor) Observe(access sim.Access) bool {
 
 // Bytes returns the memory that the miniatures take.
 func (a *Advisor) Bytes() int64 {
-	const fixed = 20 << 10 // a policy with two histories
+	const fixed = 10 << 10 // on average: a history and a model each have about 8 KiB
 	var total int64
 	for i := range a.trials {
 		total += fixed + a.trials[i].cache.Bytes()

@@ -1,6 +1,10 @@
 package advisor
 
-import "math"
+import (
+	"math"
+
+	"tmcache/policies"
+)
 
 // Spans are in sampled gets for each item that a miniature holds, because a
 // policy needs a few turnovers of the cache to show what it can do.
@@ -56,10 +60,12 @@ type Estimate struct {
 
 // Report is what the advisor knows.
 type Report struct {
-	Rate      float64 // share of the keys that is sampled
-	Gets      int64   // recent sampled gets behind the estimates
-	Enough    bool    // false while there is too little data for a verdict
-	Resting   bool    // the traffic is steady, and the estimates stand still for now
+	Rate   float64 // share of the keys that is sampled
+	Gets   int64   // recent sampled gets behind the estimates
+	Enough bool    // false while there is too little data for a verdict
+	// Young is set until the miniature with twice the memory has turned over. Its gain may grow until then.
+	Young     bool
+	Resting   bool // the traffic is steady, and the estimates stand still for now
 	Estimates []Estimate
 }
 
@@ -67,6 +73,7 @@ type Report struct {
 func (a *Advisor) Report() Report {
 	r := Report{Rate: a.sample.Sample.Rate(), Gets: int64(math.Round(a.totals[forHits])), Enough: a.totals[forHits] >= a.span(dwellSpan)}
 	r.Resting = a.pace.resting || a.pace.warming
+	r.Young = a.trials == nil || a.trials[len(a.trials)-2].cache.Evictions() < int64(a.trials[len(a.trials)-2].cache.Len())
 	for i := range a.trials {
 		r.Estimates = append(r.Estimates, a.estimate(i))
 	}
@@ -99,10 +106,14 @@ func (a *Advisor) upset() (e Estimate, far bool) {
 	return e, s[a.goal].lately-baseline[a.goal].lately >= upsetGain
 }
 
+// SetMixed tells whether the cache has several kinds of key, as kinds.Model.Mixed has it. A sample
+// of the keys cannot show that another policy harms none of them, so Better then does not leave policies.Fair.
+func (a *Advisor) SetMixed(mixed bool) { a.mixed = mixed }
+
 // Better returns the policy to switch to, if one is clearly ahead of the active
 // one and that has had its time. With Tuning.Bytes it goes by bytes.
 func (a *Advisor) Better() (Estimate, bool) {
-	if a.trials == nil {
+	if a.trials == nil || a.mixed && a.active == policies.Fair {
 		return Estimate{}, false
 	}
 	if e, upset := a.upset(); upset && a.sinceSwitch >= a.span(dwellSpan) {
@@ -112,7 +123,7 @@ func (a *Advisor) Better() (Estimate, bool) {
 		// Where sizes differ, the policy that heeds them nearly always has the most hits.
 		// The proof would come only after the cache had turned over several times.
 		presumed := candidate(sizeAware)
-		return a.estimate(presumed), !a.followed && a.goal == forHits && a.sizes.differ() && presumed != a.baseline
+		return a.estimate(presumed), !a.followed && a.goal == forHits && a.sizes.differ() && presumed != a.baseline && a.active != policies.Fair
 	}
 	best := a.baseline
 	hits := func(i int) float64 { return a.trials[i].scores[a.goal].hits }

@@ -2,6 +2,8 @@
 // cache behind tmbench's simulator and behind the daemon's advisor.
 package sim
 
+import "tmcache/policies/kinds"
+
 // Op is what an access does.
 type Op uint8
 
@@ -33,6 +35,7 @@ type Access struct {
 	Deadline int64 // zero for never
 	Weight   uint32
 	Op       Op
+	Kind     kinds.Kind
 }
 
 // Inserts reports whether the access stores an item if its key is absent.

@@ -1,6 +1,9 @@
 package sim
 
-import "tmcache/policies"
+import (
+	"tmcache/policies"
+	"tmcache/policies/kinds"
+)
 
 // Cache is a simulated cache. It is not safe for concurrent use.
 type Cache struct {
@@ -16,6 +19,11 @@ type Cache struct {
 func New(policy string, capacity int64, tuning policies.Tuning) *Cache {
 	c := &Cache{entries: newEntries(), capacity: capacity}
 	c.timers.entries = &c.entries
+	c.entries.newModel = func() *kinds.Model {
+		model := kinds.NewModel(capacity, tuning.Bytes)
+		model.Weigh = func(size int64) int64 { return c.entries.weigh(uint32(size)) }
+		return model
+	}
 	c.policy = policies.New(policy, policies.Setup{
 		Nodes: &c.entries.nodes, Host: &c.entries, Capacity: capacity, Tuning: tuning,
 	})
@@ -34,24 +42,72 @@ func (c *Cache) Apply(a Access) bool {
 	}
 	id := c.entries.find(a.Hash)
 	if id == 0 {
-		if a.Inserts() {
-			c.insert(a)
-		}
+		c.applyToAbsent(a)
 		return false
 	}
-	if a.Op != Fill && a.Op != Delete {
+	had := c.entries.Weight(id)
+	switch a.Op {
+	case Fill, Delete:
+	case Get, Touch:
 		c.policy.Hit(id, a.Hash)
+	default:
+		c.policy.Replace(id, a.Hash)
 	}
 	switch {
 	case a.Overwrites():
 		c.overwrite(id, a)
+		id = c.entries.find(a.Hash)
 	case a.Op == Touch:
 		c.timers.set(id, a.Deadline)
 	case a.Op == Delete:
 		c.remove(id)
+		id = 0
+	}
+	if c.entries.model != nil {
+		c.report(a, id, had)
 	}
 	return true
 }
+
+func (c *Cache) applyToAbsent(a Access) {
+	model := c.entries.model
+	switch {
+	case model == nil:
+	case a.Op == Get || a.Op == Fill:
+		model.Missed(a.Hash, a.Now)
+	case a.Op == Delete:
+		model.Removed(a.Hash)
+	}
+	if !a.Inserts() {
+		return
+	}
+	c.insert(a)
+	if model != nil {
+		model.Added(&kinds.Use{Hash: a.Hash, Size: int64(a.Weight), Now: a.Now, Deadline: a.Deadline, Kind: a.Kind})
+	}
+}
+
+// report tells the model of an access that found an item of a weight, which is now id.
+func (c *Cache) report(a Access, id policies.ID, had int64) {
+	model := c.entries.model
+	if id == 0 {
+		model.Removed(a.Hash)
+		return
+	}
+	use := kinds.Use{Hash: a.Hash, Size: c.entries.Size(id), Now: a.Now, Deadline: c.timers.deadline(id), Kind: a.Kind}
+	switch {
+	case a.Op == Fill:
+	case a.Op != Get && a.Op != Touch:
+		model.Grown(max(c.entries.Weight(id)-had, 0))
+		model.Changed(&use)
+	case model.Samples(a.Hash, use.Size):
+		model.Hit(&use)
+	}
+}
+
+// Model returns the model of the cache's kinds of key. It learns from the first call on,
+// or from the time that the policy is policies.Fair.
+func (c *Cache) Model() *kinds.Model { return c.entries.Model() }
 
 func (c *Cache) insert(a Access) {
 	weight := c.entries.weigh(a.Weight)
@@ -62,7 +118,7 @@ func (c *Cache) insert(a Access) {
 	for c.weight+weight > c.capacity {
 		c.evict()
 	}
-	id := c.entries.add(a.Hash, a.Weight)
+	id := c.entries.add(a.Hash, a.Weight, a.Kind)
 	c.weight += weight
 	c.timers.set(id, a.Deadline)
 	c.policy.Add(id, a.Hash, weight)
@@ -124,11 +180,18 @@ func (c *Cache) Evictions() int64 { return c.evictions }
 // part of each node, its tables and its heap.
 func (c *Cache) PolicyBytes() int64 {
 	const nodeBytes = 10
-	return int64(c.entries.count)*nodeBytes + c.entries.tableBytes + c.policy.HeapBytes()
+	return int64(c.entries.count)*nodeBytes + c.entries.tableBytes + c.heapBytes()
+}
+
+func (c *Cache) heapBytes() int64 {
+	if c.entries.model == nil {
+		return c.policy.HeapBytes()
+	}
+	return c.policy.HeapBytes() + c.entries.model.Bytes()
 }
 
 // Bytes returns the memory that the simulation takes, less a fixed few kilobytes.
 func (c *Cache) Bytes() int64 {
 	e := &c.entries
-	return int64(4*cap(e.nodes.Words)+4*len(e.chains)+16*cap(c.timers.heap)) + e.tableBytes + c.policy.HeapBytes()
+	return int64(4*cap(e.nodes.Words)+4*len(e.chains)+16*cap(c.timers.heap)+cap(e.kinds)) + e.tableBytes + c.heapBytes()
 }

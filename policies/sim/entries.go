@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"tmcache/policies"
+	"tmcache/policies/kinds"
 )
 
 // An entry is the policy's node and these words: half a cache line in all.
@@ -25,6 +26,9 @@ type entries struct {
 	tableBytes int64
 	heavy      int64 // see Cache.Thin
 	rate       float64
+	kinds      []kinds.Kind // by entry
+	model      *kinds.Model // nil until Model is called
+	newModel   func() *kinds.Model
 }
 
 func newEntries() entries {
@@ -42,8 +46,9 @@ func (e *entries) find(hash uint64) policies.ID {
 	return id
 }
 
-func (e *entries) add(hash uint64, weight uint32) policies.ID {
-	if e.count++; 2*e.count > len(e.chains) {
+func (e *entries) add(hash uint64, weight uint32, kind kinds.Kind) policies.ID {
+	e.count++
+	if 2*e.count > len(e.chains) {
 		e.rehash()
 	}
 	id := e.free
@@ -56,6 +61,8 @@ func (e *entries) add(hash uint64, weight uint32) policies.ID {
 	w, head := e.nodes.Words[id:id+entryWords], e.chain(hash)
 	w[weightWord], w[hashLowWord], w[hashHighWord] = weight, uint32(hash), uint32(hash>>32)
 	w[chainWord], *head = *head, uint32(id)
+	e.kinds = append(e.kinds, make([]kinds.Kind, len(e.nodes.Words)/entryWords-len(e.kinds))...)
+	e.kinds[id/entryWords] = kind
 	return id
 }
 
@@ -89,6 +96,15 @@ func (e *entries) weigh(size uint32) int64 {
 		return int64(size)
 	}
 	return max(e.heavy, int64(float64(size)*e.rate))
+}
+
+func (e *entries) Kind(id policies.ID) kinds.Kind { return e.kinds[id/entryWords] }
+
+func (e *entries) Model() *kinds.Model {
+	if e.model == nil {
+		e.model = e.newModel()
+	}
+	return e.model
 }
 
 func (e *entries) Hash(id policies.ID) uint64 {

@@ -34,6 +34,13 @@ func (t *timers) set(id policies.ID, deadline int64) {
 	}
 }
 
+func (t *timers) deadline(id policies.ID) int64 {
+	if at := t.entries.nodes.Words[id+timerWord]; at != 0 {
+		return t.heap[at-1].deadline
+	}
+	return 0
+}
+
 func (t *timers) place(at int) { t.entries.nodes.Words[t.heap[at].id+timerWord] = uint32(at + 1) }
 
 func (t *timers) Len() int           { return len(t.heap) }

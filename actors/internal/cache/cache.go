@@ -10,6 +10,8 @@ import (
 	"tmcache/actors/internal/volume"
 	"tmcache/actors/internal/watch"
 	"tmcache/policies/advisor"
+	"tmcache/policies/kinds"
+	"tmcache/policies/layout"
 	"tmcache/wire"
 )
 
@@ -88,6 +90,11 @@ type Cache struct {
 	passed          int64 // bytes to and from flash
 	sweep           sweep
 
+	names      *kinds.Names
+	model      *kinds.Model
+	modelBytes int64
+	byKind     kindCounts
+
 	client  uint64
 	curious bool // every request is for tell
 	expired bool // the current request met an item that had
@@ -98,7 +105,9 @@ type Cache struct {
 // New returns an empty cache.
 func New(options Options, ledger *Ledger) (c *Cache, err error) {
 	c = &Cache{Ledger: ledger, options: options, holds: newHolds(options.MaxHolds), Flushed: func() {}, startLimit: options.Limit}
-	options.Keeper, options.Spills = (*keeper)(c), options.Flash != nil
+	options.Keeper = (*keeper)(c)
+	options.Spills = options.Flash != nil
+	c.startKinds(&options)
 	if c.Store, err = store.New(options.Options, &ledger.Counters.Counters); err != nil {
 		return nil, err
 	}
@@ -114,6 +123,7 @@ func (c *Cache) Advance(now Time) {
 		c.Clear()
 		c.holds = newHolds(c.holds.limit)
 		c.emptied()
+		c.model.Flush()
 		c.charge()
 		c.Flushed()
 	}
@@ -139,6 +149,8 @@ func (c *Cache) Work() bool {
 // SetLimit changes the memory limit. The delete queue shrinks in proportion.
 func (c *Cache) SetLimit(limit int64) {
 	c.Store = c.Store.SetLimit(limit)
+	c.model.Resize(itemRoom(limit))
+	c.modelBytes = c.model.Bytes()
 	c.holds.limit = int(float64(c.options.MaxHolds) * min(float64(limit)/float64(c.startLimit), 1))
 	c.charge()
 }
@@ -168,6 +180,9 @@ func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Trans
 		if found && !c.fetch(r, had, res, t) {
 			return false
 		}
+		if !found && isRead(r) {
+			c.missed(r.Key, hash)
+		}
 		if res.Status = c.get(r, hash, found, res); t.Detour != nil && t.Detour.Stage == Served {
 			c.served(r, hash, t.Detour)
 		}
@@ -178,14 +193,30 @@ func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Trans
 	default:
 		res.Status = c.write(r, hash, found, res, t)
 	}
-	if c.Traffic.Count(r.Op == wire.Get, found); c.sampled(hash, r.Key, max(had, int(res.Size))) {
+	c.report(r, hash, found, had, res)
+	return true
+}
+
+// report passes a request that has just been carried out to those who want it: the advisor, the
+// model of the kinds, and the probe. It found a value of so many bytes, or none.
+func (c *Cache) report(r *wire.Request, hash uint64, found bool, had int, res *wire.Result) {
+	c.Traffic.Count(r.Op == wire.Get, found)
+	weight := mostWeight(r.Key, max(had, int(res.Size)))
+	if c.Sample.Has(hash, weight) {
 		c.observe(r, hash, found, had, res.Status)
 	}
+	if !found || int(res.Size) > had || c.model.Samples(hash, int64(weight)) {
+		c.teach(r, hash, found, layout.Weight(int64(len(r.Key)), int64(had)))
+	}
+	c.byKind.countdown--
+	if c.byKind.countdown <= 0 {
+		c.countKind(r, found)
+	}
 	p := c.options.Probe
-	if p.Countdown--; p.Countdown <= 0 || c.curious || !found && p.Follows(hash) {
+	p.Countdown--
+	if p.Countdown <= 0 || c.curious || !found && p.Follows(hash) {
 		c.tell(r, hash, found, had, res)
 	}
-	return true
 }
 
 // Reserve lends room for a value that is to be stored under a key, as the store's Reserve does.

@@ -159,6 +159,7 @@ func (c *Cache) served(r *wire.Request, hash uint64, d *Detour) {
 	if c.item.Form&store.Packed != 0 { // the record has the number that the dictionary had when it was written
 		pack.SetNumber(d.Stored.Bytes, bodyIn(c.Store, &c.item).dictionary)
 	}
+	c.model.Returning(hash)
 	if c.replace(r.Key, hash, d.Stored.Bytes, c.item.Form&^store.OnFlash) == 0 {
 		c.FlashReturns++
 		c.Use(c.item.ID, hash, c.now.Now, 0)

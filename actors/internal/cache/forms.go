@@ -6,6 +6,7 @@ import (
 	"tmcache/actors/internal/pack"
 	"tmcache/actors/internal/store"
 	"tmcache/actors/internal/volume"
+	"tmcache/policies/layout"
 )
 
 // A stub is the place of a value on flash, the length that it has there, and its heat.
@@ -93,13 +94,24 @@ func (k *keeper) Spill(owner *store.Store, id store.ID) (stub store.Stub, short 
 		return stub, true
 	}
 	expiring := it.Deadline != 0 && it.Deadline <= k.now.Now+lastMillis
-	if expiring || !flash.Begin(owner.Key(id), b.stored, it.Marks&store.Fetched != 0) {
+	if expiring || !flash.Begin(owner.Key(id), b.stored, k.claimOf(owner, &it, b.stored)) {
 		return stub, false
 	}
 	owner.Pieces(&it, flash.Add)
 	k.passBy(b.stored)
 	b.place = flash.End()
 	return b.stub(it.Form), false
+}
+
+// claimOf returns what speaks for a place on flash for an item with so many bytes there.
+func (k *keeper) claimOf(owner *store.Store, it *store.Item, stored int) volume.Claim {
+	claim := volume.Claim{Proven: it.Marks&store.Fetched != 0}
+	if state, known := owner.State(it.ID); known {
+		weight := owner.Weight(it.ID) + layout.Tables
+		claim.Typical = float64(k.model.Typical(owner.Kind(it.ID), state, weight)) * float64(stored) / float64(weight)
+		claim.Proven = claim.Proven || state.Rank() > 0
+	}
+	return claim
 }
 
 // stub returns what stands for a value of a form that has gone to flash.

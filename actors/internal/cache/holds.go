@@ -83,7 +83,7 @@ func (c *Cache) charge() {
 	if c.holds.oversized() {
 		bytes = min(bytes, int64(c.holds.limit)*holdBytes)
 	}
-	c.SetExternal(bytes + c.dictionaryBytes)
+	c.SetExternal(bytes + c.dictionaryBytes + c.modelBytes)
 }
 
 // oversized reports whether the queue grew under a limit that was much higher.

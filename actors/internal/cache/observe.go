@@ -1,7 +1,6 @@
 package cache
 
 import (
-	"tmcache/actors/internal/store"
 	"tmcache/policies/layout"
 	"tmcache/policies/sim"
 	"tmcache/wire"
@@ -11,24 +10,24 @@ import (
 // is not known, as after a miss.
 type Access struct {
 	sim.Access
-	KeySize, ValueSize uint32
+	Key       []byte // valid during the call that gets it
+	ValueSize uint32
 }
 
-// sampled errs on the heavy side, since an item's weight takes longer to find out.
-func (c *Cache) sampled(hash uint64, key []byte, size int) bool {
+// mostWeight errs on the heavy side, since an item's weight takes longer to find out.
+func mostWeight(key []byte, size int) uint32 {
 	const header = 64
-	return c.Sample.Has(hash, uint32(len(key)+size+size/8+header))
+	return uint32(len(key) + size + size/8 + header)
 }
 
 // observe reports a request that has just been carried out, on a value that had so many bytes.
 func (c *Cache) observe(r *wire.Request, hash uint64, found bool, had int, status wire.Status) {
-	a := Access{Access: sim.Access{Hash: hash, Now: c.now.Now}, KeySize: uint32(len(r.Key))}
+	a := Access{Access: sim.Access{Hash: hash, Now: c.now.Now, Kind: c.names.Tag(c.names.Of(r.Key))}, Key: r.Key}
 	if id := c.item.ID; id != 0 {
 		c.Read(id, &c.item)
-		a.Weight, a.ValueSize = uint32(c.Weight(id)+layout.Tables), uint32(c.size())
-		if a.Deadline = c.item.Deadline; c.item.Form&store.OnFlash != 0 { // a simulation has only memory
-			a.Weight = uint32(layout.Weight(int64(len(r.Key)), int64(bodyIn(c.Store, &c.item).stored)))
-		}
+		a.Weight = uint32(c.weightInMemory())
+		a.ValueSize = uint32(c.size())
+		a.Deadline = c.item.Deadline
 	}
 	switch {
 	case r.Op == wire.Get && r.Has(wire.Peek):
@@ -45,7 +44,7 @@ func (c *Cache) observe(r *wire.Request, hash uint64, found bool, had int, statu
 		return
 	case r.Op == wire.Get:
 		a.Op = sim.Touch
-	case found:
+	case found || !c.model.Filling(hash):
 		a.Op = sim.Set
 	default:
 		a.Op = sim.Fill

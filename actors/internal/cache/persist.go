@@ -80,6 +80,7 @@ func (c *Cache) Restore(hash uint64, r snapshot.Record, start *store.Loan, from 
 			r.CAS = c.LastCAS
 		}
 		c.options.Probe.Note(hash, probe.Present, c.Len())
+		c.names.Learn(r.Key, hash, int64(len(r.Key)+len(r.Value)))
 		c.Put(c.Find(hash, r.Key), &store.Draft{
 			Meta: store.Meta{CAS: r.CAS, Deadline: deadline, Flags: r.Flags, Marks: store.Marks(r.Marks)},
 			Key:  r.Key, Value: r.Value, Room: start, Hash: hash, Used: (c.now.Now/1000 - int64(r.Idle)) * 1000, Mode: store.Adopt, Form: store.Form(r.Form),

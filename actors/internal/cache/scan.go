@@ -38,9 +38,12 @@ func (c *Cache) DeletePrefix(from store.Cursor, prefix []byte) (next store.Curso
 			return
 		}
 		size := c.size()
+		c.scratch = append(c.scratch[:0], c.Key(c.item.ID)...)
 		c.drop(hash, probe.Deleted)
-		if deleted++; c.sampled(hash, prefix, size) {
-			c.observe(&wire.Request{Op: wire.Delete}, hash, true, size, wire.OK)
+		c.model.Removed(hash)
+		deleted++
+		if c.Sample.Has(hash, mostWeight(c.scratch, size)) {
+			c.observe(&wire.Request{Op: wire.Delete, Key: c.scratch}, hash, true, size, wire.OK)
 		}
 	})
 	return next, deleted
@@ -49,6 +52,7 @@ func (c *Cache) DeletePrefix(from store.Cursor, prefix []byte) (next store.Curso
 // Sampled is an item that stands for a number of Items. Its key is valid during its visit.
 type Sampled struct {
 	Key    []byte
+	Kind   string
 	Weight int64
 	Idle   uint32
 	Items  float64
@@ -57,6 +61,6 @@ type Sampled struct {
 // Survey visits a slice of a sample of the items, as the store's Survey does.
 func (c *Cache) Survey(v *store.Survey, visit func(Sampled)) {
 	c.Store.Survey(v, func(id store.ID, items float64) {
-		visit(Sampled{c.Key(id), c.Weight(id), c.Idle(id, c.now.Now), items})
+		visit(Sampled{c.Key(id), c.names.Name(c.Kind(id)), c.Weight(id), c.Idle(id, c.now.Now), items})
 	})
 }

@@ -9,7 +9,7 @@ import (
 // Serve names the connection whose requests follow.
 func (c *Cache) Serve(client uint64) {
 	c.client = client
-	c.curious = c.options.Probe.Detail != nil || c.options.Watchers.Wants(wire.WatchFetchers|wire.WatchMutations|wire.WatchDeletions)
+	c.curious = c.options.Probe.Detail != nil || c.options.Watchers.Wants(wire.WatchFetchers|wire.WatchMutations|wire.WatchDeletions|wire.WatchRequests)
 }
 
 // tell passes a request that has just been carried out to the probe and the watchers.
@@ -41,6 +41,7 @@ func (c *Cache) tell(r *wire.Request, hash uint64, found bool, had int, res *wir
 		p.Detail.Count(r, found)
 	}
 	if c.curious {
+		c.publishRequest(r, found, had, res.Status)
 		c.publish(r, found, had, res)
 	}
 }
@@ -48,6 +49,39 @@ func (c *Cache) tell(r *wire.Request, hash uint64, found bool, had int, res *wir
 var storeStatuses = map[wire.Status]string{
 	wire.OK: "stored", wire.NotStored: "not_stored", wire.Exists: "exists", wire.NotFound: "not_found",
 	wire.TooLarge: "too_large", wire.NoMemory: "no_memory",
+}
+
+// publishRequest says what a request did, in the words of a trace. One that did nothing, other than a get or a delete, has no line.
+func (c *Cache) publishRequest(r *wire.Request, found bool, had int, status wire.Status) {
+	if !c.options.Watchers.Wants(wire.WatchRequests) {
+		return
+	}
+	var op string
+	switch {
+	case r.Op == wire.Get && !r.Has(wire.Touch|wire.Uncounted):
+		op = "get"
+	case r.Op == wire.Delete && c.item.ID == 0:
+		op = "delete"
+	case status != wire.OK || r.Has(wire.Uncounted):
+		return
+	case r.Op == wire.Get:
+		op = "touch"
+	case found:
+		op = "set"
+	default:
+		op = "fill"
+	}
+	size, ttl := had, int64(0)
+	if c.item.ID != 0 {
+		c.Read(c.item.ID, &c.item)
+		size, ttl = c.size(), max(c.now.ttl(c.item.Deadline), 0)
+	}
+	outcome := "not_found"
+	if found {
+		outcome = "found"
+	}
+	c.line = c.line.Start("request", r.Key).Text("op", op).Text("status", outcome).Number("ttl", ttl).Number("size", int64(size))
+	c.options.Watchers.Publish(wire.WatchRequests, c.line)
 }
 
 // publish writes memcached's lines. There every request starts with a fetch of its key.

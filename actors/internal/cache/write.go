@@ -24,8 +24,9 @@ func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result
 	if c.Sets++; t.In != nil {
 		c.sent += t.In.Size()
 	}
-	if res.Size = uint32(c.sent); found {
-		c.Use(c.item.ID, hash, c.now.Now, 0)
+	res.Size = uint32(c.sent)
+	if found {
+		c.Rewrite(c.item.ID, hash, c.now.Now)
 	}
 	d := c.begin(r, hash, store.Meta{Deadline: c.now.Deadline(r.Expiry), Flags: r.Flags, Marks: keyMarks(r)})
 	if d.Value, d.Room = r.Value, t.In; c.accept(t.Packed) {

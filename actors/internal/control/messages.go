@@ -104,6 +104,8 @@ func (c *Control) Stats(name string) []wire.Stat {
 		c.policyStats(&f)
 	case "hotkeys":
 		c.hotKeyStats(&f)
+	case "kinds":
+		c.kindStats(&f)
 	case "prefixes":
 		c.prefixStats(&f)
 	case "misses":

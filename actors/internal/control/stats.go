@@ -60,7 +60,7 @@ func (c *Control) resetPartitions() { c.Partitions.Ask(&partition.Measure{Reset:
 
 func (c *Control) statsCommand(r *wire.Request) *connection.Answer {
 	name := string(r.Key)
-	if c.Config.DisableDumping && (name == "hotkeys" || name == "prefixes") {
+	if c.Config.DisableDumping && (name == "hotkeys" || name == "prefixes" || name == "kinds") {
 		return refuse("CLIENT_ERROR stats " + name + " not allowed")
 	}
 	switch name {

@@ -95,6 +95,12 @@ type (
 
 		At store.Survey
 	}
+	// Kinds asks for the gets of each kind of key.
+	Kinds struct {
+		mailbox.Call
+
+		Gets map[string]cache.KindGets // by name; added to
+	}
 	// SetDetail turns the counts of stats detail on or off.
 	SetDetail struct {
 		mailbox.Call

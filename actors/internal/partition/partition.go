@@ -148,6 +148,8 @@ func (p *partition) handle(message any) {
 		m.Cursor = c.List(m.Cursor, m.Visit)
 	case *Survey:
 		c.Survey(&m.At, m.Visit)
+	case *Kinds:
+		c.AddKindGets(m.Gets)
 	case *SetDetail:
 		p.setDetail(m.On)
 	case *Detail:
@@ -208,6 +210,7 @@ func (p *partition) measure(m *Measure) {
 	}
 	if m.Limit, m.MaxLimit, m.LastCAS, m.FlushAt, m.EvictedIdle = c.Limit(), c.MaxLimit(), c.LastCAS, c.FlushAt, c.EvictedIdle; m.Reset {
 		clear(p.detail.Prefixes)
+		c.ResetKindGets()
 		c.EvictedIdle = 0
 		c.Counters = cache.Counters{Counters: store.Counters{Refusals: c.Refusals}}
 	}

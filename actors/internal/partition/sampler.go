@@ -32,6 +32,7 @@ type Feed struct {
 	Items     int   // that the partition holds in memory
 	Weight    int64 // of those
 	Traffic   advisor.Traffic
+	Mixed     bool   // it has several kinds of key
 	Flushed   bool   // the cache was flushed before these accesses
 	Dropped   uint64 // accesses lost before them
 
@@ -158,6 +159,7 @@ func (s *sampler) seal() *Feed {
 	f, c := s.feed, s.partition.cache
 	stubs, stubBytes := c.Stubs()
 	f.Items, f.Weight, f.Traffic, f.Flushed, f.Dropped = c.Len()-stubs, c.ItemBytes()-stubBytes, c.Traffic, s.flushed, s.dropped
+	f.Mixed = c.Mixed()
 	s.feed, s.visits, s.flushed, s.dropped, c.Traffic = nil, 0, false, 0, advisor.Traffic{}
 	return f
 }

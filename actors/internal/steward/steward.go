@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"github.com/asynkron/protoactor-go/actor"
 
@@ -38,12 +39,13 @@ type steward struct {
 type contents struct {
 	count  int
 	weight int64
+	mixed  bool
 }
 
 // FirstPolicy returns the policy that a cache starts with.
 func FirstPolicy(c *config.Config) string {
 	if c.Policy == policies.Auto {
-		return policies.Initial
+		return policies.Fair
 	}
 	return c.Policy
 }
@@ -88,7 +90,7 @@ func (s *steward) digest(f *partition.Feed) {
 		s.advisor.Flush()
 	}
 	s.dropped += f.Dropped
-	s.contents[f.Partition] = contents{f.Items, f.Weight}
+	s.contents[f.Partition] = contents{f.Items, f.Weight, f.Mixed}
 	var count int
 	var weight int64
 	for _, c := range s.contents {
@@ -96,6 +98,11 @@ func (s *steward) digest(f *partition.Feed) {
 	}
 	s.advisor.Fit(s.limit-s.config.AdvisorMemory(s.limit), count, weight+int64(count)*layout.Tables)
 	s.advisor.Tally(f.Traffic)
+	mixed := slices.ContainsFunc(s.contents, func(c contents) bool { return c.mixed })
+	s.advisor.SetMixed(mixed)
+	if mixed && s.auto {
+		s.apply(policies.Fair, "the cache has several kinds of key")
+	}
 
 	for _, access := range f.Accesses {
 		if !s.advisor.Observe(access) || !s.auto {

@@ -9,6 +9,7 @@ import (
 	"tmcache/actors/internal/region"
 	"tmcache/actors/internal/wheel"
 	"tmcache/policies"
+	"tmcache/policies/kinds"
 )
 
 // ID is where an item lies. It is valid until the next call that stores,
@@ -28,7 +29,10 @@ type Options struct {
 	NoEvict   bool
 	HugePages bool
 	Keeper    Keeper
-	Spills    bool // the Keeper may take evicted values
+	// Names and Model are the caller's, which keeps them informed.
+	Names  *kinds.Names
+	Model  *kinds.Model
+	Spills bool // the Keeper may take evicted values
 }
 
 // Keeper is told what becomes of items. It may read the item, which owner has, and nothing else.
@@ -92,6 +96,9 @@ type Store struct {
 
 // New returns an empty store that counts in counters.
 func New(options Options, counters *Counters) (*Store, error) {
+	if options.Model == nil {
+		options.Names, options.Model = new(kinds.Names), kinds.NewModel(options.Limit, options.Tuning.Bytes)
+	}
 	s := &Store{options: options, counters: counters, sizedFor: options.Limit, pledges: map[ID]pledge{}}
 	if err := s.reserve(options.Limit, options.Space); err != nil {
 		return nil, err
@@ -225,6 +232,16 @@ func (s *Store) Use(id ID, hash uint64, now int64, marks Marks) {
 	s.stamp(id, now, marks)
 }
 
+// Rewrite is Use for a store over the item.
+func (s *Store) Rewrite(id ID, hash uint64, now int64) {
+	if s.shelved(id) {
+		s.Use(id, hash, now, 0)
+		return
+	}
+	s.policy.Replace(id, hash)
+	s.stamp(id, now, 0)
+}
+
 // Remove deletes an item.
 func (s *Store) Remove(id ID, hash uint64) {
 	s.forget(id)
@@ -260,3 +277,12 @@ func (s *Store) count(id ID, change int) {
 
 // Hash implements policies.Host.
 func (s *Store) Hash(id ID) uint64 { return s.options.HashOf(s.Key(id)) }
+
+// Kind implements policies.Classifier.
+func (s *Store) Kind(id ID) kinds.Kind { return s.options.Names.Of(s.Key(id)) }
+
+// Model implements policies.Classifier.
+func (s *Store) Model() *kinds.Model { return s.options.Model }
+
+// State returns what the policy knows of an item that it has just evicted, if anything.
+func (s *Store) State(id ID) (state kinds.State, known bool) { return s.policy.State(id) }

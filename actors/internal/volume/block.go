@@ -2,7 +2,6 @@ package volume
 
 import (
 	"errors"
-	"math/bits"
 	"slices"
 
 	"tmcache/actors/internal/region"
@@ -65,15 +64,15 @@ type stream struct {
 	block   *Block // that has at, or nil
 }
 
-// streamFor returns the stream for records of a size: under 2 KiB, under 8 KiB, and so on.
-func (v *Volume) streamFor(size int64) *stream {
-	class := min(bits.Len64(uint64(size>>11))+1, 2*maxStreams-1) / 2
-	return &v.streams[class*len(v.streams)/maxStreams]
+// streamFor returns the stream for records that are so many times their typical size.
+func (v *Volume) streamFor(ratio float64) *stream {
+	class, _ := slices.BinarySearch([]float64{1.0 / 8, 1.0 / 2, 1.5, 6}, ratio)
+	return &v.streams[(class*(len(v.streams)-1)+maxStreams/2)/(maxStreams-1)]
 }
 
 // reserve takes the next size bytes of a stream for a record. It fails if there is no segment or no block.
-func (v *Volume) reserve(size int64, r *record) bool {
-	st := v.streamFor(size)
+func (v *Volume) reserve(size int64, typical float64, r *record) bool {
+	st := v.streamFor(float64(size) / typical)
 	if st.segment != nil && st.at+size > st.end {
 		v.close(st)
 	}
@@ -91,6 +90,8 @@ func (v *Volume) reserve(size int64, r *record) bool {
 	if !v.blocks.provide(needed, len(v.streams)) {
 		return false
 	}
+	st.segment.records++
+	st.segment.typical += (typical - st.segment.typical) / st.segment.records
 	r.place = Place(st.at<<generationBits) | Place(uint16(st.segment.generation.Load()))
 	for size > 0 {
 		if st.block == nil {

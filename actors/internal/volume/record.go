@@ -107,8 +107,8 @@ func (v *Volume) afterRead(p Place, held []*Block, size int, err error) {
 	switch i := v.segmentAt(p); {
 	case err == nil:
 		v.counters.ItemsRead, v.counters.BytesRead = v.counters.ItemsRead+1, v.counters.BytesRead+uint64(size)
-		if i >= 0 && v.segments[i].base < v.clock+maxEarned*float64(v.segments[i].live.items) {
-			v.segments[i].base++
+		if i >= 0 {
+			v.reward(&v.segments[i])
 		}
 	case i < 0 || errors.Is(err, ErrNotCached): // the first: the segment was reused during the read
 	case errors.Is(err, errDamaged):

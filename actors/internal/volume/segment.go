@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"sync/atomic"
@@ -31,6 +32,8 @@ type segment struct {
 	start      int64         // its offset
 	generation atomic.Uint32 // changes, under the lock, when its records are given up
 	live       usage
+	// typical is the mean of its records' typical sizes. It is zero for a segment from a snapshot.
+	typical, records float64
 	// base is the volume's clock when the segment was filled, plus a unit for each hit.
 	base       float64
 	open, used bool // a stream is filling it; it has ever been written
@@ -41,9 +44,20 @@ type segment struct {
 }
 
 // due is GreedyDual-Size-Frequency for segments. The one that falls due first is reused,
-// and the clock moves up to it. So segments of many short values outlast those of a
-// few long ones, and dead records count for nothing.
-func (s *segment) due() float64 { return s.base + float64(s.live.items) }
+// and the clock moves up to it. Each live record counts for the typical size of its kind. So every
+// kind stays equally long on average, and within a kind the short values outlast the long ones.
+func (s *segment) due() float64 { return s.base + s.unit()*float64(s.live.items) }
+
+func (s *segment) unit() float64 {
+	return cmp.Or(s.typical, float64(s.live.bytes)/float64(max(s.live.items, 1)))
+}
+
+// reward delays the reuse of a segment that has had a hit.
+func (v *Volume) reward(s *segment) {
+	if s.base < v.clock+maxEarned*s.unit()*float64(s.live.items) {
+		s.base += s.unit()
+	}
+}
 
 // segmentAt returns the index of the segment of a place, or -1 if that has been reused.
 func (v *Volume) segmentAt(p Place) int {
@@ -119,6 +133,7 @@ func (v *Volume) giveUp(i int) {
 	v.counters.ItemsEvicted += uint64(s.live.items)
 	v.counters.BytesEvicted += uint64(s.live.bytes)
 	s.live = usage{}
+	s.typical, s.records = 0, 0
 	s.saved = false
 	s.generation.Add(1)
 	v.reuses.Add(1)

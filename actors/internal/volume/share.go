@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"encoding/binary"
 	"hash/crc32"
 	"sync/atomic"
@@ -74,10 +75,18 @@ func (s *Share) Reset() {
 	s.stale.Store(0)
 }
 
+// Claim is what speaks for a value.
+type Claim struct {
+	// Typical is the size of the values that it competes with. Zero stands for the mean of all.
+	Typical float64
+	// Proven tells that its key has been asked for again.
+	Proven bool
+}
+
 // Begin starts the record of a value, for Add and End to complete. It reports false
 // if the value is not worth it, or cannot be written without waiting.
-func (s *Share) Begin(key []byte, valueSize int, fetched bool) bool {
-	if !s.reserve(int64(RecordSize(len(key), valueSize)), fetched) {
+func (s *Share) Begin(key []byte, valueSize int, claim Claim) bool {
+	if !s.reserve(int64(RecordSize(len(key), valueSize)), claim) {
 		return false
 	}
 	s.record.sum = s.volume.firstSum(s.record.place)
@@ -85,17 +94,18 @@ func (s *Share) Begin(key []byte, valueSize int, fetched bool) bool {
 	return true
 }
 
-func (s *Share) reserve(size int64, fetched bool) bool {
+func (s *Share) reserve(size int64, claim Claim) bool {
 	v := s.volume
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	claim.Typical = cmp.Or(claim.Typical, v.meanWith(size))
 	switch n := &v.counters; {
 	case !v.started || v.stopped:
-	case !v.worth(size, fetched):
+	case !v.worth(size, claim):
 		n.Declined++
 	case !v.afford(size):
 		n.Worn++
-	case !v.reserve(size, &s.record):
+	case !v.reserve(size, claim.Typical, &s.record):
 		n.Behind++
 	default:
 		n.ItemsWritten++

@@ -19,7 +19,7 @@ const (
 	maxSegments    = 4096
 	leastSegments  = 16
 	usualSegment   = 64 << 20
-	// maxStreams is the segments that are filled side by side, each with values of about one size.
+	// maxStreams is the segments that are filled side by side, each with values of about one size beside their kind's.
 	maxStreams = 5
 	// wearBurst is the part of a day's writes that may happen at once.
 	wearBurst = 1.0 / 8
@@ -172,12 +172,18 @@ func (v *Volume) Segments(visit func(index int, generation uint32, bytes int64))
 	}
 }
 
-// worth reports whether a value is worth its room. Once the file is full, one that
-// nobody has read must not push out many shorter ones.
-func (v *Volume) worth(size int64, fetched bool) bool {
-	const recent, timesMean = 1024, 2
+// meanWith adds a size to the mean of those offered lately, and returns that.
+func (v *Volume) meanWith(size int64) float64 {
+	const recent = 1024
 	v.meanSize += (float64(size) - v.meanSize) / float64(min(v.counters.ItemsWritten+1, recent))
-	return size <= v.maxRecord && (!v.full || fetched || float64(size) <= timesMean*v.meanSize)
+	return v.meanSize
+}
+
+// worth reports whether a value is worth its room. Once the file is full, one that
+// nobody has read must not push out many shorter ones of its own kind.
+func (v *Volume) worth(size int64, claim Claim) bool {
+	const timesTypical = 2
+	return size <= v.maxRecord && (!v.full || claim.Proven || float64(size) <= timesTypical*claim.Typical)
 }
 
 // afford reports whether wear allows so many bytes now. No day can have more than PerDay.

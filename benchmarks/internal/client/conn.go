@@ -80,18 +80,38 @@ func (c *Conn) Flush() error {
 }
 
 // Stat returns one of the general stats.
-func (c *Conn) Stat(name string) (value float64, err error) {
-	missing := fmt.Errorf("the server has no stat %s", name)
-	line, err := c.command("stats")
+func (c *Conn) Stat(name string) (float64, error) {
+	stats, err := c.Stats("")
+	value, found := stats[name]
+	if err == nil && !found {
+		err = fmt.Errorf("the server has no stat %s", name)
+	}
+	return value, err
+}
+
+// Stats returns the numbers in a group of stats.
+func (c *Conn) Stats(group string) (map[string]float64, error) {
+	stats := map[string]float64{}
+	line, err := c.command(strings.TrimSpace("stats " + group))
 	for ; err == nil && bytes.HasPrefix(line, []byte("STAT ")); line, err = c.line() {
-		if text, found := strings.CutPrefix(string(line), "STAT "+name+" "); found {
-			value, missing = strconv.ParseFloat(text, 64)
+		name, text, _ := strings.Cut(string(line[len("STAT "):]), " ")
+		if value, bad := strconv.ParseFloat(text, 64); bad == nil {
+			stats[name] = value
 		}
 	}
-	if err != nil {
-		return 0, err
+	if err == nil && string(line) != "END" {
+		err = unexpected(line, "stats")
 	}
-	return value, missing
+	return stats, err
+}
+
+// LogIn authenticates with an account.
+func (c *Conn) LogIn(user, password string) error {
+	line, err := c.command(fmt.Sprintf("set auth 0 0 %d\r\n%s %s", len(user)+1+len(password), user, password))
+	if err == nil && string(line) != "STORED" {
+		err = unexpected(line, "the account")
+	}
+	return err
 }
 
 func unexpected(line []byte, request string) error {

@@ -26,6 +26,7 @@ type Replayed struct {
 	Requests, Hits  int64
 	Bytes, HitBytes int64
 	Refused         int64 // stores that the server had no room for
+	Kinds           simulate.ByKind
 }
 
 type replayer struct {
@@ -77,7 +78,11 @@ var storeVerbs = map[sim.Op]string{sim.Set: "set", sim.Add: "add", sim.Fill: "ad
 func (r *replayer) name(record *trace.Record) (ttl int64) {
 	var hash [8]byte
 	binary.BigEndian.PutUint64(hash[:], record.Hash)
-	r.key = hex.AppendEncode(r.key[:0], hash[:])
+	r.key = r.key[:0]
+	if k := byte(record.Kind); k != 0 && !r.survey.Digests {
+		r.key = append(r.key, 'k', 'a'+k/26, 'a'+k%26, ':')
+	}
+	r.key = hex.AppendEncode(r.key, hash[:])
 	return min((record.TTL+999)/1000, maxTTL)
 }
 
@@ -113,7 +118,7 @@ func (r *replayer) play(record *trace.Record) error {
 
 // store adds the rest of a longer key to the value, since not every row gives the key's size.
 func (r *replayer) store(verb string, record *trace.Record, ttl int64) {
-	size := int(r.survey.Size(record)) + max(min(int(record.KeySize), maxKey)-simulate.DefaultKeySize, 0)
+	size := int(r.survey.Size(record)) + max(min(int(record.KeySize), maxKey)-len(r.key), 0)
 	value := r.items.value(record.Hash, size)
 	r.out = appendStore(r.out, verb, r.key, ttl, len(value))
 	r.out = append(append(r.out, value...), "\r\n"...)
@@ -138,6 +143,7 @@ func (r *replayer) answer(record *trace.Record) error {
 		return unexpected(line, "a get")
 	}
 	r.Requests++
+	r.Kinds.Count(record.Kind, hit)
 	if r.Bytes += int64(r.survey.Size(record)); hit {
 		r.Hits++
 		r.HitBytes += int64(r.survey.Size(record))

@@ -60,6 +60,11 @@ func (s *Scenario) measure(ctx context.Context, p *process) (result sample, err 
 				{HitRatio, hits}, {MissRatio, 1 - hits}, {byteMissRatio, 1 - float64(r.HitBytes)/float64(r.Bytes)},
 				{cpuSeconds, after.cpu - before.cpu}, {written, after.written},
 			}
+			for k, t := range r.Kinds {
+				if t.Gets > 0 && t.Gets < r.Requests {
+					result = append(result, measurement{MissRatio + ":" + s.Trace.KindName(k), t.MissRatio()})
+				}
+			}
 			return err
 		})
 	case !s.fillOnly:

@@ -19,7 +19,8 @@ const (
 type Traffic struct {
 	Name      string
 	Megabytes int64
-	// Keys and Requests are those of Zipf traffic, whose first half is not counted.
+	// Keys and Requests are those of Zipf traffic, whose first half is not counted. Without
+	// Keys, the requests are those of the workload with that Name.
 	Keys, Requests uint64
 	File           string            // of a public trace, instead
 	Sizes          string            // a table, unless the trace has its own
@@ -34,6 +35,10 @@ var Misses = []Traffic{
 	{"zipf-cdn", 256, 100_000, 400_000, "", "cdn", nil},
 	{"p3-objects", 64, 0, 0, "p3.lis.gz", "objects", nil},
 	{"oltp-cdn", 256, 0, 0, "oltp.lis.gz", "cdn", nil},
+	{"sessions", 64, 0, 2_000_000, "", "", nil},
+	{"fragments", 64, 0, 2_000_000, "", "", nil},
+	{"uploads", 64, 0, 2_000_000, "", "", nil},
+	{"site", 64, 0, 2_000_000, "", "", nil},
 	{"wiki2018", 64, 0, 0, "wiki2018.csv.gz", "", nil},
 	{"cloudphysics", 256, 0, 0, "cloudphysics.oracleGeneral.zst", "", nil},
 	{"tencent", 128, 0, 0, "tencent.csv.gz", "", nil},
@@ -50,12 +55,24 @@ func Values(files []workload.Values) []Traffic {
 	return []Traffic{{Name: "misses", Megabytes: 64, Keys: valueKeys, Requests: 5_000_000, Values: files}}
 }
 
-// Open returns the requests, and how many are not counted. A key keeps the size that it first has.
-func (t Traffic) Open(folder string, seed uint64) (source *trace.Source, warmup int64, done func(), err error) {
+// Warmup returns how many of the gets are not counted.
+func (t Traffic) Warmup(gets int64) int64 {
+	if t.File != "" {
+		return 0
+	}
+	return gets / 2
+}
+
+// Open returns the requests. A key keeps the size that it first has.
+func (t Traffic) Open(folder string, seed uint64) (source *trace.Source, done func(), err error) {
+	if t.Keys == 0 && t.File == "" {
+		source, err = workload.New(t.Name, t.Requests, seed)
+		return source, func() {}, err
+	}
 	source = workload.Popular(t.Keys, t.Requests, seed)
 	if t.File != "" {
 		if source, err = trace.Open(filepath.Join(folder, t.File), nil, trace.Options{}); err != nil {
-			return nil, 0, nil, fmt.Errorf("%s needs --traces FOLDER: %w", t.Name, err)
+			return nil, nil, fmt.Errorf("%s needs --traces FOLDER: %w", t.Name, err)
 		}
 	}
 	first := map[uint64]uint32{}
@@ -71,8 +88,8 @@ func (t Traffic) Open(folder string, seed uint64) (source *trace.Source, warmup 
 		size = func(r *trace.Record) uint32 { return uint32(len(workload.Pick(t.Values, r.Hash))) }
 	}
 	sized := workload.Resize(source, func(r *trace.Record) uint32 {
-		r.KeySize = tracedKeySize
+		r.KeySize, r.Kind = tracedKeySize, 0
 		return size(r)
 	})
-	return sized, int64(t.Requests / 2), source.Close, nil
+	return sized, source.Close, nil
 }

@@ -24,7 +24,7 @@ const (
 
 // palette is Okabe and Ito's, which people with colour blindness can tell apart, and
 // some more. All show on white and on black.
-var palette = []uint32{0x8a8f98, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0xa08a2a, 0x1f77d0, 0xb05fe0, 0xe0457b, 0x5f9ea0, 0x7a9a01, 0x98786a}
+var palette = []uint32{0x8a8f98, 0xe69f00, 0x009e73, 0xd55e00, 0xcc79a7, 0x56b4e9, 0xa08a2a, 0x1f77d0, 0x00b8a9, 0xb05fe0, 0xe0457b, 0x5f9ea0, 0x7a9a01, 0x98786a}
 
 func colour(i int) color.Color {
 	c := palette[i%len(palette)]
@@ -35,8 +35,9 @@ func colour(i int) color.Color {
 type Curve struct {
 	Name   string
 	Points plotter.XYs
-	Dashed bool
-	Style  int // chooses the colour and the marks
+	// A Bold line shows from under those that follow it. A Reference is a plain one in the text's colour.
+	Dashed, Bold, Reference bool
+	Style                   int // chooses the colour and the marks
 }
 
 // Bar is one named value, with the range that it varied over.
@@ -75,6 +76,12 @@ func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]by
 		line.Color, line.Width, points.Color, points.Shape = colour(curve.Style), 1.4, colour(curve.Style), plotutil.Shape(curve.Style)
 		if curve.Dashed {
 			line.Dashes = []vg.Length{4, 3}
+		}
+		if curve.Bold {
+			line.Width = 4
+		}
+		if curve.Reference {
+			line.Color, line.Dashes, points.Radius = color.Black, []vg.Length{1, 2}, 0
 		}
 		p.Add(line, points)
 		legend.Add(curve.Name, line, points)

@@ -17,16 +17,19 @@ var pageTemplate = template.Must(template.New("page").Parse(pageText))
 // Section is the part of a page about one trace or one scenario.
 type Section struct {
 	Title  string
+	Answer []string // what was found
 	Lead   []string // what was measured
 	Notes  []string
 	Charts [][]byte // as Curves and Bars return them
 	Table  Table
+	// Breakdown is for people only, and may have no rows.
+	Breakdown Table
 }
 
 // Page is a whole report.
 type Page struct {
 	Title   string
-	Summary *Section // nil for none
+	Summary *Section // nil for none; it opens a page of several sections
 	// Sections have their tables folded away if there is a Summary.
 	Sections []Section
 	Origin   string // the command and the version
@@ -37,35 +40,45 @@ const Best = "*"
 
 // Write writes one HTML page that needs nothing else. A path that ends in .svg gets
 // the first chart alone.
+type cell struct {
+	Text string
+	Best bool
+}
+
+func cellsOf(t *Table) (lines [][]cell) {
+	if len(t.Rows) == 0 {
+		return nil
+	}
+	for _, line := range t.shown() {
+		cells := make([]cell, len(line))
+		for j, text := range line {
+			cells[j] = cell{text, j > 0 && strings.HasSuffix(text, Best)}
+		}
+		lines = append(lines, cells)
+	}
+	return lines
+}
+
+// Write writes one HTML page that needs nothing else. A path that ends in .svg gets
+// the first chart alone.
 func (p *Page) Write(path string) error {
 	if strings.EqualFold(filepath.Ext(path), ".svg") && len(p.Sections[0].Charts) > 0 {
 		chart := bytes.Replace(p.Sections[0].Charts[0], []byte("<svg "), []byte(`<svg style="background:#fff;color:#000" `), 1)
 		return os.WriteFile(path, chart, 0o666)
 	}
-	type cell struct {
-		Text string
-		Best bool
-	}
 	type part struct {
 		Section
-		Figures []template.HTML
-		Lines   [][]cell
-		Folded  bool
+		Figures       []template.HTML
+		Lines, Broken [][]cell
+		Folded        bool
 	}
 	sections := p.Sections
-	if p.Summary != nil {
+	if p.Summary != nil && len(sections) > 1 {
 		sections = append([]Section{*p.Summary}, sections...)
 	}
 	var parts []part
-	for i, s := range sections {
-		next := part{Section: s, Folded: p.Summary != nil && i > 0}
-		for _, line := range s.Table.shown() {
-			cells := make([]cell, len(line))
-			for j, text := range line {
-				cells[j] = cell{text, j > 0 && strings.HasSuffix(text, Best)}
-			}
-			next.Lines = append(next.Lines, cells)
-		}
+	for _, s := range sections {
+		next := part{Section: s, Folded: p.Summary != nil && s.Charts != nil, Lines: cellsOf(&s.Table), Broken: cellsOf(&s.Breakdown)}
 		for _, chart := range s.Charts {
 			next.Figures = append(next.Figures, template.HTML(chart)) // the plotter has escaped its text
 		}

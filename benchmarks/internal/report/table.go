@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"text/tabwriter"
@@ -37,11 +38,11 @@ func (t *Table) Add(cells ...any) {
 	t.Rows = append(t.Rows, cells)
 }
 
-// shown returns the titles and the rows as people read them.
+// shown returns the titles and the rows as people read them, without the empty columns.
 func (t *Table) shown() [][]string {
 	lines := make([][]string, 1+len(t.Rows))
 	for i, column := range t.Columns {
-		if column.Title == "" {
+		if column.Title == "" || !slices.ContainsFunc(t.Rows, func(row []any) bool { return row[i] != nil }) {
 			continue
 		}
 		lines[0] = append(lines[0], column.Title)

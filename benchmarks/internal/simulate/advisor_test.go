@@ -40,7 +40,8 @@ func BenchmarkAdvisorError(b *testing.B) {
 func TestTheAdvisorRanksRightlyWithHeavyTails(t *testing.T) {
 	for table := range strings.SplitSeq(workload.SizeTables, ", ") {
 		e := examine(t, sized(t, table, 200_000, 500_000), false, 8<<20, 250_000)
-		if e.best != "gdsf" || e.trueBest != "gdsf" || e.mean > 0.02 {
+		heedsSizes := map[string]bool{"gdsf": true, "fair": true}
+		if !heedsSizes[e.best] || !heedsSizes[e.trueBest] || e.mean > 0.02 {
 			t.Errorf("%s: %s", table, e)
 		}
 	}

@@ -1,6 +1,8 @@
 package simulate
 
 import (
+	"slices"
+
 	"tmcache/policies"
 	"tmcache/policies/advisor"
 	"tmcache/policies/sim"
@@ -17,38 +19,58 @@ const (
 type auto struct {
 	partitioned
 	advisor  *advisor.Advisor
+	policy   string
 	capacity int64
 	accesses int64
 	traffic  advisor.Traffic
 	switches int64
 }
 
-func newAuto(s *Survey, size int64, tuning policies.Tuning) *auto {
-	caches, capacity := newPartitioned(s, policies.Initial, size, tuning), s.capacity(size)
+// newAuto returns what the daemon runs by default, which is plain fair if it has too little memory for an advisor.
+func newAuto(s *Survey, size int64, tuning policies.Tuning) cache {
+	caches, capacity := newPartitioned(s, policies.Fair, size, tuning), s.capacity(size)
 	if s.Items {
 		size *= assumedItemBytes
+	} else if size < advisor.MinLimit && s.Overhead < 0 {
+		return caches
 	}
 	return &auto{
-		partitioned: caches, capacity: capacity,
-		advisor: advisor.New(policies.Initial, advisor.Budget(max(size, advisor.MinLimit)), tuning),
+		partitioned: caches, capacity: capacity, policy: policies.Fair,
+		advisor: advisor.New(policies.Fair, advisor.Budget(max(size, advisor.MinLimit)), tuning),
 	}
 }
 
 func (a *auto) Apply(access sim.Access) bool {
 	hit := a.partitioned.Apply(access)
-	if a.traffic.Count(access.Op == sim.Get, hit); a.accesses%fitEvery == 0 {
-		a.advisor.Fit(a.capacity, a.Len(), a.Weight())
-		a.advisor.Tally(a.traffic)
-		a.traffic = advisor.Traffic{}
+	a.traffic.Count(access.Op == sim.Get, hit)
+	if a.accesses%fitEvery == 0 {
+		a.report()
 	}
-	if a.accesses++; a.advisor.Observe(access) {
+	a.accesses++
+	if a.advisor.Observe(access) {
 		if better, found := a.advisor.Better(); found {
-			for _, c := range a.partitioned {
-				c.Switch(better.Policy)
-			}
-			a.advisor.Follow(better.Policy)
-			a.switches++
+			a.change(better.Policy)
 		}
 	}
 	return hit
+}
+
+func (a *auto) report() {
+	a.advisor.Fit(a.capacity, a.Len(), a.Weight())
+	a.advisor.Tally(a.traffic)
+	a.traffic = advisor.Traffic{}
+	mixed := slices.ContainsFunc(a.partitioned, func(c *sim.Cache) bool { return c.Model().Mixed() })
+	a.advisor.SetMixed(mixed)
+	if mixed && a.policy != policies.Fair {
+		a.change(policies.Fair)
+	}
+}
+
+func (a *auto) change(policy string) {
+	for _, c := range a.partitioned {
+		c.Switch(policy)
+	}
+	a.advisor.Follow(policy)
+	a.policy = policy
+	a.switches++
 }

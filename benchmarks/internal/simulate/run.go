@@ -45,6 +45,8 @@ type Plan struct {
 	Sizes    []int64 // items or bytes, as the survey's Sizing has it
 	Warmup   int64   // gets that are not counted
 	Tuning   policies.Tuning
+	// Unasked tells that the policies are simply all, so that one which cannot run needs no note.
+	Unasked  bool
 	Progress func(records int)
 }
 
@@ -65,6 +67,8 @@ type Result struct {
 	Margin float64
 	// Traced is the hit ratio of the traced cache on the same gets, or negative if that is not known.
 	Traced float64
+	// Kinds is not corrected for a sample. TracedKinds is the same in the traced cache.
+	Kinds, TracedKinds ByKind
 }
 
 // HitRatio returns the share of the gets that hit.
@@ -97,7 +101,7 @@ func Run(ctx context.Context, s *Survey, plan Plan) (results []Result, notes []s
 			return nil, nil, err
 		}
 		if !s.uniform() || s.Expires {
-			notes = append(notes, "opt is no bound here: with unequal sizes or TTLs, evicting what is needed last is not optimal, and a real policy can beat it")
+			notes = append(notes, "opt is no bound here, since the items differ in size or expire")
 		}
 	}
 	var runs []*run
@@ -105,7 +109,7 @@ func Run(ctx context.Context, s *Survey, plan Plan) (results []Result, notes []s
 		for _, policy := range plan.Policies {
 			if c, why := newCache(s, policy, size, plan.Tuning, future); c != nil {
 				runs = append(runs, &run{Result: Result{Policy: policy, Size: size}, cache: c, warmup: plan.Warmup})
-			} else if note := policy + " is left out " + why; !slices.Contains(notes, note) {
+			} else if note := policy + " is left out " + why; !plan.Unasked && !slices.Contains(notes, note) {
 				notes = append(notes, note)
 			}
 		}
@@ -122,7 +126,7 @@ func Run(ctx context.Context, s *Survey, plan Plan) (results []Result, notes []s
 		workers.SetLimit(runtime.GOMAXPROCS(0))
 		for _, r := range runs {
 			workers.Go(func() error {
-				r.play(accesses, sizes)
+				r.play(block, accesses, sizes)
 				return ctx.Err()
 			})
 		}
@@ -152,7 +156,7 @@ func newCache(s *Survey, policy string, size int64, tuning policies.Tuning, futu
 	}
 }
 
-func (r *run) play(accesses []sim.Access, sizes []uint32) {
+func (r *run) play(records []trace.Record, accesses []sim.Access, sizes []uint32) {
 	start := time.Now()
 	for i := range accesses {
 		hit := r.cache.Apply(accesses[i])
@@ -165,6 +169,8 @@ func (r *run) play(accesses []sim.Access, sizes []uint32) {
 			continue
 		}
 		r.Requests++
+		r.Kinds.Count(records[i].Kind, hit)
+		r.TracedKinds.Count(records[i].Kind, !records[i].Absent)
 		r.Bytes += int64(sizes[i])
 		group := &r.groups[accesses[i].Hash>>8%keyGroups]
 		if group.gets++; hit {
@@ -182,7 +188,8 @@ func (r *run) play(accesses []sim.Access, sizes []uint32) {
 
 func (r *run) finish(s *Survey) Result {
 	r.Evictions, r.Held, r.Traced = r.cache.Evictions()-r.evicted, int64(r.cache.Len()), -1
-	if r.PerAccess = float64(r.elapsed.Nanoseconds()) / float64(s.Records); s.Absent > 0 {
+	r.PerAccess = float64(r.elapsed.Nanoseconds()) / float64(s.Records)
+	if s.Recorded() {
 		r.Traced = 1 - float64(r.absent)/float64(r.Requests)
 	}
 	if s.Sample < 1 && r.Requests > 0 {

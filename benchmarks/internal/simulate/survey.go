@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/bits"
 
 	"tmcache/benchmarks/internal/trace"
 	"tmcache/policies/advisor"
@@ -24,6 +25,8 @@ type Sizing struct {
 	Overhead int64
 	// Partitions splits the daemon's policies. Zero leaves that to the other fields.
 	Partitions int64
+	// Digests hides the kinds of the keys from the cache.
+	Digests bool
 }
 
 // Survey is a trace, and what a first pass over it has found.
@@ -35,11 +38,13 @@ type Survey struct {
 	Expires       bool
 	// Keys and Bytes are the footprint.
 	Keys, Bytes int64
-	// Repeats is the gets of keys that had been in the trace with a value before.
-	Repeats int64
 	// Absent is the gets that found nothing in the traced cache.
-	Absent int64
+	Absent  int64
+	Deletes int64
 
+	// firsts has a bit for each get of a key that had not been in the trace with a value before.
+	firsts            []uint64
+	slabs             uint64 // a bit for each of memcached's size classes
 	smallest, largest uint32 // of key and value together
 	typical           trace.Record
 	lastSize          map[uint64]stored // kept only if gets are Absent
@@ -54,7 +59,7 @@ type stored struct {
 
 // NewSurvey reads a trace once, which also finds any bad record.
 func NewSurvey(ctx context.Context, source *trace.Source, sizing Sizing) (*Survey, error) {
-	s := &Survey{Source: source, Sizing: sizing, smallest: math.MaxUint32, lastSize: map[uint64]stored{}}
+	s := &Survey{Source: source, Sizing: sizing, smallest: math.MaxUint32, firsts: []uint64{0}, lastSize: map[uint64]stored{}}
 	var err error
 	s.Facts, err = source.Each(ctx, func(block []trace.Record) error {
 		s.Records += int64(len(block))
@@ -79,20 +84,50 @@ func NewSurvey(ctx context.Context, source *trace.Source, sizing Sizing) (*Surve
 
 func (s *Survey) note(r *trace.Record) {
 	if r.Op == sim.Get {
-		if _, seen := s.lastSize[r.Hash]; seen {
-			s.Repeats++
+		if _, seen := s.lastSize[r.Hash]; !seen {
+			s.firsts[s.Gets/64] |= 1 << (s.Gets % 64)
 		}
-		if s.Gets++; r.Absent {
+		s.Gets++
+		if s.Gets%64 == 0 {
+			s.firsts = append(s.firsts, 0)
+		}
+		if r.Absent {
 			s.Absent++
 		}
+	}
+	if r.Op == sim.Delete {
+		s.Deletes++
 	}
 	if r.Absent || r.Op == sim.Delete || r.Op == sim.Touch || r.Op == sim.Modify {
 		return
 	}
 	size := r.ValueSize + uint32(r.KeySize)
-	s.smallest, s.largest, s.typical, s.Expires = min(s.smallest, size), max(s.largest, size), *r, s.Expires || r.TTL != 0
+	s.smallest, s.largest = min(s.smallest, size), max(s.largest, size)
+	s.typical = *r
+	s.Expires = s.Expires || r.TTL != 0
+	s.noteSlab(size)
 	s.lastSize[r.Hash] = stored{r.ValueSize, r.KeySize}
 }
+
+// BestPossible returns the hit ratio of a cache that starts empty and keeps everything, after so many gets.
+func (s *Survey) BestPossible(warmup int64) float64 {
+	firsts := bits.OnesCount64(s.firsts[warmup/64] >> (warmup % 64))
+	for _, word := range s.firsts[warmup/64+1:] {
+		firsts += bits.OnesCount64(word)
+	}
+	return 1 - float64(firsts)/float64(s.Gets-warmup)
+}
+
+// Disagreement says how a recording differs from what its server counted, or is empty.
+func (s *Survey) Disagreement() string {
+	return s.Counted.Disagreement(trace.Seen{Gets: s.Gets, Hits: s.Gets - s.Absent, Deletes: s.Deletes, Lost: s.Lost})
+}
+
+// Recorded reports whether the trace tells which gets hit in the cache that it is from.
+func (s *Survey) Recorded() bool { return s.Absent > 0 || s.Memory > 0 }
+
+// SameMemory returns what the traced cache had: its limit, or in whole MiB what it took beyond that. It is zero if that is not known.
+func (s *Survey) SameMemory() int64 { return max(s.Memory, s.Counted.Used>>20<<20) }
 
 // Size returns the length of a record's value. A get that found nothing in the traced
 // cache asked for as much as its key has elsewhere in the trace, or else the mean.
@@ -126,6 +161,9 @@ func (s *Survey) uniform() bool { return s.Items || s.smallest >= s.largest }
 
 func (s *Survey) access(r *trace.Record) sim.Access {
 	a := sim.Access{Hash: r.Hash, Now: r.Time, Op: r.Op, Weight: 1}
+	if !s.Digests {
+		a.Kind = r.Kind
+	}
 	if r.TTL != 0 {
 		a.Deadline = r.Time + r.TTL
 	}
@@ -156,8 +194,11 @@ func (s *Survey) Footprint() float64 {
 // Sweep returns sizes from 1% to half of the footprint, to two digits, or those
 // around the memory of the cache that was traced.
 func (s *Survey) Sweep() (sizes []int64) {
+	if least := s.LeastSlabs(); least > 0 && !s.Items {
+		return []int64{s.Memory / 2, s.Memory, least}
+	}
 	if s.Memory > 0 && !s.Items {
-		return []int64{s.Memory / 2, s.Memory, 2 * s.Memory}
+		return []int64{s.SameMemory() / 2, s.SameMemory(), 2 * s.SameMemory()}
 	}
 	footprint := s.Footprint()
 	for _, share := range []float64{0.01, 0.02, 0.05, 0.1, 0.2, 0.5} {

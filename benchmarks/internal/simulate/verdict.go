@@ -22,7 +22,7 @@ type Verdict struct {
 	Alone        bool     // no other of the daemon's policies ran
 	AllEqual     bool
 	// Filled tells whether anything was evicted at any size, and TurnedOver whether
-	// at some size as much was evicted as the cache holds.
+	// at some size the cache took in twice what it holds.
 	Filled, TurnedOver bool
 	// Best is the winner's result where it is furthest ahead of LRU, or at the
 	// smallest size if LRU did not run. LRU was found to need LRUSize for that hit
@@ -57,7 +57,8 @@ func Judge(ctx context.Context, s *Survey, plan Plan, results []Result) (v Verdi
 	v.AllEqual = !v.Alone && len(v.Equals) == len(rivals)-1
 	for _, r := range results {
 		if r.Policy == v.Winner {
-			v.Filled, v.TurnedOver = v.Filled || r.Evictions > 0, v.TurnedOver || r.Evictions >= max(r.Held, 1)
+			v.Filled = v.Filled || r.Evictions > 0
+			v.TurnedOver = v.TurnedOver || r.Evictions >= max(r.Held, 1) || s.Footprint() >= 2*float64(r.Size)
 		}
 	}
 	v.Best = widestLead(results, v.Winner, bytes)

@@ -45,7 +45,14 @@ type Options struct {
 	// Columns maps fields, such as key, to the names of a CSV file's columns, or
 	// their positions from 1.
 	Columns map[string]string
+	// TimeUnit is one of TimeUnits, or empty.
+	TimeUnit string
 }
+
+// TimeUnits lists the units of a time column. A spreadsheet counts in days.
+const TimeUnits = "days, s, ms, us, ns"
+
+var timeUnits = map[string]float64{"": 0, "days": 1.0 / (24 * 60 * 60), "s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 // Open returns the trace in a file. A path of "-" means stdin. That and any other
 // pipe is copied to a temporary file, since a trace is read more than once.
@@ -53,6 +60,9 @@ func Open(path string, stdin io.Reader, options Options) (*Source, error) {
 	chosen, known := formatNames[strings.ToLower(options.Format)]
 	if !known {
 		return nil, fmt.Errorf("unknown format %q; choose one of %s", options.Format, Formats)
+	}
+	if _, known := timeUnits[options.TimeUnit]; !known {
+		return nil, fmt.Errorf("unknown time unit %q; choose one of %s", options.TimeUnit, TimeUnits)
 	}
 	if err := checkColumns(options.Columns); err != nil {
 		return nil, err
@@ -66,11 +76,12 @@ func Open(path string, stdin io.Reader, options Options) (*Source, error) {
 	if err != nil {
 		return nil, err
 	}
+	names := new(namer)
 	return &Source{
 		Name:    filepath.Base(label),
 		cleanup: func() { _ = file.Close() },
 		Produce: func(emit func(Record) bool) (Facts, error) {
-			facts, err := read(io.NewSectionReader(file, 0, 1<<62), label, chosen, options.Columns, emit)
+			facts, err := read(io.NewSectionReader(file, 0, 1<<62), label, chosen, options, names, emit)
 			if err != nil {
 				err = fmt.Errorf("%s: %w", label, err)
 			}
@@ -102,7 +113,7 @@ func openSeekable(path string, stdin io.Reader) (file *os.File, label string, er
 	return file, label, nil
 }
 
-func read(raw io.Reader, name string, chosen format, columns map[string]string, emit func(Record) bool) (Facts, error) {
+func read(raw io.Reader, name string, chosen format, options Options, names *namer, emit func(Record) bool) (Facts, error) {
 	in, done, err := unpack(raw)
 	if err != nil {
 		return Facts{}, err
@@ -117,5 +128,5 @@ func read(raw io.Reader, name string, chosen format, columns map[string]string, 
 	if binary, found := binaryFormats[chosen]; found {
 		return Facts{Sized: chosen == oracle, Sample: 1, Layout: binary.about}, readBinary(in, binary, emit)
 	}
-	return readText(decodeText(in, head), name, chosen, columns, emit)
+	return readText(decodeText(in, head), name, chosen, options, names, emit)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -156,4 +157,21 @@ func (l *layout) examine(lines []numbered, given map[string]string) error {
 func isOpName(field []byte) bool {
 	_, known := parseOp(field)
 	return known && (len(field) > 2 || len(field) == 2 && field[0]|0x20 == 'm')
+}
+
+// serialDate matches a spreadsheet's date from 1982 to 2091. It has more decimals than seconds usually do.
+var serialDate = regexp.MustCompile(`^[3-6]\d{4}[.,]\d{4,}$`)
+
+// checkTimes refuses times that could be days as well as seconds, if they matter.
+func (l *layout) checkTimes(head []byte) error {
+	if !l.has(ttlField) {
+		return nil
+	}
+	for i, line := range bytes.SplitN(head, []byte("\n"), sampleLines) {
+		fields, _ := split(trim(line), l.delimiter, nil)
+		if len(fields) >= l.width && serialDate.Match(fields[l.columns[timeField]-1]) {
+			return fmt.Errorf("line %d: the time %s could be a spreadsheet's date; give --time-unit days, or --time-unit s", i+1, fields[l.columns[timeField]-1])
+		}
+	}
+	return nil
 }

@@ -27,6 +27,6 @@ func (t *textReader) logLine(line []byte) error {
 		return nil
 	}
 	size, _ := parseDigits(match[bytes]) // a dash is none
-	t.repeat(Record{Hash: xxhash.Sum64String(string(match[host]) + string(get[1])), ValueSize: uint32(min(size, 1<<31-1))}, 1)
+	t.repeat(get[1], Record{Hash: xxhash.Sum64String(string(match[host]) + string(get[1])), ValueSize: uint32(min(size, 1<<31-1))}, 1)
 	return nil
 }

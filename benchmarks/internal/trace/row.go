@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -23,6 +24,9 @@ var ops = map[string]sim.Op{
 	"8": sim.Get, "08": sim.Get, "28": sim.Get, "88": sim.Get, "a8": sim.Get,
 	"a": sim.Get, "0a": sim.Get, "2a": sim.Get, "8a": sim.Get, "aa": sim.Get,
 }
+
+// exponential is how a spreadsheet writes a number in a narrow column.
+var exponential = regexp.MustCompile(`^\d([.,]\d+)?[Ee]\+?\d{1,2}$`)
 
 var units = map[string]float64{"ms": 1e3, "us": 1e6, "ns": 1e9}
 
@@ -77,7 +81,7 @@ func (t *textReader) row() error {
 		}
 	}
 	if err == nil {
-		t.repeat(r, times)
+		t.repeat(t.field(keyField), r, times)
 	}
 	return err
 }
@@ -95,6 +99,10 @@ func (t *textReader) whole(field int, limit uint64, mayBeEmpty bool, err *error)
 	if point := bytes.IndexAny(text, ".,"); !ok && point > 0 && len(text)-point <= 3 && len(bytes.TrimRight(text, "0")) == point+1 {
 		n, ok = parseDigits(text[:point])
 	}
+	if !ok && exponential.Match(text) {
+		value, _ := strconv.ParseFloat(strings.Replace(string(text), ",", ".", 1), 64) // the pattern admits only numbers
+		n, ok = uint64(min(value, 1e19)), value == math.Trunc(value)
+	}
 	if !ok || n > limit {
 		*err = fmt.Errorf("%s %.60q is not a whole number from 0 to %d, in plain digits", fieldNames[field][0], text, limit)
 	}
@@ -109,6 +117,9 @@ func (t *textReader) millis(field int, err *error) int64 {
 	if t.header != nil {
 		name := t.header[t.columns[field]-1]
 		perSecond = max(units[name[max(len(name)-2, 0):]], 1)
+	}
+	if field == timeField && t.perSecond != 0 {
+		perSecond = t.perSecond
 	}
 	if n, ok := parseDigits(text); ok && n < maxSeconds && perSecond == 1 {
 		return int64(n) * 1000

@@ -16,7 +16,7 @@ import (
 const maxRepeat = 1 << 24
 
 var (
-	traceComment = regexp.MustCompile(`^"?# tmcache trace (sample|lost|memory|gets|hits)=([0-9.e-]+)`)
+	traceComment = regexp.MustCompile(`^"?# tmcache trace (sample|lost|memory|gets|hits|server_\w+)=([0-9.e-]+)`)
 	roundedKey   = regexp.MustCompile(`^\d[.,]\d+E\+\d+$`)
 )
 
@@ -29,19 +29,25 @@ type textReader struct {
 	halted  bool // emit wants no more
 	traced  bool // the daemon wrote the trace, and its last line is still to come
 	watcher Watcher
-	skipped int // lines of a log
+	namer   *namer
+	// perSecond is the units of the time column in a second, or zero if they were not given.
+	perSecond float64
+	skipped   int // lines of a log
 }
 
-func readText(in *bufio.Reader, name string, chosen format, columns map[string]string, emit func(Record) bool) (Facts, error) {
+func readText(in *bufio.Reader, name string, chosen format, options Options, names *namer, emit func(Record) bool) (Facts, error) {
 	head, _ := in.Peek(peekBytes)
-	found, err := detectLayout(head, name, chosen, columns)
+	found, err := detectLayout(head, name, chosen, options.Columns)
+	if err == nil && options.TimeUnit == "" {
+		err = found.checkTimes(head)
+	}
 	if err != nil {
 		return Facts{}, err
 	}
-	t := &textReader{layout: found, emit: emit, facts: Facts{
+	t := &textReader{layout: found, emit: emit, namer: names, perSecond: timeUnits[options.TimeUnit], facts: Facts{
 		Sized: found.has(sizeField) || found.format == watch || found.format == webLog, Sample: 1, Notes: found.notes, Layout: found.String(),
 	}}
-	t.watcher.Emit = func(_ []byte, r Record) { t.repeat(r, 1) }
+	t.watcher.Emit = func(key []byte, r Record) { t.repeat(key, r, 1) }
 	for number, last := 1, false; !last && !t.halted; number++ {
 		line, err := in.ReadSlice('\n')
 		if last = errors.Is(err, io.EOF); last || err == nil {
@@ -54,6 +60,8 @@ func readText(in *bufio.Reader, name string, chosen format, columns map[string]s
 		}
 	}
 	t.watcher.Flush()
+	names.frozen = names.frozen || !t.halted
+	t.facts.Kinds = names.all()
 	if t.facts.Lost += t.watcher.Skipped; t.facts.Lost > 0 {
 		t.facts.Notes = append(t.facts.Notes, fmt.Sprintf("%d records were lost while the trace was taken, so hit ratios come out low", t.facts.Lost))
 	}
@@ -130,13 +138,19 @@ func (t *textReader) comment(line []byte) error {
 		t.facts.Gets += int64(n)
 	case "hits":
 		t.facts.Hits += int64(n)
+	case "lost":
+		t.facts.Lost += int64(n)
+		t.traced = false
 	default:
-		t.facts.Lost, t.traced = t.facts.Lost+int64(n), false
+		t.facts.Counted.set(string(match[1]), int64(n))
 	}
 	return nil
 }
 
-func (t *textReader) repeat(r Record, times uint64) {
+func (t *textReader) repeat(key []byte, r Record, times uint64) {
+	if key != nil {
+		r.Kind = t.namer.kindOf(key, &r)
+	}
 	for ; times > 0 && !t.halted; times-- {
 		t.halted = !t.emit(r)
 	}
@@ -151,10 +165,10 @@ func (t *textReader) keyLine(line []byte) error {
 		return nil
 	}
 	if t.guessed && bytes.ContainsAny(key, " \t") {
-		return fmt.Errorf("%.60q is not one key; remove it if it is a title, or give --format keys if keys hold spaces", key)
+		return fmt.Errorf("%.60q has several fields; give their positions, as in --columns key=2,size=3, or remove the line if it is a title (--format keys is for keys that hold spaces)", key)
 	}
 	hash, err := hashKey(key)
-	t.repeat(Record{Hash: hash}, 1)
+	t.repeat(key, Record{Hash: hash}, 1)
 	return err
 }
 
@@ -187,7 +201,7 @@ func (t *textReader) lisLine() error {
 		return fmt.Errorf("the block count %d is not from 1 to %d", numbers[1], maxRepeat)
 	}
 	for block := range numbers[1] {
-		t.repeat(Record{Hash: HashNumber(numbers[0] + block)}, 1)
+		t.repeat(nil, Record{Hash: HashNumber(numbers[0] + block)}, 1)
 	}
 	return nil
 }

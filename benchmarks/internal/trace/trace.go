@@ -4,6 +4,7 @@ package trace
 import (
 	"context"
 
+	"tmcache/policies/kinds"
 	"tmcache/policies/sim"
 )
 
@@ -18,6 +19,7 @@ type Record struct {
 	ValueSize uint32
 	KeySize   uint16 // zero if the trace does not give it
 	Op        sim.Op
+	Kind      kinds.Kind // of a file's keys: zero during the first pass
 	// Absent marks a get that found nothing in the traced cache, so that there
 	// is no value to store after it.
 	Absent bool
@@ -28,11 +30,13 @@ type Facts struct {
 	Sized  bool    // it has value sizes
 	Sample float64 // share of the keys that it covers
 	Notes  []string
+	Kinds  []string // names, by number
 	// Layout says how a file was read.
 	Layout string
 	// A capture may tell of the cache that it was taken from: its memory limit, and
 	// its gets and hits on all keys. Lost is the records that did not reach the file.
 	Memory, Gets, Hits, Lost int64
+	Counted                  Counted
 }
 
 // Source is a trace that can be read any number of times.

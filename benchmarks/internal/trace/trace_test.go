@@ -23,7 +23,7 @@ func parse(text string, columns map[string]string) (records []Record, err error)
 	if columns != nil {
 		chosen = csvFile
 	}
-	_, err = read(strings.NewReader(text), "", chosen, columns, func(r Record) bool {
+	_, err = read(strings.NewReader(text), "", chosen, Options{Columns: columns}, new(namer), func(r Record) bool {
 		records = append(records, r)
 		return len(records) < 1000
 	})
@@ -147,7 +147,7 @@ func FuzzTrace(f *testing.F) {
 		}
 		whole, err := parse(text, nil)
 		var split []Record
-		_, splitErr := read(iotest.OneByteReader(strings.NewReader(text)), "", unknown, nil, func(r Record) bool {
+		_, splitErr := read(iotest.OneByteReader(strings.NewReader(text)), "", unknown, Options{}, new(namer), func(r Record) bool {
 			split = append(split, r)
 			return len(split) < 1000
 		})

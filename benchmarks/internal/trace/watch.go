@@ -10,21 +10,21 @@ import (
 	"tmcache/policies/sim"
 )
 
-// watchWindow is how many records are held back. memcached takes its threads' lines
-// in turns, so two lines of one request can be that far apart.
+// watchWindow is how many records are held back, since other requests come between two lines of one.
 const watchWindow = 1 << 14
 
 // Watcher turns the lines of memcached's watch command into records.
 //
 // memcached logs a look-up before each store and delete, in the same words as a
 // client's get. A get is therefore dropped if its connection's next line is a store
-// or a delete of the same key.
+// or a delete of the same key. Other look-ups, as for incr and touch, cannot be told from gets.
 type Watcher struct {
 	// Emit gets each record with its key, as the line spells it.
 	Emit func(key []byte, r Record)
 	// Skipped is the lines that the server says it has left out.
 	Skipped int64
 
+	order   reorder
 	window  []watched
 	count   int
 	lastGet map[uint64]int // by connection: the position of its last line, if that is a get
@@ -56,33 +56,52 @@ func number(line []byte, name string, limit uint64) uint64 {
 	return n
 }
 
+// TimeOf returns a line's time in Unix microseconds, or zero.
+func TimeOf(line []byte) int64 {
+	// The microseconds come without leading zeros.
+	seconds, micros, _ := bytes.Cut(attribute(line, "ts="), []byte("."))
+	return int64(number(seconds, "", 1<<40)*1e6 + number(micros, "", 1e6))
+}
+
 // Line reads one line, without its end.
 func (w *Watcher) Line(line []byte) error {
 	if !isWatchLine(line) {
-		if w.Skipped += int64(number(line, "skipped=", math.MaxInt64)); !bytes.Contains(line, []byte("skipped=")) && string(line) != "OK" {
+		w.Skipped += int64(number(line, "skipped=", math.MaxInt64))
+		if !bytes.Contains(line, []byte("skipped=")) && string(line) != "OK" {
 			return errors.New("it is no line of memcached's watch command; is it cut short?")
 		}
 		return nil
 	}
-	// The microseconds come without leading zeros.
-	seconds, micros, _ := bytes.Cut(attribute(line, "ts="), []byte("."))
+	if earliest := w.order.add(line); earliest != nil {
+		w.read(earliest)
+	}
+	return nil
+}
+
+// read takes the next line in the server's own order.
+func (w *Watcher) read(line []byte) {
 	key, status := attribute(line, " key="), string(attribute(line, " status="))
 	r := Record{
-		Hash: xxhash.Sum64(key), Time: int64(number(seconds, "", 1<<40)*1000 + number(micros, "", 1e6)/1000),
+		Hash: xxhash.Sum64(key), Time: TimeOf(line) / 1000,
 		KeySize: uint16(len(key) - 2*bytes.Count(key, []byte("%"))), ValueSize: uint32(number(line, " size=", math.MaxInt32)),
 	}
 	if w.lastGet == nil {
 		w.lastGet, w.byKey, w.window = map[uint64]int{}, map[uint64]int{}, make([]watched, watchWindow)
 	}
 	switch connection := number(line, " cfd=", math.MaxInt64); string(attribute(line, " type=")) {
+	case "request":
+		r.Op, _ = parseOp(attribute(line, " op="))
+		r.Absent = r.Op == sim.Get && status != "found"
+		r.TTL = 1000 * int64(number(line, " ttl=", math.MaxInt32))
 	case "item_get":
 		r.Absent = status != "found"
 		w.lastGet[connection], w.byKey[r.Hash] = w.count, w.count
 	case "item_store":
 		absent := w.dropLookUp(w.lastGet, connection, r.Hash)
 		r.Op, _ = parseOp(attribute(line, " cmd="))
-		if r.TTL = 1000 * int64(number(line, " ttl=", math.MaxInt32)); status != "stored" {
-			return nil
+		r.TTL = 1000 * int64(number(line, " ttl=", math.MaxInt32))
+		if status != "stored" {
+			return
 		} else if r.Op != sim.Modify && absent {
 			r.Op = sim.Fill
 		} else if r.Op != sim.Modify {
@@ -92,12 +111,12 @@ func (w *Watcher) Line(line []byte) error {
 		w.dropLookUp(w.byKey, r.Hash, r.Hash)
 		r.Op, r.ValueSize = sim.Delete, 0
 	default:
-		return nil
+		return
 	}
 	w.release(w.count - watchWindow)
 	next := &w.window[w.count%watchWindow]
-	*next, w.count = watched{Record: r, key: append(next.key[:0], key...)}, w.count+1
-	return nil
+	*next = watched{Record: r, key: append(next.key[:0], key...)}
+	w.count++
 }
 
 // dropLookUp drops the get that belongs to a write, and reports whether it missed.
@@ -126,6 +145,9 @@ func (w *Watcher) release(at int) {
 
 // Flush emits what is held back. No line may follow.
 func (w *Watcher) Flush() {
+	for line := w.order.take(); line != nil; line = w.order.take() {
+		w.read(line)
+	}
 	for at := max(w.count-watchWindow, 0); at < w.count; at++ {
 		w.release(at)
 	}

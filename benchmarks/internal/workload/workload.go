@@ -88,6 +88,9 @@ func Names() (names []string) {
 	for _, w := range workloads {
 		names = append(names, w.name)
 	}
+	for _, app := range apps {
+		names = append(names, app.name)
+	}
 	return names
 }
 
@@ -100,6 +103,13 @@ func New(name string, requests, seed uint64) (*trace.Source, error) {
 		source := generated(w.name, w.sized, requests, seed, w.generate)
 		source.About = w.about
 		return source, nil
+	}
+	for _, app := range apps {
+		if strings.EqualFold(app.name, name) {
+			source := application(app.name, requests, seed, app.start)
+			source.About = app.about
+			return source, nil
+		}
 	}
 	return nil, fmt.Errorf("unknown workload %q; choose one of %s", name, strings.Join(Names(), ", "))
 }

@@ -80,7 +80,7 @@ func figures(cache statistics, withKeys bool) map[string]map[string]string {
 	all := map[string]map[string]string{"stats": group(cache, ""), "server": {"host": host, "at": strconv.FormatInt(time.Now().UnixMilli(), 10)}}
 	names := []string{"policies", "misses", "latency", "ages"}
 	if withKeys {
-		names = append(names, "hotkeys", "prefixes")
+		names = append(names, "hotkeys", "prefixes", "kinds")
 	}
 	for _, name := range names {
 		all[name] = group(cache, name)

@@ -68,6 +68,7 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 	if c.withKeys {
 		out.ranked(hotKeyMetrics, group(c.cache, "hotkeys"), "key")
 		out.ranked(prefixMetrics, group(c.cache, "prefixes"), "prefix")
+		out.ranked(kindMetrics, group(c.cache, "kinds"), "kind")
 	}
 	partitions := group(c.cache, "partitions")
 	for i := range int(number(stats["partitions"])) {

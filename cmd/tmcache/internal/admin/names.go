@@ -72,6 +72,13 @@ var prefixMetrics = []metric{
 	{"evictions_per_second", "tmcache_prefix_evictions_per_second", "Recent evictions from one of the largest prefixes."},
 }
 
+var kindMetrics = []metric{
+	{"bytes", "tmcache_kind_bytes", "Memory of one of the main kinds of key."},
+	{"gets", "tmcache_kind_gets_total", "Gets of one of the main kinds of key."},
+	{"miss_ratio", "tmcache_kind_miss_ratio", "Share of a kind's gets that missed."},
+	{"lru_miss_ratio", "tmcache_kind_lru_miss_ratio", "Share of a kind's gets that would have missed under LRU."},
+}
+
 var advisorMetrics = []metric{
 	{"sample_rate", "tmcache_advisor_sample_ratio", "Share of the keys that the advisor samples."},
 	{"sample_gets", "tmcache_advisor_sample_gets", "Recent sampled gets behind the estimates."},

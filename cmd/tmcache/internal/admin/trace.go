@@ -107,6 +107,6 @@ func writeRecord(out *bufio.Writer, r actors.TraceRecord) {
 	if r.Deadline != 0 {
 		ttl = r.Deadline - r.Now
 	}
-	_, _ = fmt.Fprintf(out, "%d.%03d,%x,%d,%d,%s,%d.%03d\n",
-		r.Now/1000, r.Now%1000, name[:8], r.KeySize, r.ValueSize, traceOps[r.Op], ttl/1000, ttl%1000)
+	_, _ = fmt.Fprintf(out, "%d.%03d,%s%x,%d,%d,%s,%d.%03d\n",
+		r.Now/1000, r.Now%1000, r.Words, name[:8], r.KeySize, r.ValueSize, traceOps[r.Op], ttl/1000, ttl%1000)
 }

@@ -5,8 +5,27 @@ import { element, percent, points } from "./text.js";
 /** @typedef {import("./text.js").Stats} Stats */
 /** @typedef {import("./text.js").Cell} Cell */
 
-// A gain under half a point is within the advisor's error.
-export const clearGain = 0.005;
+// A gain is clear if it is half a point, or a twentieth of the misses.
+const clearGain = 0.005, clearShare = 0.05;
+
+/** Returns a gain as a share of the misses that are left without it. @param {number} gain @param {number} ratio with the gain */
+export const ofMisses = (gain, ratio) => gain / Math.max(1 - ratio + gain, 1e-4);
+/** @param {number} gain @param {number} ratio */
+export const isClear = (gain, ratio) => Math.abs(gain) >= clearGain || Math.abs(ofMisses(gain, ratio)) >= clearShare;
+
+/** @param {Stats} p @param {string} name @returns {[gain: number, ratio: number]} */
+const estimate = (p, name) => (p.optimize === "bytes" ? [+p[`${name}_byte_lead`], +p[`${name}_byte_ratio`]] : [+p[`${name}_gain`], +p[`${name}_hit_ratio`]]);
+/** @param {Stats} p @param {number} gain @param {number} ratio */
+const saving = (p, gain, ratio) =>
+  `about ${Math.round(100 * ofMisses(gain, ratio))}% fewer ${p.optimize === "bytes" ? "missed bytes" : "misses"} (${points(gain)} points)`;
+
+/** @param {Stats} s @param {Stats} p @param {boolean} grow */
+function memoryAdvice(s, p, grow) {
+  const young = p.sample_young === "1";
+  if (grow) return `Twice the memory would give ${saving(p, ...estimate(p, "memory_200pct"))}.${young ? " The sample is young, so it may give more." : ""}`;
+  if (+s.evictions === 0) return "Nothing has been evicted, so more memory would not help yet.";
+  return young ? "The sample is too young to tell what more memory would give." : "Twice the memory would add almost nothing.";
+}
 
 const remedies = {
   expired: "had expired. More memory does not help those; longer TTLs would.",
@@ -22,13 +41,15 @@ const code = (text) => element("code", "", text);
 function policyAdvice(s, p, evictionsMatter) {
   if (p.status === "off") return [[`The advisor is off, so ${p.active} is not being compared with other policies.`]];
   if (p.status !== "ok") return [["There is too little traffic so far to compare the policies."]];
-  const forBytes = p.optimize === "bytes", doubled = +p[forBytes ? "memory_200pct_byte_lead" : "memory_200pct_gain"];
-  const grow = doubled >= clearGain && evictionsMatter, change = p.recommended !== p.active;
-  const memory = grow ? `twice the memory would add about ${points(doubled)} points` : "twice the memory would add almost nothing";
+  const doubled = estimate(p, "memory_200pct");
+  const grow = doubled[0] > 0 && isClear(...doubled) && evictionsMatter;
+  const change = p.recommended !== p.active;
+  const keep = p.active === "fair" ? "no other policy is clearly ahead and safe for every kind of key" : "no other policy is clearly ahead";
   /** @type {Cell[][]} */
-  const lines = [[change
-    ? `Switch to ${p.recommended} for about ${points(+p.recommended_by)} points more ${forBytes ? "bytes that hit" : "hits"}; ${memory}.`
-    : `Keep ${p.active}: no other policy is clearly ahead, and ${memory}.`]];
+  const lines = [
+    [change ? `Switch to ${p.recommended} for ${saving(p, ...estimate(p, p.recommended))}.` : `Keep ${p.active}: ${keep}.`],
+    [memoryAdvice(s, p, grow)],
+  ];
   /** @type {Cell[]} */
   const commands = [];
   if (change) commands.push("To switch, send the cache ", code(`policy ${p.recommended}`), ". ");

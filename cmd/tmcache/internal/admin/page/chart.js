@@ -28,7 +28,7 @@ export function chart(id, series, format, top = Math.max(1, ...series.map(([, va
   const svg = shape("svg", { viewBox: "0 0 240 110", role: "img", "aria-label": `The last ${span}` });
   svg.append(
     shape("path", { class: "axis", d: "M0,16H240M0,94H240" }),
-    shape("text", { x: 0, y: 11 }, format(top)),
+    shape("text", { x: 240, y: 11, "text-anchor": "end" }, `scale: 0 to ${format(top)}`),
     shape("text", { x: 0, y: 108 }, `${span} earlier`),
     shape("text", { x: 240, y: 108, "text-anchor": "end" }, end ? new Date(end).toLocaleTimeString() : ""),
     shape("path", { class: "series", d: path }),

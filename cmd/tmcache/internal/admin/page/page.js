@@ -28,7 +28,7 @@ const rates = (name) => readings.slice(1).map((now, i) => {
 });
 
 /** @param {Record<string, Stats>} groups */
-function draw({ server, stats: s, policies, misses, latency, ages, hotkeys, prefixes }) {
+function draw({ server, stats: s, policies, misses, latency, ages, hotkeys, prefixes, kinds }) {
   const limit = +s.limit_maxbytes, gets = rates("cmd_get");
   document.title = `tmcache on ${server.host}`;
   byId("facts").textContent = [
@@ -45,7 +45,7 @@ function draw({ server, stats: s, policies, misses, latency, ages, hotkeys, pref
   panels.causes(misses);
   panels.latency(latency, ages);
   panels.alarms(s);
-  panels.keys(hotkeys, prefixes);
+  panels.keys(hotkeys, prefixes, kinds);
   panels.estimates(s, policies);
   panels.features(s);
 }

@@ -1,6 +1,6 @@
 // @ts-check
 // The tables of the page, each from one group of stats.
-import { clearGain } from "./advice.js";
+import { isClear } from "./advice.js";
 import { bar, byId, bytes, count, duration, element, percent, points, row } from "./text.js";
 
 /** @typedef {import("./text.js").Stats} Stats */
@@ -47,11 +47,13 @@ function ranked(id, group, name, cells) {
     return;
   }
   const ranks = Array.from({ length: shownRows }, (_, i) => `${i + 1}:`).filter((rank) => rank + name in group);
-  fill(id, ranks.map((rank) => row([group[rank + name], ...cells((field) => +group[rank + field])])), basis(group, "samples of the traffic"));
+  fill(id, ranks.map((rank) => row([group[rank + name], ...cells((field) => +group[rank + field])])), 
+    "samples" in group ? basis(group, "samples of the traffic") : "Estimated from a sample of the gets since the start.");
 }
 
-/** @param {Stats | undefined} hot @param {Stats | undefined} prefixes */
-export function keys(hot, prefixes) {
+/** @param {Stats | undefined} hot @param {Stats | undefined} prefixes @param {Stats | undefined} kinds */
+export function keys(hot, prefixes, kinds) {
+  ranked("kinds", kinds, "kind", (n) => [bytes(n("bytes")), count(n("gets")), ...["miss_ratio", "lru_miss_ratio"].map((name) => (n("gets") > 0 ? percent(n(name)) : "–"))]);
   ranked("hotkeys", hot, "key", (n) => [count(n("gets_per_second")), count(n("sets_per_second")), bytes(n("bytes_per_second"))]);
   ranked("prefixes", prefixes, "prefix", (n) =>
     [bytes(n("bytes")), count(n("items")), n("gets_per_second") > 0 ? percent(n("hit_ratio")) : "–", count(n("evictions_per_second"))]);
@@ -59,15 +61,15 @@ export function keys(hot, prefixes) {
 
 /** @typedef {{label: string, hits: number, gain: number, bytes: number, lead: number, active: boolean}} Estimate */
 
-/** @param {number} n */
-const change = (n) => element("span", Math.abs(n) < clearGain ? "" : n > 0 ? "good" : "bad", +points(n) === 0 ? "0.0" : (n > 0 ? "+" : "−") + points(n));
+/** @param {number} n @param {number} ratio */
+const change = (n, ratio) => element("span", !isClear(n, ratio) ? "" : n > 0 ? "good" : "bad", +points(n) === 0 ? "0.0" : (n > 0 ? "+" : "−") + points(n));
 
 /** @param {Stats} s @param {Stats} p */
 export function estimates(s, p) {
   /** @param {Estimate} e */
   const goal = (e) => (p.optimize === "bytes" ? e.bytes : e.hits);
   /** @param {Estimate} e */
-  const show = (e) => row([e.label, bar(goal(e)), percent(e.hits), e.active ? "in use" : change(e.gain), percent(e.bytes), e.active ? "" : change(e.lead)], e.active ? "active" : "");
+  const show = (e) => row([e.label, bar(goal(e)), percent(e.hits), e.active ? "in use" : change(e.gain, e.hits), percent(e.bytes), e.active ? "" : change(e.lead, e.bytes)], e.active ? "active" : "");
   const all = Object.keys(p).filter((key) => p.status === "ok" && key.endsWith("_gain")).map((key) => key.slice(0, -5)).map((name) => (
     { label: name, hits: +p[`${name}_hit_ratio`], gain: +p[`${name}_gain`], bytes: +p[`${name}_byte_ratio`], lead: +p[`${name}_byte_lead`], active: name === p.active }));
   fill("policies", all.filter((e) => !e.label.startsWith("memory_")).sort((a, b) => goal(b) - goal(a)).map(show));
@@ -75,10 +77,12 @@ export function estimates(s, p) {
   const sizes = all.filter((e) => e.label.startsWith("memory_")).map((e) => ({ ...e, scale: parseFloat(e.label.slice(7)) / 100 }));
   if (sizes.length > 0) sizes.push({ label: "", hits: sizes[0].hits - sizes[0].gain, gain: 0, bytes: sizes[0].bytes - sizes[0].lead, lead: 0, active: true, scale: 1 });
   fill("sizes", sizes.sort((a, b) => a.scale - b.scale).map((e) => show({ ...e, label: bytes(+s.limit_maxbytes * e.scale) })));
+  for (const id of ["policies", "sizes"]) /** @type {HTMLElement} */ (byId(id).closest("article")).hidden = p.status === "off";
+  byId("sizes-note").textContent = p.status !== "ok" ? "Too little traffic so far." : p.sample_young === "1" ? "The sample is young: the larger sizes have not turned over yet." : "";
   byId("sample").textContent = p.status === "off" ? "" :
     `From ${count(+p.sample_gets)} recent gets on ${+(100 * +p.sample_rate).toPrecision(2)}% of the keys. ` +
     (p.sample_resting === "1" ? "The traffic is steady, so sampling has paused. " : "") +
-    "A sample's own ratios can be far off; trust the points.";
+    "A sample's own ratios can be far off; trust the gains, which are in points.";
 }
 
 /** @param {string} id @param {boolean} on @param {string[][]} rows */

@@ -1,0 +1,162 @@
+package main
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"crypto/ed25519"
+	"crypto/x509"
+	"encoding/binary"
+	"encoding/pem"
+	"fmt"
+	"io"
+	"math"
+	"math/big"
+	"net"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"tmcache/benchmarks"
+)
+
+// predict records some traffic on a server, and returns what sim says of it.
+func predict(t *testing.T, d *daemon, traffic func()) string {
+	path := filepath.Join(t.TempDir(), "trace.csv")
+	recording, stop := context.WithCancel(t.Context())
+	defer stop()
+	recorded := make(chan error)
+	connections := d.stat("total_connections")
+	go func() {
+		recorded <- benchmarks.Run(recording, "", []string{"record", path, "--server", d.address}, nil, io.Discard, io.Discard)
+	}()
+	// The recorder has begun once it has made three connections and closed two.
+	eventually(t, "the watcher", func() bool {
+		connections++
+		return d.stat("total_connections") >= connections+3
+	})
+	time.Sleep(100 * time.Millisecond)
+	traffic()
+	stop()
+	check(t, <-recorded)
+	var out bytes.Buffer
+	check(t, benchmarks.Run(t.Context(), "", []string{"sim", path, "--policies", "auto"}, nil, &out, io.Discard))
+	return out.String()
+}
+
+func binaryRequest(opcode byte, extras int, key, value string) []byte {
+	header := make([]byte, 24+extras)
+	header[0], header[1], header[4] = 0x80, opcode, byte(extras)
+	binary.BigEndian.PutUint16(header[2:], uint16(len(key)))
+	binary.BigEndian.PutUint32(header[8:], uint32(extras+len(key)+len(value)))
+	return append(header, key+value...)
+}
+
+func dial(t testing.TB, address string) (net.Conn, *bufio.Reader) {
+	conn, err := net.Dial("tcp", address)
+	check(t, err)
+	t.Cleanup(func() { _ = conn.Close() })
+	check(t, conn.SetDeadline(time.Now().Add(5*time.Minute)))
+	return conn, bufio.NewReader(conn)
+}
+
+// exchange sends a request, and reads up to a line that ends its reply.
+func exchange(t testing.TB, conn net.Conn, in *bufio.Reader, request string, last string) {
+	_, err := io.WriteString(conn, request)
+	for line := ""; err == nil && !strings.HasPrefix(line, last); {
+		line, err = in.ReadString('\n')
+	}
+	check(t, err)
+}
+
+var recordedCases = []struct {
+	name    string
+	hits    float64 // in percent
+	cause   string  // for which a recording of memcached is declined
+	traffic func(t *testing.T, address string)
+}{
+	{"binary deletes", 0, "logged only 0 of 900 deletes", func(t *testing.T, address string) {
+		const get, set, remove, noop = 0x09, 0x11, 0x14, 0x0a // all but the last are quiet
+		conn, in := dial(t, address)
+		for i := range 900 {
+			key := fmt.Sprint("k", i%5)
+			_, err := conn.Write(slices.Concat(binaryRequest(get, 0, key, ""), binaryRequest(set, 8, key, "v"), binaryRequest(remove, 0, key, ""), binaryRequest(noop, 0, "", "")))
+			check(t, err)
+			_, err = in.Discard(24)
+			check(t, err)
+		}
+	}},
+	{"look-ups", 100, "900 incr, decr, touch and missed delete", func(t *testing.T, address string) {
+		conn, in := dial(t, address)
+		exchange(t, conn, in, "set n 0 0 7\r\n1000000\r\n", "STORED")
+		for range 300 {
+			exchange(t, conn, in, "incr n 1\r\ntouch n 0\r\ndelete absent\r\nget n\r\n", "END")
+		}
+	}},
+	{"two connections", 100, "", func(t *testing.T, address string) {
+		writer, writes := dial(t, address)
+		reader, reads := dial(t, address)
+		for i := range 300 {
+			exchange(t, writer, writes, fmt.Sprintf("set k%d 0 0 1\r\nv\r\n", i), "STORED")
+			exchange(t, reader, reads, fmt.Sprintf("get k%d\r\n", i), "END")
+		}
+	}},
+}
+
+func TestARecordingPredictsRightlyOrSaysWhyNot(t *testing.T) {
+	for _, c := range recordedCases {
+		for name, server := range map[string]func(testing.TB, ...string) *daemon{"memcached": startMemcached, "tmcache": start} {
+			t.Run(c.name+" on "+name, func(t *testing.T) {
+				t.Parallel()
+				d := server(t, "-m", "64")
+				out := predict(t, d, func() { c.traffic(t, d.address) })
+				match := regexp.MustCompile(`tmcache would hit ([\d.]+)%`).FindStringSubmatch(out)
+				if name == "memcached" && c.cause != "" {
+					if match != nil || !strings.Contains(out, "No prediction") || !strings.Contains(out, c.cause) {
+						t.Error(out)
+					}
+					return
+				}
+				if match == nil {
+					t.Fatal(out)
+				}
+				if hits, _ := strconv.ParseFloat(match[1], 64); math.Abs(hits-c.hits) > 3 {
+					t.Error(out)
+				}
+			})
+		}
+	}
+}
+
+func TestRecordingAPortWithTLSAndAnAccount(t *testing.T) {
+	cert, accounts := certificate(t), filepath.Join(t.TempDir(), "accounts")
+	check(t, os.WriteFile(accounts, []byte("user:secret\r\n"), 0o600))
+	d := start(t, "-Z", "-o", "ssl_chain_cert="+cert+",ssl_key="+cert, "-Y", accounts)
+	for flags, want := range map[string]string{
+		"": "give --tls", "--tls": "--tls-ca FILE", "--tls-ca " + cert: "--auth-file", "--tls-ca " + cert + " --auth-file " + accounts: "<nil>",
+	} {
+		err := benchmarks.Run(t.Context(), "", strings.Fields("record --seconds 0.01 --server "+d.address+" "+flags), nil, io.Discard, io.Discard)
+		if !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("with %q: %v", flags, err)
+		}
+	}
+}
+
+// certificate returns a file with a certificate for 127.0.0.1, and its key.
+func certificate(t testing.TB) string {
+	public, private, err := ed25519.GenerateKey(nil)
+	check(t, err)
+	template := &x509.Certificate{SerialNumber: big.NewInt(1), NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
+	der, err := x509.CreateCertificate(nil, template, template, public, private)
+	check(t, err)
+	key, err := x509.MarshalPKCS8PrivateKey(private)
+	check(t, err)
+	path := filepath.Join(t.TempDir(), "server.pem")
+	check(t, os.WriteFile(path, append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...), 0o600))
+	return path
+}

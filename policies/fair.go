@@ -1,0 +1,337 @@
+package policies
+
+import (
+	"math"
+	"math/bits"
+
+	"tmcache/policies/kinds"
+)
+
+const (
+	// The first queues are for credits, half an octave apart. The others are for guards.
+	fairQueues   = 1 << 6
+	creditQueues = fairQueues - kinds.Spans
+	creditBits   = 1<<creditQueues - 1
+
+	// A node's state under fair: its queue, its kinds.State, and when it entered the queue.
+	fairStateShift = 6
+	fairStateMask  = 1<<kinds.StateBits - 1
+	fairStampShift = fairStateShift + kinds.StateBits
+	fairStampMask  = 1<<5 - 1
+	// A stay lasts ticksPerStay ticks of its queue. A guard's stamp can wrap while
+	// nothing is evicted, and the item is then guarded once more.
+	ticksPerStay = (fairStampMask + 1) / 2
+	// A hit that comes within fairFreshTicks of the last, and changes no state, moves nothing.
+	fairFreshTicks = 2
+
+	// An item needs no guard if its credit lasts safeFactor times as long.
+	safeFactor = 8
+	// Guards end early if they leave less than leastUnguarded of the capacity to choose victims from.
+	leastUnguarded = 1.0 / 32
+	// maxReleases bounds the guards that one eviction ends.
+	maxReleases = 32
+
+	// fairGhostWords remembers 1.6 keys for each item. With twice that, keys return with ranks that they no longer earn.
+	fairGhostWords = 0.8
+
+	// The weights are kept in these of the embedded queues.
+	unguarded, guarded = 0, 1
+)
+
+// fairTicks is the length of each queue's tick on its clock, and fairPerTick its inverse.
+var fairTicks, fairPerTick = func() (ticks, perTick [fairQueues]float64) {
+	for n := range ticks {
+		ticks[n] = math.Exp2(float64(n) / 2)
+		if n >= creditQueues {
+			ticks[n] = kinds.End(n-creditQueues) / ticksPerStay
+		}
+		perTick[n] = 1 / ticks[n]
+	}
+	return ticks, perTick
+}()
+
+// fair is gdsf under a promise: no kind of key misses more often than it would under LRU.
+// After each use an item may be guarded for a time that its host's kinds.Model has learned.
+// The model gives a kind the guards that earn it LRU's hits with the least memory, by the
+// hit density of LHD (Beckmann, Chen and Cidon, NSDI 2018). Once its guard has ended, the item
+// gets gdsf's credit, or less if such items are seldom read again.
+//
+// A host that is no Classifier gets LRU, since nothing is learned.
+type fair struct {
+	queues
+	model *kinds.Model
+	kind  func(ID) kinds.Kind
+	size  func(ID) int64
+	bytes bool
+	ghost ghost
+	state kinds.State // of the key being added
+	dice  uint32
+
+	// clocks has the credit spent for unguarded items, and the turnovers for guarded ones.
+	clocks   [2]float64
+	spending spending
+	occupied uint64 // a bit for each queue
+	stays    [fairQueues]queue
+	// due is no later than when each queue's oldest item falls due, and nextRelease than when any guard ends.
+	due         [fairQueues]float64
+	nextRelease float64
+}
+
+func newFair(s Setup) Policy {
+	p := &fair{queues: newQueues(s), size: s.Host.Weight, bytes: s.Tuning.Bytes, ghost: ghost{table{perItem: fairGhostWords}}}
+	if sizer, ok := s.Host.(Sizer); ok {
+		p.size = sizer.Size
+	}
+	if host, ok := s.Host.(Classifier); ok {
+		p.model, p.kind = host.Model(), host.Kind
+	} else {
+		p.model, p.kind = kinds.NewModel(0, false), func(ID) kinds.Kind { return 0 }
+	}
+	return p
+}
+
+// side returns whether a queue's items are guarded or unguarded.
+func side(n int) int { return n / creditQueues }
+
+func (p *fair) tick(n int) int64 { return int64(p.clocks[side(n)] * fairPerTick[n]) }
+
+// read returns what a node says of its item. The age is in ticks.
+func (p *fair) read(id ID) (n int, state kinds.State, age int64) {
+	word := p.nodes.Words[id+stateWord]
+	n = int(word % fairQueues)
+	return n, kinds.State(word >> fairStateShift & fairStateMask), (p.tick(n) - int64(word>>fairStampShift)) & fairStampMask
+}
+
+// choose returns the queue for an item that has just been used, and the one that follows if that is a guard's.
+func (p *fair) choose(id ID, state kinds.State) (first, credit int) {
+	size := p.size(id)
+	plan := p.model.Plan(p.kind(id), state, size)
+	credit = creditQueues - 1 - rankSteps[rankMask] + rankSteps[state.Rank()] + plan.Credit
+	if !p.bytes {
+		credit -= max(bits.Len64(uint64(size)*uint64(size))-1-leastClass, 0)
+	}
+	credit = min(max(credit, 0), creditQueues-1)
+	if plan.Guard < 0 || p.spending.lasts(fairTicks[credit]*ticksPerStay, safeFactor*kinds.End(plan.Guard)) {
+		return credit, credit
+	}
+	return creditQueues + plan.Guard, credit
+}
+
+func (p *fair) enter(id ID, n int, state kinds.State) {
+	word, tick := &p.nodes.Words[id+stateWord], p.tick(n)
+	*word = *word&^(ownerBit-1) | uint32(n) | uint32(state)<<fairStateShift | uint32(tick)&fairStampMask<<fairStampShift
+	p.link(&p.stays[n], id)
+	if p.occupied&(1<<n) != 0 {
+		return
+	}
+	p.occupied |= 1 << n
+	p.due[n] = p.dueAt(n, 0)
+	if side(n) == guarded {
+		p.nextRelease = min(p.nextRelease, p.due[n])
+	}
+}
+
+// dueAt returns when the stay of an item with an age in its queue's ticks ends.
+func (p *fair) dueAt(n int, age int64) float64 {
+	return float64(p.tick(n)-age+ticksPerStay) * fairTicks[n]
+}
+
+func (p *fair) leave(id ID, n int) {
+	p.unlink(&p.stays[n], id)
+	if p.stays[n].oldest == 0 {
+		p.occupied &^= 1 << n
+	}
+}
+
+func (p *fair) requeue(id ID, from, to int, state kinds.State) {
+	if side(from) != side(to) {
+		weight := p.host.Weight(id)
+		p.q[side(from)].weight -= weight
+		p.q[side(to)].weight += weight
+	}
+	p.leave(id, from)
+	p.enter(id, to, state)
+}
+
+func (p *fair) Prepare(hash uint64, _ int64) {
+	rank, returns := p.ghost.take(hash)
+	switch {
+	case !p.model.Filling(hash):
+		p.state = kinds.Written
+	case returns:
+		p.state = kinds.State(rank).Refilled()
+	default:
+		p.state = 0
+	}
+}
+
+func (p *fair) Add(id ID, hash uint64, weight int64) {
+	p.pass(weight)
+	p.model.Assign(hash, p.state)
+	n, _ := p.choose(id, p.state)
+	p.admit(id, weight, n, p.state)
+}
+
+// Adopt does not know where the item came from, so it guards it as a value that has just been written.
+func (p *fair) Adopt(id ID, weight int64) {
+	n, _ := p.choose(id, kinds.Written)
+	if side(n) == unguarded {
+		n, _ = p.choose(id, 1)
+	}
+	p.admit(id, weight, n, 1)
+}
+
+// pass lets the time go by in which the cache takes in a weight.
+func (p *fair) pass(weight int64) {
+	p.clocks[guarded] += float64(weight) / float64(p.capacity)
+	p.spending.note(p.clocks[guarded], p.clocks[unguarded])
+}
+
+func (p *fair) admit(id ID, weight int64, n int, state kinds.State) {
+	p.enter(id, n, state)
+	p.q[side(n)].weight += weight
+	p.count++
+	p.ghost.fit(&p.queues)
+}
+
+func (p *fair) Hit(id ID, hash uint64) {
+	p.dice = p.dice*1664525 + 1013904223 // the generator of Numerical Recipes
+	n, state, age := p.read(id)
+	next := state.Read(p.dice >> 16)
+	p.model.Assign(hash, next)
+	if next != state || age >= fairFreshTicks {
+		p.renewAs(id, n, next)
+	}
+}
+
+func (p *fair) replace(id ID, hash uint64) {
+	n, state, age := p.read(id)
+	next := state.Replaced()
+	p.model.Assign(hash, next)
+	if next != state || age >= fairFreshTicks {
+		p.renewAs(id, n, next)
+	}
+}
+
+func (p *fair) renewAs(id ID, n int, state kinds.State) {
+	right, _ := p.choose(id, state)
+	p.requeue(id, n, right, state)
+}
+
+func (p *fair) Evict() ID {
+	p.release()
+	if p.occupied == 0 {
+		return 0
+	}
+	n := p.firstDue(p.occupied & creditBits)
+	id := p.stays[n].oldest
+	_, state, _ := p.read(id)
+	p.clocks[unguarded] = max(p.clocks[unguarded], p.due[n])
+	p.ghost.add(p.host.Hash(id), uint32(state.Rank()))
+	p.Remove(id)
+	return id
+}
+
+// release ends the guards that are due, and others if there is too little else to evict.
+func (p *fair) release() {
+	for range maxReleases {
+		short := p.q[unguarded].weight <= p.share(leastUnguarded)
+		if p.occupied&^creditBits == 0 || p.clocks[guarded] < p.nextRelease && !short {
+			return
+		}
+		n := p.firstDue(p.occupied &^ creditBits)
+		p.nextRelease = p.due[n]
+		if p.clocks[guarded] < p.due[n] {
+			if !short {
+				return
+			}
+			n = p.mostServed()
+		}
+		id := p.stays[n].oldest
+		_, state, _ := p.read(id)
+		_, credit := p.choose(id, state)
+		p.requeue(id, n, credit, state)
+	}
+}
+
+// firstDue returns the one among some queues whose oldest item falls due first.
+func (p *fair) firstDue(among uint64) int {
+	for {
+		first := bits.TrailingZeros64(among)
+		for rest := among & (among - 1); rest != 0; rest &= rest - 1 {
+			if n := bits.TrailingZeros64(rest); p.due[n] < p.due[first] {
+				first = n
+			}
+		}
+		// Each queue is corrected at most once, since that does not move the clock.
+		_, _, age := p.read(p.stays[first].oldest)
+		due := p.dueAt(first, age)
+		if due <= p.due[first] {
+			return first
+		}
+		p.due[first] = due
+	}
+}
+
+// mostServed returns the guard's queue whose oldest item has had most of its time.
+func (p *fair) mostServed() (most int) {
+	oldest := int64(-1)
+	for rest := p.occupied &^ creditBits; rest != 0; rest &= rest - 1 {
+		if n, _, age := p.read(p.stays[bits.TrailingZeros64(rest)].oldest); age > oldest {
+			most, oldest = n, age
+		}
+	}
+	return most
+}
+
+func (p *fair) Remove(id ID) {
+	n := int(p.nodes.Words[id+stateWord] % fairQueues)
+	p.leave(id, n)
+	p.q[side(n)].weight -= p.host.Weight(id)
+	p.count--
+}
+
+func (p *fair) Move(from, to ID, growth int64) {
+	n, state, _ := p.read(to)
+	p.q[side(n)].weight += growth
+	if from != to {
+		p.join(&p.stays[n], p.newer(to), ID(p.nodes.Words[to+olderWord]), to, to)
+	}
+	if growth == 0 {
+		return
+	}
+	p.pass(max(growth, 0))
+	if right, _ := p.choose(to, state); right != n {
+		p.requeue(to, n, right, state)
+	}
+}
+
+func (p *fair) stateOf(id ID) kinds.State {
+	_, state, _ := p.read(id)
+	return state
+}
+
+func (p *fair) Resize(capacity int64) { p.resize(capacity, &p.ghost.table) }
+
+func (p *fair) memory() *table { return &p.ghost.table }
+
+func (p *fair) Close() { p.ghost.release(p.host) }
+
+// spending is how fast credit has lately been spent.
+type spending struct {
+	since, before float64 // the turnovers and the credit at the start of the current period
+	perTurnover   float64 // at most, in the recent periods; zero until something has been evicted
+}
+
+func (s *spending) note(turnovers, credit float64) {
+	const period, fading = 0.25, 0.9
+	if passed := turnovers - s.since; passed >= period {
+		s.perTurnover = max((credit-s.before)/passed, s.perTurnover*fading)
+		s.since, s.before = turnovers, credit
+	}
+}
+
+// lasts reports whether a credit can be expected to last for so many turnovers.
+func (s *spending) lasts(credit, turnovers float64) bool {
+	return s.perTurnover > 0 && credit >= s.perTurnover*turnovers
+}

@@ -1,0 +1,63 @@
+package kinds
+
+import "slices"
+
+// slotOf returns an item's place among the groups of its kind. Written values are apart by
+// size. Filled ones are together, so that the small among them can be preferred.
+func (m *Model) slotOf(k Kind, s State, size int64) int {
+	switch {
+	case s&Written != 0:
+		return bands + bandOf(size)
+	case k == 0:
+		return int(m.clusters.band[sizeClass(size)])
+	}
+	return 0
+}
+
+func (m *Model) full() bool {
+	return len(m.groups) > int(min(max(m.capacity/bytesPerGroup, minGroups), maxGroups)) && !slices.Contains(m.groups[1:], nil)
+}
+
+// numberOf returns an item's group, or zero if that has not been made.
+func (m *Model) numberOf(k Kind, s State, size int64) uint8 {
+	number := m.groupOf[k][m.slotOf(k, s, size)]
+	if number == 0 && k != 0 && m.full() {
+		return m.numberOf(0, s, size)
+	}
+	return number
+}
+
+// join returns an item's group, which it makes if need be.
+func (m *Model) join(k Kind, s State, size int64) uint8 {
+	if number := m.numberOf(k, s, size); number != 0 {
+		return number
+	}
+	if m.full() {
+		k = 0
+	}
+	number := slices.Index(m.groups[1:], nil) + 1
+	if number == 0 {
+		number = len(m.groups)
+		m.groups = append(m.groups, nil)
+	}
+	g := &group{kind: k, slot: m.slotOf(k, s, size), born: m.tick, guard: levels, young: true, guarded: s&Written != 0}
+	m.groups[number], m.groupOf[k][g.slot] = g, uint8(number)
+	m.heap += groupBytes
+	return uint8(number)
+}
+
+func (m *Model) free(number uint8) {
+	g := m.groups[number]
+	m.groups[number], m.groupOf[g.kind][g.slot] = nil, 0
+	m.heap -= groupBytes
+	for _, w := range g.waits {
+		if w != nil {
+			m.heap -= waitsBytes
+		}
+	}
+}
+
+// handicap returns the half octaves by which the filled values of an item's group are larger than all.
+func (m *Model) handicap(k Kind, size int64) int {
+	return max(m.cost(float32(m.Typical(k, 0, size)))-m.cost(m.meanFilled.value), 0) / 2
+}

@@ -1,0 +1,283 @@
+package kinds
+
+const (
+	// A cache has a group for each bytesPerGroup, within bounds. Further kinds share those of kind zero.
+	bytesPerGroup        = 256 << 10
+	minGroups, maxGroups = 24, 128
+	// calm is the turnovers for which one group must have been alone.
+	calm = 4
+)
+
+// Use is a request that found or stored an item. Times are milliseconds on any one clock.
+type Use struct {
+	Hash          uint64
+	Size          int64 // of the item
+	Now, Deadline int64 // a deadline of zero is never
+	Kind          Kind
+}
+
+// Model learns from a cache's requests how long each item is worth keeping. Its host
+// reports every miss, removal and store of a new key, and the other uses of the keys that it Samples.
+type Model struct {
+	// Weigh, unless it is nil, gives the share of the capacity that an item of a size takes.
+	Weigh func(size int64) int64
+
+	capacity int64
+	byBytes  bool
+	time     float64 // in turnovers
+	tick     uint32
+	now      int64
+
+	entries     int // that the sample has once it is in use
+	lotsPerByte int64
+	sets        []set
+	misses      misses
+	clusters    clusters
+	groups      []*group              // the first is never used
+	groupOf     [Max][2 * bands]uint8 // by kind and slot
+	heap        int64
+	meanFill    [Max][bands]mean
+	meanFilled  mean    // of all kinds
+	lastSlot    int     // with its kind, of the last new key
+	mixedUntil  float64 // see Mixed
+
+	// The policy's word on the item of the current request.
+	assigned uint64
+	state    State
+
+	// horizon is the age at which LRU evicts.
+	horizon float32
+	sweep   sweep
+}
+
+// mean is that of the recent sizes.
+type mean struct{ value, count float32 }
+
+func (m *mean) add(size int64) {
+	const recent = 4096
+	m.count = min(m.count+1, recent)
+	m.value += (float32(size) - m.value) / m.count
+}
+
+// NewModel returns the model of a cache with a capacity. With byBytes, a hit counts by its size.
+func NewModel(capacity int64, byBytes bool) *Model {
+	m := &Model{byBytes: byBytes, groups: []*group{nil}, lastSlot: -1, horizon: 1}
+	m.Resize(capacity)
+	return m
+}
+
+// Resize changes the capacity. A great change starts the sample over.
+func (m *Model) Resize(capacity int64) {
+	m.capacity = max(capacity, 1)
+	entries := int(min(max(m.capacity/bytesPerEntry, minEntries), maxEntries))
+	if entries > m.entries*5/4 || entries < m.entries*4/5 {
+		m.entries, m.sets, m.misses = entries, nil, make(misses, entries/ways)
+		m.sweep = sweep{began: m.time}
+	}
+	m.lotsPerByte = min(max(int64(m.entries)<<32/cachesSampled/m.capacity, 1), 1<<32)
+}
+
+// Bytes returns the memory that the model takes beyond a fixed few kilobytes.
+func (m *Model) Bytes() int64 { return m.heap + int64(len(m.sets))*(setBytes+8) }
+
+// Flush notes that every item has gone. What has been learned stays.
+func (m *Model) Flush() {
+	for i := range m.sets {
+		m.sets[i].entries = [ways]entry{}
+	}
+}
+
+// Forget drops what is known of a kind.
+func (m *Model) Forget(k Kind) {
+	for _, number := range m.groupOf[k] {
+		if number != 0 {
+			m.free(number)
+		}
+	}
+	m.meanFill[k] = [bands]mean{}
+}
+
+// Missed reports a get that found nothing. It returns an estimate of the hits that this stands for under LRU.
+func (m *Model) Missed(hash uint64, now int64) (lost float64) {
+	m.misses.add(hash)
+	s, e := m.find(hash)
+	if e == nil {
+		return 0
+	}
+	m.now = now
+	lost = -m.end(s, e, false)
+	e.lot = 0
+	return lost
+}
+
+// Hit reports a get that found a sampled key. It returns an estimate of the misses that this stands for under LRU.
+func (m *Model) Hit(u *Use) (won float64) {
+	s, e := m.find(u.Hash)
+	if s == nil {
+		return 0
+	}
+	m.now = u.Now
+	if e == nil { // LRU has forgotten it too, unless it is older than the sample
+		g := m.begin(s, nil, u, m.stateOf(u.Hash, 1))
+		if g.young {
+			return 0
+		}
+		keys := m.standsFor(float32(u.Size))
+		g.gets += keys
+		g.hits += keys
+		g.fallback.note(keys, keys)
+		return float64(keys)
+	}
+	won = m.end(s, e, true)
+	m.begin(s, e, u, m.stateOf(u.Hash, e.state.Read(m.tick)))
+	return won
+}
+
+// Changed reports another use of a key that was or is sampled, such as a store over its item.
+func (m *Model) Changed(u *Use) {
+	s, e := m.find(u.Hash)
+	state := Written
+	if e != nil {
+		m.expose(s, e)
+		e.lot = 0
+		state = e.state.Replaced()
+	}
+	if s != nil && m.Samples(u.Hash, u.Size) {
+		m.begin(s, e, u, m.stateOf(u.Hash, state))
+	}
+}
+
+// Removed reports the deletion of a key, present or not.
+func (m *Model) Removed(hash uint64) {
+	if s, e := m.find(hash); e != nil {
+		m.expose(s, e)
+		e.lot = 0
+	}
+}
+
+// Returning announces the store of a value that comes back from elsewhere, which counts as a fill.
+func (m *Model) Returning(hash uint64) { m.misses.add(hash) }
+
+// Filling reports whether a store of an absent key would follow a miss.
+func (m *Model) Filling(hash uint64) bool { return m.misses.find(hash) != 0 }
+
+// Added reports the store of a key that was absent, and whether it followed a miss.
+func (m *Model) Added(u *Use) (filled bool) {
+	if m.sets == nil {
+		m.sets = make([]set, m.entries/ways)
+		for i := range m.sets {
+			m.sets[i].swept = m.tick
+		}
+	}
+	m.now = u.Now
+	state := Written
+	filled = m.misses.take(u.Hash)
+	if filled {
+		state = 0
+		m.noteFill(u)
+	}
+	slot := int(u.Kind)*2*bands + m.slotOf(u.Kind, state, u.Size)
+	if !filled || slot != m.lastSlot && m.lastSlot >= 0 {
+		m.mixedUntil = m.time + calm
+	}
+	m.lastSlot = slot
+	m.Grown(m.weigh(u.Size))
+	if m.Samples(u.Hash, u.Size) {
+		m.Removed(u.Hash)
+		s, _ := m.find(u.Hash)
+		m.begin(s, nil, u, m.stateOf(u.Hash, state))
+	}
+	return filled
+}
+
+// Grown reports the weight that an item has gained.
+func (m *Model) Grown(weight int64) {
+	m.time += float64(weight) / float64(m.capacity)
+	m.tick = uint32(int64(m.time * ticksPerTurnover))
+	if m.time >= m.sweep.due {
+		m.advance()
+	}
+}
+
+func (m *Model) weigh(size int64) int64 {
+	if m.Weigh == nil {
+		return size
+	}
+	return m.Weigh(size)
+}
+
+func (m *Model) noteFill(u *Use) {
+	if u.Kind == 0 {
+		m.clusters.counts[sizeClass(u.Size)]++
+	}
+	m.meanFill[u.Kind][m.slotOf(u.Kind, 0, u.Size)].add(u.Size)
+	m.meanFilled.add(u.Size)
+}
+
+// Typical returns the size against which an item is to be called small or large: the mean of its kind
+// for a filled value, and its own for a written one.
+func (m *Model) Typical(k Kind, s State, size int64) int64 {
+	if mean := m.meanFill[k][m.slotOf(k, 0, size)].value; s&Written == 0 && mean > 0 {
+		return int64(mean)
+	}
+	return size
+}
+
+// Mixed reports whether the cache has lately taken in written values, or filled ones of
+// several kinds. Any policy but one that follows the model could then favour some of them.
+func (m *Model) Mixed() bool { return m.time < m.mixedUntil }
+
+// Assign is how a policy tells the state that it has just given an item.
+func (m *Model) Assign(hash uint64, s State) { m.assigned, m.state = hash, s }
+
+func (m *Model) stateOf(hash uint64, otherwise State) State {
+	if m.assigned != hash {
+		return otherwise
+	}
+	m.assigned = 0
+	return m.state
+}
+
+// begin starts a key's wait, in its entry or in a new one, and returns its group.
+func (m *Model) begin(s *set, e *entry, u *Use, state State) *group {
+	if e == nil {
+		e = m.vacate(s)
+	}
+	*e = entry{lot: lotOf(u.Hash), since: m.tick, group: m.join(u.Kind, state, u.Size), state: state}
+	e.set(u)
+	g, rank := m.groups[e.group], state.Rank()
+	if g.waits[rank] == nil {
+		g.waits[rank] = &waits{worth: unseen[rank].worth}
+		m.heap += waitsBytes
+	}
+	g.waits[rank].begun++
+	g.used = m.tick
+	return g
+}
+
+// end counts the get that ends a wait, and returns the hits that it stands for over those of LRU.
+func (m *Model) end(s *set, e *entry, hit bool) float64 {
+	m.expose(s, e)
+	g := m.groups[e.group]
+	if g == nil || g.waits[e.state.Rank()] == nil || !hit && e.expired(m.now) {
+		return 0
+	}
+	age, keys, gain := m.age(e.since), m.standsFor(e.bytes()), float32(0)
+	w, span := g.waits[e.state.Rank()], spanOf(age)
+	w.hits[span]++
+	g.samples++
+	g.gets += keys
+	if hit {
+		g.hits += keys
+		gain += keys
+	}
+	if age <= m.horizon {
+		g.lruHits += keys
+		gain -= keys
+	}
+	g.fallback.note(keys, gain)
+	if span <= m.farthestGuard() {
+		g.reach[max(int(w.worth[span])-m.cost(e.bytes()), 0)] += keys
+	}
+	return float64(gain)
+}

@@ -1,0 +1,87 @@
+package kinds
+
+import (
+	"fmt"
+	"hash/maphash"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+)
+
+func letters(random *rand.Rand, n int) string {
+	word := make([]byte, n)
+	for i := range word {
+		word[i] = 'a' + byte(random.IntN(26))
+	}
+	return string(word)
+}
+
+// learn shows a tree so many keys of each pattern, in which %x is an id and %s a random word.
+func learn(n *Names, count int, change func(string) string, patterns ...string) (kinds []Kind) {
+	random := rand.New(rand.NewPCG(1, uint64(count)))
+	key := func(pattern string) []byte {
+		return []byte(change(fmt.Sprintf(pattern+"%.0[2]s", fmt.Sprintf("%016x", random.Uint64()), letters(random, 7), random.IntN(1e6))))
+	}
+	for range count {
+		for _, pattern := range patterns {
+			n.Learn(key(pattern), random.Uint64(), 100)
+		}
+	}
+	for _, pattern := range patterns {
+		kinds = append(kinds, n.Of(key(pattern)))
+	}
+	return kinds
+}
+
+func same(key string) string { return key }
+
+var applications = map[string]string{
+	"wiki:pcache:idhash:%[3]d-0!canonical":            "wiki:pcache:idhash",
+	"wiki:pcache:idoptions:%[3]d":                     "wiki:pcache:idoptions",
+	"wiki%%3AMWSession%%3A%[1]s":                      "wiki:MWSession",
+	":1:django.contrib.sessions.cache%[1]s":           "django.contrib.sessions",
+	":1:views.decorators.cache.cache_page..GET.%[1]s": "views.decorators.cache.cache_page",
+	"articles/%[3]d-2024/sidebar":                     "articles/*/sidebar",
+	"articles/%[3]d-2024/body":                        "articles/*/body",
+	"user:%[2]s:profile":                              "user",
+	"sess_0%[1]s":                                     "sess",
+	"item%[3]d":                                       "item",
+	"%[1]s":                                           "",
+}
+
+func TestKindsAreFoundInTheKeysOfApplications(t *testing.T) {
+	var n Names
+	patterns := slices.Sorted(maps.Keys(applications))
+	for i, k := range learn(&n, 20_000, same, patterns...) {
+		if want := applications[patterns[i]]; n.Name(k) != want {
+			t.Errorf("%s is of the kind %q, want %q", patterns[i], n.Name(k), want)
+		}
+	}
+}
+
+func TestAFloodOfOddKeysCrowdsNoKindOut(t *testing.T) {
+	var n Names
+	before := learn(&n, 100, same, "cart:%[3]d", "page:%[3]d")
+	learn(&n, 200_000, same, "%[2]s:%[3]d", "cart:%[2]s:%[3]d", "%[1]s")
+	if after := learn(&n, 1, same, "cart:%[3]d", "page:%[3]d"); !slices.Equal(before, after) || n.Name(after[1]) != "page" {
+		t.Errorf("the kinds were %v, and are %v", before, after)
+	}
+	if late := learn(&n, 5000, same, "late:%[3]d", "%[2]s:%[3]d"); n.Name(late[0]) != "late" {
+		t.Errorf("a kind that comes during the flood is called %q", n.Name(late[0]))
+	}
+}
+
+func TestDisguisedKeysKeepTheirKindsApart(t *testing.T) {
+	var n Names
+	secret := maphash.MakeSeed()
+	hash := func(text []byte) uint64 { return maphash.Bytes(secret, text) }
+	disguise := func(key string) string {
+		return fmt.Sprintf("%s%016x", Disguise(nil, []byte(key), hash), hash([]byte(key)))
+	}
+	found := learn(&n, 1000, disguise, "wiki:pcache:idhash:%[3]d", "wiki:pcache:idoptions:%[3]d", "wiki:session:%[1]s")
+	if len(slices.Compact(slices.Sorted(slices.Values(found)))) != 3 || strings.Contains(n.Name(found[0]), "wiki") {
+		t.Errorf("the kinds are %v, and the first is called %q", found, n.Name(found[0]))
+	}
+}

@@ -1,0 +1,76 @@
+package kinds
+
+const (
+	// guardSpans is how far beyond LRU's lifetime a guard may reach.
+	guardSpans = 3
+	// A kind of large values gets its hits from its guards, which earn them with less memory than
+	// credit does. So its credit is cut by guardedCut half octaves.
+	guardedCut = 8
+	// A kind that is alone pays for no other. It gets no guard for the first turnovers, in which a lead of LRU often reverses.
+	patience = 12
+	// Dead is the Credit of an item that is to go first.
+	Dead = -128
+)
+
+// Plan is how an item is to be kept unless it is used again.
+type Plan struct {
+	// Guard is the span to whose end the item must stay for its kind's sake, or -1.
+	Guard int
+	// Credit is the half octaves to add to what the item's size and rank are worth after that.
+	Credit int
+}
+
+// Plan returns the plan for an item.
+func (m *Model) Plan(k Kind, s State, size int64) Plan {
+	g := m.groups[m.numberOf(k, s, size)]
+	if s&Written == 0 && !m.Mixed() && m.time < patience {
+		return Plan{Guard: -1}
+	}
+	if g != nil && g.fallback.active() {
+		return Plan{Guard: spanOf(m.horizon), Credit: Dead}
+	}
+	if s&Written != 0 {
+		return m.planWritten(g, s.Rank(), size)
+	}
+	handicap := m.handicap(k, size)
+	// Until it is known better, a kind's typical value stays as long as any other kind's.
+	if g == nil || g.young || g.samples < enoughGets*3/4 {
+		return Plan{Guard: -1, Credit: handicap}
+	}
+	plan := Plan{Guard: m.guardOf(g, s.Rank(), size)}
+	if handicap > 0 && g.guarded {
+		plan.Credit = -guardedCut
+	}
+	return plan
+}
+
+func (m *Model) planWritten(g *group, rank State, size int64) Plan {
+	// Until it is known better, a written value stays as long as under LRU.
+	if g == nil || g.young || g.waitsOf(rank).begun < trusted {
+		return Plan{Guard: spanOf(m.horizon)}
+	}
+	plan := Plan{Guard: m.guardOf(g, rank, size)}
+	if g.waitsOf(rank).dead {
+		plan.Credit = Dead
+	}
+	return plan
+}
+
+func (m *Model) guardOf(g *group, rank State, size int64) int {
+	span := g.waitsOf(rank).lastWorth(g.guard + m.cost(float32(size)))
+	if span < 0 {
+		return span
+	}
+	// A margin need not reach beyond LRU's lifetime.
+	return min(max(span, min(span+g.margin, spanOf(m.horizon))), m.farthestGuard())
+}
+
+func (m *Model) farthestGuard() int { return min(spanOf(m.horizon)+guardSpans, Spans-1) }
+
+// cost returns the levels by which an item of a size is worth less than one byte with its hits.
+func (m *Model) cost(size float32) int {
+	if m.byBytes {
+		return 0
+	}
+	return quarters(size)
+}

@@ -1,0 +1,127 @@
+package kinds
+
+import "math"
+
+const (
+	// The sample has an entry for each bytesPerEntry of the cache, which takes 0.4% of it, within bounds.
+	bytesPerEntry          = 4096
+	minEntries, maxEntries = 1 << 10, 1 << 15
+	ways                   = 8
+	// The sample has room for so many caches' worth of keys, since it follows them after their eviction.
+	cachesSampled = 5
+	// deadlineShift makes deadlines fit 32 bits.
+	deadlineShift = 6
+)
+
+// entry is a sampled key that waits for its next get.
+type entry struct {
+	lot      uint32 // zero for none
+	since    uint32 // in ticks
+	deadline uint32 // zero for never
+	size     uint16 // the top of a float32
+	group    uint8
+	state    State
+}
+
+func (e *entry) bytes() float32 { return math.Float32frombits(uint32(e.size)<<16 | 1<<15) }
+
+func (e *entry) expired(now int64) bool {
+	return e.deadline != 0 && int32(uint32(now>>deadlineShift)-e.deadline) >= 0
+}
+
+func (e *entry) set(u *Use) {
+	e.size, e.deadline = uint16(math.Float32bits(float32(u.Size))>>16), 0
+	if u.Deadline != 0 {
+		const farthest = 1 << (30 + deadlineShift)
+		e.deadline = max(uint32(min(u.Deadline, u.Now+farthest)>>deadlineShift), 1)
+	}
+}
+
+type set struct {
+	entries [ways]entry
+	swept   uint32 // the tick up to which its waits have been counted
+}
+
+// lotOf mixes the hash, because hosts place and sample keys by its bits.
+func lotOf(hash uint64) uint32 { return uint32(hash*0xbf58476d1ce4e5b9>>32) | 1 }
+
+// Samples reports whether the model follows a key whose item has a size. The chance grows with the
+// size, so that a few large values are seen as surely as many small ones.
+func (m *Model) Samples(hash uint64, size int64) bool {
+	return int64(lotOf(hash)) < size*m.lotsPerByte
+}
+
+// standsFor returns the number of keys that a sampled one of a size stands for.
+func (m *Model) standsFor(size float32) float32 { return max(1<<32/(size*float32(m.lotsPerByte)), 1) }
+
+// find returns a key's set, and its entry or nil.
+func (m *Model) find(hash uint64) (*set, *entry) {
+	if len(m.sets) == 0 {
+		return nil, nil
+	}
+	s, lot := &m.sets[uint64(uint32(hash))*uint64(len(m.sets))>>32], lotOf(hash)
+	for i := range s.entries {
+		if s.entries[i].lot == lot {
+			return s, &s.entries[i]
+		}
+	}
+	return s, nil
+}
+
+func (m *Model) age(tick uint32) float32 { return float32(m.tick-tick) / ticksPerTurnover }
+
+// expose counts the part of an entry's wait that has passed since its set was swept.
+func (m *Model) expose(s *set, e *entry) {
+	age := m.age(e.since)
+	if g := m.groups[e.group]; g != nil && g.waits[e.state.Rank()] != nil {
+		g.waits[e.state.Rank()].expose(max(age-m.age(s.swept), 0), age)
+	}
+}
+
+// vacate returns a free entry of a set. If need be, it ends the longest wait.
+func (m *Model) vacate(s *set) *entry {
+	oldest := &s.entries[0]
+	for i := range s.entries {
+		e := &s.entries[i]
+		if e.lot == 0 {
+			return e
+		}
+		if m.tick-e.since > m.tick-oldest.since {
+			oldest = e
+		}
+	}
+	m.expose(s, oldest)
+	return oldest
+}
+
+// misses remembers the keys that were missed last, to tell a fill from a write.
+// A word has four fingerprints.
+type misses []uint64
+
+func (ms misses) place(hash uint64) (word *uint64, fingerprint uint64) {
+	return &ms[uint64(uint32(hash))*uint64(len(ms))>>32], max(hash>>24&0xffff, 1)
+}
+
+func (ms misses) add(hash uint64) {
+	if word, fingerprint := ms.place(hash); ms.find(hash) == 0 {
+		*word = *word<<16 | fingerprint
+	}
+}
+
+// find returns the mask of a key's fingerprint in its word, or zero.
+func (ms misses) find(hash uint64) uint64 {
+	word, fingerprint := ms.place(hash)
+	for shift := 0; shift < 64; shift += 16 {
+		if *word>>shift&0xffff == fingerprint {
+			return 0xffff << shift
+		}
+	}
+	return 0
+}
+
+func (ms misses) take(hash uint64) bool {
+	word, _ := ms.place(hash)
+	mask := ms.find(hash)
+	*word &^= mask
+	return mask != 0
+}

@@ -1,0 +1,86 @@
+package kinds
+
+const (
+	// reviewsPerTurnover is how often the sample is swept, and the groups are reviewed.
+	reviewsPerTurnover = 8
+	// A key leaves the sample at keptHorizons times the age at which LRU evicts.
+	keptHorizons = 4
+	// A group that has had no use for idleTurnovers gives up its place.
+	idleTurnovers = 64
+
+	// The sizes on the heap.
+	setBytes, groupBytes, waitsBytes = 16*ways + 4, 1152, 192
+)
+
+// sweep is a pass over the sample and then over the groups, spread over the time between two reviews.
+type sweep struct {
+	began, due float64
+	steps      int
+	// byAge is the weight of the keys seen, by quarter octaves of their age in ticks.
+	byAge [4 * 33]float32
+}
+
+// advance does the steps of the sweep that have fallen due.
+func (m *Model) advance() {
+	const maxSteps = 512
+	w := &m.sweep
+	steps := len(m.sets) + len(m.groups)
+	for n := 0; n < maxSteps && w.due <= m.time; n++ {
+		switch {
+		case w.steps < len(m.sets):
+			m.sweepSet(&m.sets[w.steps])
+		case w.steps < steps:
+			m.reviewGroup(w.steps - len(m.sets))
+		default:
+			m.clusters.review()
+			m.horizon += (m.lruAge() - m.horizon) / 2
+			*w = sweep{began: max(w.due, m.time-1.0/reviewsPerTurnover), steps: -1}
+		}
+		w.steps++
+		w.due = w.began + float64(w.steps)/float64(steps*reviewsPerTurnover)
+	}
+}
+
+func (m *Model) sweepSet(s *set) {
+	for i := range s.entries {
+		e := &s.entries[i]
+		if e.lot == 0 {
+			continue
+		}
+		m.expose(s, e)
+		if m.groups[e.group] == nil || e.expired(m.now) || m.age(e.since) > keptHorizons*m.horizon {
+			e.lot = 0
+			continue
+		}
+		size := e.bytes()
+		m.sweep.byAge[quarters(float32(m.tick-e.since)+1)] += float32(m.weigh(int64(size))) * m.standsFor(size)
+	}
+	s.swept = m.tick
+}
+
+func (m *Model) reviewGroup(number int) {
+	switch g := m.groups[number]; {
+	case g == nil:
+	case m.age(g.used) > idleTurnovers:
+		m.free(uint8(number))
+	default:
+		g.young = g.young && m.age(g.born) < m.horizon
+		g.review(spanOf(m.horizon))
+	}
+}
+
+// lruAge returns the age up to which the keys of the last sweep would fill the cache.
+func (m *Model) lruAge() float32 {
+	ageAt := func(step int) float32 { return float32(uint64(4+step%4)<<(step/4)) / 4 / ticksPerTurnover }
+	room, oldest := float32(m.capacity), 0
+	for step, weight := range &m.sweep.byAge {
+		if weight >= room {
+			return ageAt(step) + (ageAt(step+1)-ageAt(step))*room/weight
+		}
+		if weight > 0 {
+			oldest = step
+		}
+		room -= weight
+	}
+	return min(max(ageAt(oldest+1), 1), ends[Spans-1])
+}

@@ -1,0 +1,111 @@
+package kinds
+
+const (
+	// carried is the waits for which a span's estimate counts in the next, which it
+	// decides where none has been seen yet.
+	carried = 8
+	// trusted is the waits after which a state's estimates may cut a lifetime below LRU's.
+	trusted = 64
+	// Old waits fade while there are over plenty, to a third in waitMemory reviews.
+	plenty, waitMemory = 1024, 64
+)
+
+// waits is how long the items of one group and rank wait for their next get. A wait that
+// has not ended counts for the time that it has lasted, as in a life table.
+type waits struct {
+	begun   float32
+	hits    [Spans]float32
+	exposed [Spans]float32 // in whole spans
+	// worth is the level of keeping one byte through each span, given all that may follow. It never rises.
+	worth [Spans]uint8
+	// dead tells that hardly any item is read once LRU would have evicted it.
+	dead bool
+}
+
+// unseen has the estimates for a rank of which nothing is known.
+var unseen = func() (all [ranks]waits) {
+	for rank := range all {
+		all[rank].estimate(State(rank))
+	}
+	return all
+}()
+
+// expose counts a wait from one age to another.
+func (w *waits) expose(from, to float32) {
+	for span := spanOf(from); span < Spans && from < to; span++ {
+		until := min(to, ends[span])
+		w.exposed[span] += (until - from) / (ends[span] - startOf(span))
+		from = until
+	}
+}
+
+// estimate sets worth to the slopes of the concave hull of hits over the time kept, as
+// LHD does: a span with few hits is worth keeping if one with many comes after it.
+func (w *waits) estimate(rank State) {
+	type run struct {
+		hits, time float64
+		end        int
+	}
+	var hull [Spans]run
+	// No hit in n waits does not make the chance zero.
+	least := float64(0.02*float32(1+rank)*(1+carried)) / float64(w.begun+1+carried)
+	n, chance, waiting := 0, least, 1.0
+	for span := range Spans {
+		chance = max((float64(w.hits[span])+carried*chance)/float64(w.exposed[span]+carried), least)
+		waiting /= 1 + chance
+		r := run{waiting * chance, waiting * float64(ends[span]-startOf(span)), span + 1}
+		for ; n > 0 && r.hits*hull[n-1].time >= hull[n-1].hits*r.time; n-- {
+			r.hits, r.time = r.hits+hull[n-1].hits, r.time+hull[n-1].time
+		}
+		hull[n] = r
+		n++
+	}
+	span := 0
+	for _, r := range hull[:n] {
+		for ; span < r.end; span++ {
+			w.worth[span] = uint8(levelOf(float32(r.hits / r.time)))
+		}
+	}
+}
+
+// judge sets dead, given the span in which LRU evicts.
+func (w *waits) judge(lru int) {
+	const chance, share = 2, 0.002
+	var late float32
+	for _, hits := range w.hits[lru+1:] {
+		late += hits
+	}
+	w.dead = late < chance+share*w.begun
+}
+
+// lastWorth returns the last span that is worth a level, or -1.
+func (w *waits) lastWorth(l level) int {
+	low, high := 0, Spans
+	for low < high {
+		if middle := (low + high) / 2; int(w.worth[middle]) >= l {
+			low = middle + 1
+		} else {
+			high = middle
+		}
+	}
+	return low - 1
+}
+
+func (w *waits) fade() {
+	if w.begun > plenty {
+		const keep = 1 - 1.0/waitMemory
+		w.begun *= keep
+		scale(w.hits[:], keep)
+		scale(w.exposed[:], keep)
+	}
+}
+
+// scale multiplies counts. Those that faded into subnormal numbers would be slow.
+func scale(counts []float32, factor float32) {
+	for i, count := range counts {
+		if count < 1e-6 {
+			count = 0
+		}
+		counts[i] = count * factor
+	}
+}
