@@ -46,7 +46,7 @@ soak:
 	go test -tags poison -count 1 -timeout 0 -v ./actors -run Soak -soak $(SOAK)
 
 fuzz:
-	for target in actors:Text actors:Meta actors:Binary wire:Datagram actors/internal/snapshot:Snapshot benchmarks/internal/trace:Trace; do \
+	for target in actors:Text actors:Meta actors:Binary wire:Datagram actors/internal/disk/snapshot:Snapshot benchmarks/internal/trace:Trace; do \
 		go test ./$${target%:*} -run '^$$' -fuzz Fuzz$${target#*:} -fuzztime $(FUZZ) -fuzzminimizetime 20x || exit; \
 	done
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/rig"
 )
 
 func (s *testServer) advice(name string) string { return s.group("policies")[name] }

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/pack"
-	"tmcache/actors/internal/rig"
-	"tmcache/actors/internal/snapshot"
+	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/memory/pack"
+	"tmcache/actors/internal/tools/rig"
 )
 
 // learn stores values of a kind until a new one is stored in under half of its length.

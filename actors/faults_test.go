@@ -9,8 +9,8 @@ import (
 	"testing"
 	"time"
 
-	"tmcache/actors/internal/budget"
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/network/budget"
+	"tmcache/actors/internal/tools/rig"
 )
 
 func TestAPartitionThatPanicsRestartsEmpty(t *testing.T) {

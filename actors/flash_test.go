@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/rig"
 	"tmcache/policies"
 )
 

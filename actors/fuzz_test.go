@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/rig"
 )
 
 // converse plays input on an empty cache, and returns all replies.

@@ -21,8 +21,8 @@ import (
 	"go.uber.org/goleak"
 
 	"tmcache/actors/internal/connection"
-	"tmcache/actors/internal/rig"
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/network/transport"
+	"tmcache/actors/internal/tools/rig"
 	"tmcache/config"
 )
 

@@ -12,7 +12,7 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/rig"
 )
 
 var modelSeeds = flag.Uint64("seeds", 1, "how many seeds the model tests try")

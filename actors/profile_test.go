@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/clock"
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/clock"
+	"tmcache/actors/internal/tools/rig"
 )
 
 var (

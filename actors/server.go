@@ -12,15 +12,15 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/budget"
-	"tmcache/actors/internal/clock"
 	"tmcache/actors/internal/control"
+	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/disk/volume"
 	"tmcache/actors/internal/flash"
 	"tmcache/actors/internal/listener"
-	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/snapshot"
-	"tmcache/actors/internal/volume"
+	"tmcache/actors/internal/tools/clock"
+	"tmcache/actors/internal/tools/mailbox"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -156,7 +156,8 @@ func (s *Server) Reload(policy string) error { return s.control.Reload(policy) }
 // Stop answers what is in flight, closes the connections, saves any snapshot,
 // and stops the actors. Its error is the snapshot's.
 func (s *Server) Stop() (err error) {
-	if s.listener.Drain(s.drainFor); s.snapshot != nil {
+	s.listener.Drain(s.drainFor)
+	if s.snapshot != nil {
 		err = s.control.Save(s.snapshot)
 	}
 	s.release()
@@ -166,7 +167,8 @@ func (s *Server) Stop() (err error) {
 func (s *Server) release() {
 	close(s.stopped)
 	s.tasks.Wait()
-	if s.listener.Close(); s.volume != nil {
+	s.listener.Close()
+	if s.volume != nil {
 		s.volume.Stop()
 		defer s.volume.Close()
 	}

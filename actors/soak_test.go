@@ -21,7 +21,7 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/rig"
 	"tmcache/policies"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/network/transport"
 )
 
 func TestCountersCount(t *testing.T) {

@@ -8,15 +8,15 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	cmap "github.com/orcaman/concurrent-map"
 
-	"tmcache/actors/internal/budget"
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/control"
 	"tmcache/actors/internal/insight"
 	"tmcache/actors/internal/learner"
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/memory/pack"
+	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/steward"
+	"tmcache/actors/internal/tools/mailbox"
 )
 
 // tickEvery is how often timers are looked at. With the wheel's own resolution
@@ -62,12 +62,14 @@ func (s *Server) spawn() (err error) {
 		Partitions: s.partitions, Packer: packer, Flash: s.flash, Budget: s.budget, Clock: s.clock, Log: s.log, Verbosity: verbosity, Commands: s.control,
 	}
 
-	v, started := &supervisor{log: s.log}, make(chan struct{})
+	v := &supervisor{log: s.log}
+	started := make(chan struct{})
 	s.supervisor = s.system.Root.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {
 		if _, ok := ctx.Message().(*actor.Started); ok {
 			s.steward.Spawn(ctx, steward.New(c, s.partitions, s.log))
 			s.insight.Spawn(ctx, insight.New(c, s.clock, &shared.Latency))
-			if s.partitions.Spawn(ctx); packer != nil {
+			s.partitions.Spawn(ctx)
+			if packer != nil {
 				peers.Learner.Spawn(ctx, learner.New(packer, s.partitions))
 			}
 			if s.volume != nil {

@@ -5,7 +5,7 @@ import (
 	"hash/maphash"
 	"sync/atomic"
 
-	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/partition"
 	"tmcache/policies/advisor"
 	"tmcache/policies/kinds"

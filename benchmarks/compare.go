@@ -122,7 +122,8 @@ func (f *compareFlags) eachScenario(cmd *cobra.Command, visit func(compare.Scena
 			if custom.Trace, p.Values, err = f.traces.survey(cmd, source, simulate.Sizing{ValueSize: uint32(load.MaxValue)}); err == nil {
 				p.Warmup, err = f.traces.warmupGets(custom.Trace.Gets)
 			}
-			if p.Pipeline = min(load.Pipeline, maxPipeline); err != nil {
+			p.Pipeline = min(load.Pipeline, maxPipeline)
+			if err != nil {
 				return err
 			}
 			return visit(custom)

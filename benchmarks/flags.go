@@ -142,7 +142,8 @@ func (f *traceFlags) each(cmd *cobra.Command, visit func(*trace.Source) error) e
 	options := trace.Options{Format: f.format, TimeUnit: f.timeUnit, Columns: map[string]string{}}
 	for _, pair := range f.columns {
 		field, name, found := strings.Cut(pair, "=")
-		if options.Columns[field] = name; !found {
+		options.Columns[field] = name
+		if !found {
 			return fmt.Errorf("--columns %q: want FIELD=NAME, as in key=lbn", pair)
 		}
 	}

@@ -22,7 +22,8 @@ type loadFlags struct {
 }
 
 func (f *loadFlags) add(cmd *cobra.Command, duration time.Duration) {
-	flags, l := cmd.Flags(), &f.load
+	flags := cmd.Flags()
+	l := &f.load
 	flags.IntVar(&l.Connections, "connections", 50, "connections")
 	flags.IntVar(&l.Pipeline, "pipeline", 1, "requests that a connection sends at a time")
 	flags.IntVar(&l.MultiGet, "multiget", 1, "keys in each get")
@@ -58,7 +59,11 @@ func (f *loadFlags) parse() (client.Load, error) {
 			return l, err
 		}
 	}
-	if l.Keys, l.MinValue, l.MaxValue, l.CPU = uint64(keys), int(minValue), int(maxValue), -1; f.distribution == "uniform" {
+	l.Keys = uint64(keys)
+	l.MinValue = int(minValue)
+	l.MaxValue = int(maxValue)
+	l.CPU = -1
+	if f.distribution == "uniform" {
 		l.Skew = 0
 	}
 	if l.Sizes != nil {
@@ -101,12 +106,14 @@ func loadCommand(out *output) *cobra.Command {
 			if f.prefill {
 				err = conn.Fill(cmd.Context(), load.Items)
 			}
-			if conn.Close(); err != nil {
+			conn.Close()
+			if err != nil {
 				return err
 			}
 			done := out.clock("load", load.Duration)
 			m, err := load.Run(cmd.Context(), server.address)
-			if done(); err != nil {
+			done()
+			if err != nil {
 				return err
 			}
 			return out.write("", loadSection(server.address, &m))
@@ -121,7 +128,8 @@ func loadCommand(out *output) *cobra.Command {
 func (o *output) clock(label string, span time.Duration) (done func()) {
 	const step = 100 * time.Millisecond
 	advance, finish := o.progress(label, int64(span/step)+1)
-	stop, ticker := make(chan struct{}), time.NewTicker(step)
+	stop := make(chan struct{})
+	ticker := time.NewTicker(step)
 	go func() {
 		for {
 			select {

@@ -36,7 +36,8 @@ func simCommand(out *output) *cobra.Command {
 			if err := f.parse(); err != nil {
 				return err
 			}
-			out.summary, out.brief = f.summary.section, !f.details && (len(f.files)+len(f.workloads) > 1 || slices.Contains(f.workloads, "all"))
+			out.summary = f.summary.section
+			out.brief = !f.details && (len(f.files)+len(f.workloads) > 1 || slices.Contains(f.workloads, "all"))
 			return f.writeEach(cmd, out, "Eviction policies compared", f.simulate)
 		},
 	}
@@ -61,7 +62,8 @@ func simCommand(out *output) *cobra.Command {
 
 func (f *simFlags) parse() (err error) {
 	for _, name := range f.policies {
-		switch name = strings.ToLower(strings.TrimSpace(name)); {
+		name = strings.ToLower(strings.TrimSpace(name))
+		switch {
 		case name == "all":
 			f.plan.Policies = simulate.Policies()
 			f.plan.Unasked = true
@@ -74,13 +76,15 @@ func (f *simFlags) parse() (err error) {
 	if t := f.plan.Tuning; len(f.plan.Policies) == 0 || !(t.TwoQIn > 0 && t.TwoQIn < 1 && t.TwoQOut > 0 && t.TwoQOut <= 4) {
 		return fmt.Errorf("want at least one policy, --twoq-in between 0 and 1, and --twoq-out above 0 and up to 4")
 	}
-	if f.plan.Tuning.Bytes = f.optimize == "bytes"; f.optimize != "hits" && f.optimize != "bytes" {
+	f.plan.Tuning.Bytes = f.optimize == "bytes"
+	if f.optimize != "hits" && f.optimize != "bytes" {
 		return fmt.Errorf("--optimize %q: choose hits or bytes", f.optimize)
 	}
 	for i, text := range append(f.items, f.memory...) {
 		if digits, percent := strings.CutSuffix(text, "%"); percent {
 			share, err := strconv.ParseFloat(digits, 64)
-			if f.shares = append(f.shares, share/100); err != nil || !(share > 0 && share <= 1000) {
+			f.shares = append(f.shares, share/100)
+			if err != nil || !(share > 0 && share <= 1000) {
 				return fmt.Errorf("cache size %q: want a share above 0%% and up to 1000%%", text)
 			}
 			continue
@@ -103,7 +107,8 @@ func (f *simFlags) parse() (err error) {
 }
 
 func (f *simFlags) simulate(cmd *cobra.Command, source *trace.Source, out *output) (report.Section, error) {
-	ctx, plan := cmd.Context(), f.plan
+	ctx := cmd.Context()
+	plan := f.plan
 	survey, _, err := f.survey(cmd, source, f.sizing)
 	if err == nil {
 		plan.Warmup, err = f.warmupGets(survey.Gets)

@@ -111,7 +111,8 @@ func simCharts(s *simulate.Survey, plan simulate.Plan, results []simulate.Result
 	}
 	sizeAxis, show := "cache size (items)", report.Count
 	if !s.Items {
-		sizeAxis, show = "cache size (memory)", report.Bytes
+		sizeAxis = "cache size (memory)"
+		show = report.Bytes
 	}
 	first, err := report.Curves(s.Source.Name, sizeAxis, ratioAxis, show, ratios)
 	if len(lru) == 0 || err != nil {

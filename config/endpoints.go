@@ -27,7 +27,8 @@ func (c *Config) Endpoints() []Endpoint {
 	var endpoints []Endpoint
 	for _, address := range c.Listen {
 		tcp, _ := parseEndpoint(address, c.Port)
-		if tcp.TLS = tcp.TLS && c.TLS; tcp.Port != 0 || c.UDPPort == 0 || c.Port != 0 {
+		tcp.TLS = tcp.TLS && c.TLS
+		if tcp.Port != 0 || c.UDPPort == 0 || c.Port != 0 {
 			endpoints = append(endpoints, tcp)
 		}
 		if udp, _ := parseEndpoint(address, c.UDPPort); c.UDPPort != 0 {
@@ -46,7 +47,8 @@ func parseEndpoint(address string, port int) (Endpoint, error) {
 		if err != nil || badPort != nil {
 			return e, errBadAddress
 		}
-		e.Host, e.Port = host, int(number)
+		e.Host = host
+		e.Port = int(number)
 	}
 	if e.Host == "*" {
 		e.Host = ""

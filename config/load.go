@@ -87,7 +87,8 @@ func Load(args, environ []string) (Result, error) {
 		}
 	}
 	if path := variable(environ, "MEMCACHED_SASL_PWDB"); result.Config.SASL && result.Config.AuthFile == "" && path != "" {
-		result.Config.AuthFile, sources["auth_file"] = path, "variable MEMCACHED_SASL_PWDB"
+		result.Config.AuthFile = path
+		sources["auth_file"] = "variable MEMCACHED_SASL_PWDB"
 	}
 	result.Chosen = result.Config.file(func(key string) bool { return sources[key] != "" })
 	result.Notices, err = result.Config.complete(func(key string) string { return cmp.Or(sources[key], fromDefault) })
@@ -166,7 +167,8 @@ func (l layer) apply(c *Config, sources map[string]string) error {
 		if err != nil {
 			return fmt.Errorf("%s: %s = %q: %w", l.name(written), key, given, err)
 		}
-		seen[key], sources[key] = true, l.name(written)
+		seen[key] = true
+		sources[key] = l.name(written)
 	}
 	return nil
 }

@@ -20,7 +20,9 @@ variable (TMCACHE_MAX_ITEM_SIZE). Flags override variables, and variables the fi
 
 // Usage returns the text of --help.
 func Usage() string {
-	all, text, listed := newFlagSet(), usageHead, map[string]bool{}
+	all := newFlagSet()
+	text := usageHead
+	listed := map[string]bool{}
 	section := func(title string, belongs func(name string) bool) {
 		part := pflag.NewFlagSet(title, pflag.ContinueOnError)
 		part.SortFlags = false

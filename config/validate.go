@@ -55,7 +55,8 @@ func (c *Config) sideMemory(limit int64) int64 {
 // if partitions cannot work with that much.
 func (c *Config) PartitionMemory(limit int64) (int64, error) {
 	const fixedCosts = 192 << 10
-	each, least := (limit-c.AdvisorMemory(limit))/int64(c.Partitions), c.MaxItemSize*17/16+fixedCosts
+	each := (limit - c.AdvisorMemory(limit)) / int64(c.Partitions)
+	least := c.MaxItemSize*17/16 + fixedCosts
 	switch {
 	case each < least:
 		return 0, fmt.Errorf("a value of %s does not fit in one of %d partitions of %s", formatSize(c.MaxItemSize), c.Partitions, formatSize(limit))

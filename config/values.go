@@ -30,7 +30,8 @@ func text(field *string) value {
 func integer(field *int, low, high int) value {
 	return value{"number", func(s string) error {
 		n, err := strconv.Atoi(s)
-		if *field = n; err != nil || n < low || n > high {
+		*field = n
+		if err != nil || n < low || n > high {
 			return fmt.Errorf("want a whole number from %d to %d", low, high)
 		}
 		return nil
@@ -73,7 +74,8 @@ func share(field *float64, high float64) value {
 		if percent {
 			n /= 100
 		}
-		if *field = n; err == nil && n > 0 && n <= high {
+		*field = n
+		if err == nil && n > 0 && n <= high {
 			return nil
 		}
 		return fmt.Errorf("want a share above 0 and up to %g, such as 0.25 or 25%%", high)
@@ -95,7 +97,8 @@ func seconds(field *time.Duration) value {
 func octal(field *fs.FileMode) value {
 	return value{"octal", func(s string) error {
 		n, err := strconv.ParseUint(strings.TrimPrefix(s, "0o"), 8, 9)
-		if *field = fs.FileMode(n); err != nil {
+		*field = fs.FileMode(n)
+		if err != nil {
 			return errors.New(`want permissions in octal, such as "0770"`)
 		}
 		return nil
@@ -113,11 +116,13 @@ func size(field *int64, bare, low, high int64) value {
 		scale := float64(bare)
 		if unit := strings.TrimSpace(s[len(digits):]); unit != "" {
 			power := strings.IndexByte(units, unit[0])
-			if scale = math.Pow(1024, float64(power)); power < 0 || !slices.Contains([]string{"", "b", "ib"}, unit[1:]) {
+			scale = math.Pow(1024, float64(power))
+			if power < 0 || !slices.Contains([]string{"", "b", "ib"}, unit[1:]) {
 				scale = 0
 			}
 		}
-		if *field = int64(n * scale); err == nil && n*scale >= float64(low) && n*scale <= float64(high) {
+		*field = int64(n * scale)
+		if err == nil && n*scale >= float64(low) && n*scale <= float64(high) {
 			return nil
 		}
 		return fmt.Errorf("want a size from %s to %s, such as %d, 512m or 2GiB", formatSize(low), formatSize(high), max(low/bare, 64))
@@ -135,7 +140,9 @@ func formatSize(bytes int64) string {
 // sizedFile also takes a third part, with which memcached gives a file a role.
 func sizedFile(path *string, bytes *int64) value {
 	return value{"file:size", func(s string) error {
-		if *path, *bytes = "", 0; s == "" {
+		*path = ""
+		*bytes = 0
+		if s == "" {
 			return nil
 		}
 		for _, role := range []string{":default", ":compact", ":coldcompact", ":lowttl", ":chunked", ":old"} {
@@ -220,7 +227,8 @@ func tlsVersion(field *string) value {
 	byName := v.set
 	v.set = func(s string) error {
 		minor := strings.TrimPrefix(s, "tlsv1.")
-		if *field = "tlsv1." + minor; len(minor) == 1 && minor >= "0" && minor <= "3" {
+		*field = "tlsv1." + minor
+		if len(minor) == 1 && minor >= "0" && minor <= "3" {
 			return nil
 		}
 		return byName(s)

@@ -65,7 +65,8 @@ func (p *arc) Hit(id ID, _ uint64) {
 }
 
 func (p *arc) Evict() ID {
-	n, recent := arcFrequent, float64(p.q[arcRecent].weight)
+	n := arcFrequent
+	recent := float64(p.q[arcRecent].weight)
 	overTarget := recent > p.target || recent == p.target && p.returned == arcFrequent
 	if p.q[arcFrequent].oldest == 0 || overTarget && p.q[arcRecent].oldest != 0 {
 		n = arcRecent

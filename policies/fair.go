@@ -83,7 +83,8 @@ func newFair(s Setup) Policy {
 		p.size = sizer.Size
 	}
 	if host, ok := s.Host.(Classifier); ok {
-		p.model, p.kind = host.Model(), host.Kind
+		p.model = host.Model()
+		p.kind = host.Kind
 	} else {
 		p.model, p.kind = kinds.NewModel(0, false), func(ID) kinds.Kind { return 0 }
 	}
@@ -118,7 +119,8 @@ func (p *fair) choose(id ID, state kinds.State) (first, credit int) {
 }
 
 func (p *fair) enter(id ID, n int, state kinds.State) {
-	word, tick := &p.nodes.Words[id+stateWord], p.tick(n)
+	word := &p.nodes.Words[id+stateWord]
+	tick := p.tick(n)
 	*word = *word&^(ownerBit-1) | uint32(n) | uint32(state)<<fairStateShift | uint32(tick)&fairStampMask<<fairStampShift
 	p.link(&p.stays[n], id)
 	if p.occupied&(1<<n) != 0 {

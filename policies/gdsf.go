@@ -101,13 +101,15 @@ func (p *gdsf) dueAt(n int, age uint32) float64 {
 func (p *gdsf) enter(id ID, n int, rank uint32) {
 	state := &p.nodes.Words[id+stateWord]
 	*state = *state&^(ownerBit-1) | uint32(n) | rank<<rankShift | uint32(p.tick(n))&stampMask<<stampShift
-	if p.link(&p.credit[n], id); p.occupied&(1<<n) == 0 {
+	p.link(&p.credit[n], id)
+	if p.occupied&(1<<n) == 0 {
 		p.occupied, p.due[n] = p.occupied|1<<n, p.dueAt(n, 0)
 	}
 }
 
 func (p *gdsf) leave(id ID, n int) {
-	if p.unlink(&p.credit[n], id); p.credit[n].oldest == 0 {
+	p.unlink(&p.credit[n], id)
+	if p.credit[n].oldest == 0 {
 		p.occupied &^= 1 << n
 	}
 }
@@ -171,7 +173,8 @@ func (p *gdsf) Remove(id ID) {
 
 func (p *gdsf) Move(from, to ID, growth int64) {
 	n, rank, _ := p.state(to)
-	if p.q[0].weight += growth; from != to {
+	p.q[0].weight += growth
+	if from != to {
 		p.join(&p.credit[n], p.newer(to), ID(p.nodes.Words[to+olderWord]), to, to)
 	}
 	if growth == 0 {

@@ -29,7 +29,8 @@ func (g *ghost) add(hash uint64, rank uint32) {
 // shiftIn moves the entries of some words up by one. The last falls out.
 func shiftIn(words []uint32, entry uint32) {
 	for i, word := range words {
-		words[i], entry = word<<16|entry, word>>16
+		words[i] = word<<16 | entry
+		entry = word >> 16
 	}
 }
 

@@ -64,7 +64,8 @@ func (l *queues) push(n int, id ID, weight int64) {
 
 // take unlinks id and returns its weight.
 func (l *queues) take(id ID) int64 {
-	q, weight := &l.q[l.queueOf(id)], l.host.Weight(id)
+	q := &l.q[l.queueOf(id)]
+	weight := l.host.Weight(id)
 	l.unlink(q, id)
 	q.weight -= weight
 	l.count--

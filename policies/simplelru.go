@@ -55,7 +55,8 @@ func (p *simpleLRU) Evict() ID {
 func (p *simpleLRU) tidy() {
 	if n := p.list.Len(); n < p.peak/8 && n < maxSavedSteps {
 		old := p.list
-		p.list, p.peak = newSimpleList(), n
+		p.list = newSimpleList()
+		p.peak = n
 		for serial, id, ok := old.RemoveOldest(); ok; serial, id, ok = old.RemoveOldest() {
 			p.list.Add(serial, id)
 		}

@@ -43,7 +43,9 @@ func (s *sketch) record(hash uint64) {
 		}
 	}
 	if s.accesses++; s.accesses >= sketchPeriod*s.items {
-		s.accesses, s.unhalved, s.settled = 0, len(s.words), len(s.words)
+		s.accesses = 0
+		s.unhalved = len(s.words)
+		s.settled = len(s.words)
 	}
 	if s.unhalved > 0 {
 		end := min(s.unhalved, len(s.words))

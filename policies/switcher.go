@@ -28,7 +28,9 @@ func (s *Switcher) Name() string { return s.name }
 func (s *Switcher) Switch(name string) {
 	s.name = name
 	if s.old == nil && name != s.running {
-		s.old, s.current, s.running = s.current, build(name, s.setup), name
+		s.old = s.current
+		s.current = build(name, s.setup)
+		s.running = name
 		s.owner ^= ownerBit
 		s.adopted = 0
 	}

@@ -21,7 +21,8 @@ func (d *Decoder) nextBinary(in []byte, r *Request) int {
 	length := body - keyLength - extras
 	command := binaryCommands[in[1]]
 	r.Op, r.Options = command.op, command.options
-	r.opcode, r.opaque = in[1], binary.BigEndian.Uint32(in[12:])
+	r.opcode = in[1]
+	r.opaque = binary.BigEndian.Uint32(in[12:])
 
 	switch {
 	case length < 0:
@@ -39,19 +40,24 @@ func (d *Decoder) nextBinary(in []byte, r *Request) int {
 	}
 
 	key := headerSize + extras
-	value, end := key+keyLength, headerSize+body-d.diverted
+	value := key + keyLength
+	end := headerSize + body - d.diverted
 	if length > d.MaxValue && r.Op.Stores() {
 		r.Options |= Oversize
 		end = value
 	}
-	if d.need = end; len(in) < value {
+	d.need = end
+	if len(in) < value {
 		return 0
 	}
-	if r.Key = in[key:value]; len(in) < end {
+	r.Key = in[key:value]
+	if len(in) < end {
 		d.await(r, value, length, end)
 		return 0
 	}
-	if d.need, r.Value = 0, in[value:end]; r.Has(Oversize) {
+	d.need = 0
+	r.Value = in[value:end]
+	if r.Has(Oversize) {
 		d.skip = length
 	}
 	binaryArguments(in[headerSize:key], binary.BigEndian.Uint64(in[16:]), r)
@@ -71,7 +77,8 @@ func binaryArguments(extras []byte, cas uint64, r *Request) {
 	case 4:
 		r.Expiry = int64(binary.BigEndian.Uint32(extras))
 	case 8:
-		r.Flags, r.Expiry = binary.BigEndian.Uint32(extras), int64(binary.BigEndian.Uint32(extras[4:]))
+		r.Flags = binary.BigEndian.Uint32(extras)
+		r.Expiry = int64(binary.BigEndian.Uint32(extras[4:]))
 	case 20:
 		r.Delta, r.Initial = binary.BigEndian.Uint64(extras), binary.BigEndian.Uint64(extras[8:])
 		if expiry := binary.BigEndian.Uint32(extras[16:]); expiry != math.MaxUint32 {
@@ -99,7 +106,8 @@ func binaryArguments(extras []byte, cas uint64, r *Request) {
 // saslPlain splits the message of RFC 4616: identity, user and password.
 // Anything else leaves both empty, which no account has.
 func saslPlain(r *Request) {
-	mechanism, parts := r.Key, bytes.SplitN(r.Value, []byte{0}, 3)
+	mechanism := r.Key
+	parts := bytes.SplitN(r.Value, []byte{0}, 3)
 	r.Key, r.Value = nil, nil
 	if string(mechanism) == "PLAIN" && len(parts) == 3 {
 		r.Key, r.Value = parts[1], parts[2]

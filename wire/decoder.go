@@ -59,7 +59,9 @@ func (d *Decoder) Next(in []byte, r *Request) (consumed int, ok bool) {
 			d.Protocol = Binary
 		}
 	}
-	*r, d.need, d.valueLength = Request{}, 0, 0
+	*r = Request{}
+	d.need = 0
+	d.valueLength = 0
 	var n int
 	if d.Protocol == Binary {
 		n = d.nextBinary(in, r)
@@ -85,11 +87,15 @@ func (d *Decoder) Value() (at, length int) { return d.valueAt, d.valueLength }
 
 // Divert says that the first n bytes of that value are left out of the input. The
 // request's Value will be the rest.
-func (d *Decoder) Divert(n int) { d.need, d.diverted = d.need+d.diverted-n, n }
+func (d *Decoder) Divert(n int) {
+	d.need = d.need + d.diverted - n
+	d.diverted = n
+}
 
 // await notes that a request with a value needs the input up to end.
 func (d *Decoder) await(r *Request, valueAt, valueLength, end int) {
-	if d.need = end; r.Op.Stores() && !r.Has(Oversize) {
+	d.need = end
+	if r.Op.Stores() && !r.Has(Oversize) {
 		d.valueAt, d.valueLength = valueAt, valueLength
 	}
 }

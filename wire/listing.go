@@ -26,7 +26,8 @@ func AppendListing(out []byte, op Op, item Listing) []byte {
 			item.Expires, item.Used, item.CAS, yesNo(item.Marks&Fetched != 0), ItemClass, item.Weight, item.Flags)
 	case KeyDump:
 		encode := needsBase64(item.Key, item.Marks)
-		if out = appendKey(append(out, "mg "...), item.Key, encode); encode {
+		out = appendKey(append(out, "mg "...), item.Key, encode)
+		if encode {
 			out = append(out, " b"...)
 		}
 		return append(out, "\r\n"...)

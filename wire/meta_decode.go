@@ -24,11 +24,14 @@ func (d *Decoder) meta(in []byte, size int, letter byte, args []byte, r *Request
 	case 'g':
 		r.Op, r.Options = Get, Claim
 	case 'e':
-		r.Op, r.Options, r.dialect = Get, Peek|Uncounted, dialectDebug
+		r.Op = Get
+		r.Options = Peek | Uncounted
+		r.dialect = dialectDebug
 	case 'd':
 		r.Op = Delete
 	case 'a':
-		r.Op, r.Delta = Incr, 1
+		r.Op = Incr
+		r.Delta = 1
 	case 's':
 		var text []byte
 		var valid bool
@@ -63,7 +66,8 @@ func metaFlags(r *Request) Status {
 	var mode byte
 	count := 0
 	for flag, rest := word(r.metaFlags); len(flag) > 0; flag, rest = word(rest) {
-		fault, letter := duplicateFlag, flag[0]
+		fault := duplicateFlag
+		letter := flag[0]
 		if count++; count > maxMetaFlags {
 			fault = manyFlags
 		} else if letter > 127 {
@@ -106,7 +110,8 @@ func metaFlag(letter byte, token []byte, r *Request) Status {
 	case 'x':
 		r.Options |= EmptyValue
 	case 'T':
-		if r.Options |= Touch; r.Has(Vivify) {
+		r.Options |= Touch
+		if r.Has(Vivify) {
 			r.Options |= TouchLast
 		}
 		r.Expiry, valid = parseExpiry(token)
@@ -114,7 +119,8 @@ func metaFlag(letter byte, token []byte, r *Request) Status {
 		r.Options |= Vivify
 		r.VivifyExpiry, valid = parseExpiry(token)
 	case 'R':
-		if r.Options |= Recache; r.Has(Touch) {
+		r.Options |= Recache
+		if r.Has(Touch) {
 			r.Options |= TouchFirst
 		}
 		r.RecacheExpiry, valid = parseExpiry(token)
@@ -132,7 +138,8 @@ func metaFlag(letter byte, token []byte, r *Request) Status {
 	case 'F':
 		var flags uint64
 		flags, valid = parseUint(token, math.MaxUint32)
-		r.Flags, fault = uint32(flags), BadFormat
+		r.Flags = uint32(flags)
+		fault = BadFormat
 	case 'O':
 		if len(token) >= maxOpaque {
 			return longOpaque

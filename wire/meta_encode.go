@@ -24,7 +24,8 @@ func (o *Output) meta(r *Request, res *Result, large bool) {
 		return
 	}
 
-	value, counts := res.Value, r.Op == Incr || r.Op == Decr
+	value := res.Value
+	counts := r.Op == Incr || r.Op == Decr
 	withValue := res.Status == OK && r.Has(WantValue) && (counts || r.Op == Get && res.Marks&Unchanged == 0)
 	var digits [20]byte
 	number := appendUint(digits[:0], res.Number)
@@ -70,7 +71,8 @@ func (o *Output) returnFlags(r *Request, res *Result) {
 			if hit {
 				encode = needsBase64(r.Key, res.Marks)
 			}
-			if out = appendKey(append(out, " k"...), r.Key, encode); encode {
+			out = appendKey(append(out, " k"...), r.Key, encode)
+			if encode {
 				out = append(out, " b"...)
 			}
 		case letter == 'T' || letter == 'N' && res.Marks&Created != 0:

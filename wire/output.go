@@ -32,7 +32,9 @@ func (o *Output) Reply(r *Request, res *Result, large bool) {
 // ReplyAround is Reply for a hit whose value, of res.Size bytes, is not in res. It
 // returns where in o.Bytes the caller is to send the value, or -1 if the reply has none.
 func (o *Output) ReplyAround(r *Request, res *Result) (at int) {
-	o.gap, o.LargeAt, res.Value = int(res.Size), -1, nil
+	o.gap = int(res.Size)
+	o.LargeAt = -1
+	res.Value = nil
 	o.Reply(r, res, true)
 	o.gap = 0
 	return o.LargeAt
@@ -65,7 +67,8 @@ func (o *Output) line(text string) { o.Bytes = append(append(o.Bytes, text...), 
 
 func (o *Output) value(value []byte, large bool) {
 	if large {
-		o.Large, o.LargeAt = value, len(o.Bytes)
+		o.Large = value
+		o.LargeAt = len(o.Bytes)
 	} else {
 		o.Bytes = append(o.Bytes, value...)
 	}

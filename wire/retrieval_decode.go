@@ -11,7 +11,8 @@ func (d *Decoder) retrieval(in, line []byte, size int, keys []byte, options Opti
 		text, keys = word(keys)
 		expiry, validExpiry = parseExpiry(text)
 	}
-	switch keys = skipSpaces(keys); {
+	keys = skipSpaces(keys)
+	switch {
 	case len(keys) == 0:
 		r.refuse(BadFormat)
 	case !validExpiry:
@@ -22,7 +23,10 @@ func (d *Decoder) retrieval(in, line []byte, size int, keys []byte, options Opti
 		r.refuse(manyKeys)
 	default:
 		start := len(line) - len(keys)
-		d.keysLeft, d.keysEnd, d.keyOptions, d.keyExpiry = size-start, size-len(line), options, expiry
+		d.keysLeft = size - start
+		d.keysEnd = size - len(line)
+		d.keyOptions = options
+		d.keyExpiry = expiry
 		return start + d.nextKey(in[start:], r)
 	}
 	return size
@@ -32,7 +36,10 @@ func (d *Decoder) nextKey(in []byte, r *Request) int {
 	keys := in[:d.keysLeft-d.keysEnd]
 	key, rest := longWord(keys)
 	*r = Request{}
-	r.Op, r.Key, r.Options, r.Expiry = Get, key, d.keyOptions, d.keyExpiry
+	r.Op = Get
+	r.Key = key
+	r.Options = d.keyOptions
+	r.Expiry = d.keyExpiry
 	d.keyOptions |= Continued
 	consumed := d.keysLeft
 	if rest = skipSpaces(rest); len(rest) > 0 {

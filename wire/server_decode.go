@@ -13,7 +13,8 @@ func serverCommand(name, args []byte, r *Request) {
 	case "version":
 		r.Op = Version
 	case "quit":
-		r.Op, r.Options = Quit, quiet|hangUp
+		r.Op = Quit
+		r.Options = quiet | hangUp
 	case "stats":
 		r.Op = Stats
 		r.Key, r.Value = word(args)
@@ -67,12 +68,14 @@ var watchKinds = map[string]uint64{
 }
 
 func watch(args []byte, r *Request) {
-	if r.Op = Watch; len(skipSpaces(args)) == 0 {
+	r.Op = Watch
+	if len(skipSpaces(args)) == 0 {
 		r.Delta = WatchFetchers
 	}
 	for name, rest := word(args); len(name) > 0; name, rest = word(rest) {
 		kind, known := watchKinds[string(name)]
-		if r.Delta |= kind; !known {
+		r.Delta |= kind
+		if !known {
 			r.refuse(Unknown)
 		}
 	}
@@ -102,7 +105,8 @@ func crawler(args []byte, r *Request) {
 	}
 	classes, _ := word(rest)
 	ours, valid := parseClasses(classes)
-	if checkArgument(classes, valid, badClass, r); ours {
+	checkArgument(classes, valid, badClass, r)
+	if ours {
 		r.Delta = ItemClass
 	}
 }

@@ -22,7 +22,7 @@ func wrongWay(from, to string) bool {
 	from, inside := strings.CutPrefix(from, "tmcache/actors/internal/")
 	target := strings.TrimPrefix(to, "tmcache/actors/internal/")
 	_, isActor := actorMayImport[target]
-	return target == "rig" || inside && (to == "tmcache/actors" || from != "rig" && isActor && !slices.Contains(actorMayImport[from], target))
+	return target == "tools/rig" || inside && (to == "tmcache/actors" || from != "tools/rig" && isActor && !slices.Contains(actorMayImport[from], target))
 }
 
 func TestImportsGoOneWay(t *testing.T) {

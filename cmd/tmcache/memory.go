@@ -16,7 +16,8 @@ func availableMemory(root fs.FS) (bytes int64, whose string) {
 		var n int64
 		text, _ := fs.ReadFile(root, file) // without the file there is no such limit
 		if _, err := fmt.Sscanf(string(text), format, &n); err == nil && n*unit < bytes {
-			bytes, whose = n*unit, owner
+			bytes = n * unit
+			whose = owner
 		}
 	}
 	lower("proc/meminfo", "MemTotal: %d", 1<<10, "the machine")

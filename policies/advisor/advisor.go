@@ -126,7 +126,11 @@ func (a *Advisor) Flush() {
 
 func (a *Advisor) start(sample Sample) {
 	heavy := min(max(float64(a.capacity)*sample.Rate()*heavyShare, 1), math.MaxUint32)
-	a.sample, a.trials, a.totals, a.sinceSwitch, a.patience = Sampling{sample, uint32(heavy)}, nil, [goals]float64{}, 0, 1
+	a.sample = Sampling{sample, uint32(heavy)}
+	a.trials = nil
+	a.totals = [goals]float64{}
+	a.sinceSwitch = 0
+	a.patience = 1
 	a.pace, a.misses = pace{}, misses{}
 	add := func(policy string, scale float64) {
 		capacity := int64(math.Round(float64(a.capacity) * sample.Rate() * scale))
@@ -152,8 +156,11 @@ func (a *Advisor) Follow(active string) {
 	if active == a.active {
 		return
 	}
-	a.active, a.sinceSwitch, a.patience = active, 0, min(2*a.patience, maxPatience)
-	a.pace, a.followed = pace{}, true
+	a.active = active
+	a.sinceSwitch = 0
+	a.patience = min(2*a.patience, maxPatience)
+	a.pace = pace{}
+	a.followed = true
 	if a.trials == nil {
 		return
 	}

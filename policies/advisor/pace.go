@@ -26,7 +26,8 @@ type Traffic struct{ Requests, Hits, Misses int64 }
 
 // Count adds a request. Found matters only for a get.
 func (t *Traffic) Count(get, found bool) {
-	if t.Requests++; get && found {
+	t.Requests++
+	if get && found {
 		t.Hits++
 	} else if get {
 		t.Misses++
@@ -44,7 +45,9 @@ type pace struct {
 // Tally tells the advisor of all requests since the last call, sampled or not.
 // An advisor that is never told does not rest.
 func (a *Advisor) Tally(t Traffic) {
-	p, w, items := &a.pace, &a.pace.window, max(a.items, minItems)
+	p := &a.pace
+	w := &a.pace.window
+	items := max(a.items, minItems)
 	*w = Traffic{w.Requests + t.Requests, w.Hits + t.Hits, w.Misses + t.Misses}
 	requests := float64(w.Requests)
 	if requests < max(windowSpan*items, minWindow) {
@@ -58,6 +61,7 @@ func (a *Advisor) Tally(t Traffic) {
 	p.steady += requests / items
 	if turn := watchSpan * a.sample.Sample.Rate() / steadyRate; turn > watchSpan {
 		at := math.Mod(p.steady, turn)
-		p.resting, p.warming = at >= watchSpan, p.steady >= turn && at < watchSpan/2
+		p.resting = at >= watchSpan
+		p.warming = p.steady >= turn && at < watchSpan/2
 	}
 }

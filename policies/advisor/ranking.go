@@ -83,7 +83,8 @@ func (a *Advisor) Report() Report {
 func (a *Advisor) estimate(i int) Estimate {
 	t := &a.trials[i]
 	ratios := func(goal int) (ratio, gain float64) {
-		hits, total := t.scores[goal].hits, max(a.totals[goal], 1)
+		hits := t.scores[goal].hits
+		total := max(a.totals[goal], 1)
 		return hits / total, (hits - a.trials[a.baseline].scores[goal].hits) / total
 	}
 	e := Estimate{Policy: t.policy, Scale: t.scale, Items: t.cache.Len()}
@@ -94,15 +95,19 @@ func (a *Advisor) estimate(i int) Estimate {
 
 // upset returns the policy that has lately been best, and whether it was far ahead.
 func (a *Advisor) upset() (e Estimate, far bool) {
-	best, baseline := 0, &a.trials[a.baseline].scores
+	best := 0
+	baseline := &a.trials[a.baseline].scores
 	for i := range len(a.trials) - len(scales) {
 		if a.trials[i].scores[a.goal].lately > a.trials[best].scores[a.goal].lately {
 			best = i
 		}
 	}
-	e, s := a.estimate(best), &a.trials[best].scores
-	e.HitRatio, e.Gain = s[forHits].lately, s[forHits].lately-baseline[forHits].lately
-	e.ByteHitRatio, e.ByteGain = s[forBytes].lately, s[forBytes].lately-baseline[forBytes].lately
+	e = a.estimate(best)
+	s := &a.trials[best].scores
+	e.HitRatio = s[forHits].lately
+	e.Gain = s[forHits].lately - baseline[forHits].lately
+	e.ByteHitRatio = s[forBytes].lately
+	e.ByteGain = s[forBytes].lately - baseline[forBytes].lately
 	return e, s[a.goal].lately-baseline[a.goal].lately >= upsetGain
 }
 

@@ -20,13 +20,15 @@ type score struct {
 // A weight of zero is not known, and counts for no bytes.
 func (a *Advisor) score(hit uint64, weight uint32, share float64) {
 	count := share * a.sample.importance(weight)
-	keep, step := 1-count/(a.patience*a.span(memorySpan)), 1/a.span(lateSpan)
+	keep := 1 - count/(a.patience*a.span(memorySpan))
+	step := 1 / a.span(lateSpan)
 	// Scores that faded into subnormal numbers would slow every get.
 	const floor = 1e-30
 	differs := hit ^ -(hit >> a.baseline & 1)
 	for goal, worth := range [goals]float64{count, count * float64(weight) / a.sizes.mean()} {
 		for i := range a.trials {
-			s, won := &a.trials[i].scores[goal], float64(hit>>i&1)
+			s := &a.trials[i].scores[goal]
+			won := float64(hit >> i & 1)
 			s.hits = s.hits*keep + won*worth + floor
 			s.lately += (won + floor - s.lately) * min(step*worth, 1)
 			s.differs = s.differs*keep + float64(differs>>i&1)*worth*worth + floor
@@ -51,7 +53,8 @@ func (a *Advisor) rebase(goal, former int, upset bool) {
 	for i := range a.trials {
 		s := &a.trials[i].scores[goal]
 		// A policy differs from the new baseline at most where either differed from the old.
-		if s.differs += now.differs; i >= len(a.trials)-len(scales) {
+		s.differs += now.differs
+		if i >= len(a.trials)-len(scales) {
 			s.hits = min(max(s.hits+now.hits-was.hits, 0), *total)
 		}
 	}
@@ -75,7 +78,8 @@ func (m *misses) note(a *Advisor, access sim.Access, hit uint64) {
 		place.hash, place.hit = access.Hash, hit
 	case place.hash == access.Hash:
 		a.score(place.hit, access.Weight, 1)
-		place.hash, m.refills = 0, m.refills+(1-m.refills)/refillSpan
+		place.hash = 0
+		m.refills += (1 - m.refills) / refillSpan
 	default:
 		m.refills -= m.refills / refillSpan
 	}

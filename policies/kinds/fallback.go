@@ -30,7 +30,9 @@ func (f *fallback) review() {
 	f.left--
 	switch {
 	case f.active():
-		f.gets, f.lost, f.variance = 0, 0, 0
+		f.gets = 0
+		f.lost = 0
+		f.variance = 0
 	case f.lost > clearLoss*f.gets && f.lost*f.lost > clearSigmas*clearSigmas*f.variance:
 		if -f.left > 2*f.length {
 			f.length = 0
@@ -38,6 +40,8 @@ func (f *fallback) review() {
 		f.length = min(max(2*f.length, shortestFallback), longestFallback)
 		f.left = f.length
 	case f.gets > 1:
-		f.gets, f.lost, f.variance = f.gets*keep, f.lost*keep, f.variance*keep
+		f.gets *= keep
+		f.lost *= keep
+		f.variance *= keep
 	}
 }

@@ -72,7 +72,10 @@ func (g *group) review(lru int) {
 	g.margin = quarters(1+fewGets/max(g.samples, 1)) / 2
 	if g.samples > enoughGets {
 		const keep = 1 - 1.0/getMemory
-		g.samples, g.gets, g.lruHits, g.hits = g.samples*keep, g.gets*keep, g.lruHits*keep, g.hits*keep
+		g.samples *= keep
+		g.gets *= keep
+		g.lruHits *= keep
+		g.hits *= keep
 		scale(g.reach[:], keep)
 	}
 }
@@ -127,7 +130,9 @@ func (c *clusters) review() {
 	for _, count := range c.counts {
 		total += count
 	}
-	band, gap, inCluster := uint8(0), 0, float32(0)
+	band := uint8(0)
+	gap := 0
+	inCluster := float32(0)
 	for class, count := range c.counts {
 		switch {
 		case count <= emptyShare*min(slices.Max(c.counts[:class+1]), slices.Max(c.counts[class:])):

@@ -71,7 +71,9 @@ func (m *Model) Resize(capacity int64) {
 	m.capacity = max(capacity, 1)
 	entries := int(min(max(m.capacity/bytesPerEntry, minEntries), maxEntries))
 	if entries > m.entries*5/4 || entries < m.entries*4/5 {
-		m.entries, m.sets, m.misses = entries, nil, make(misses, entries/ways)
+		m.entries = entries
+		m.sets = nil
+		m.misses = make(misses, entries/ways)
 		m.sweep = sweep{began: m.time}
 	}
 	m.lotsPerByte = min(max(int64(m.entries)<<32/cachesSampled/m.capacity, 1), 1<<32)
@@ -245,7 +247,8 @@ func (m *Model) begin(s *set, e *entry, u *Use, state State) *group {
 	}
 	*e = entry{lot: lotOf(u.Hash), since: m.tick, group: m.join(u.Kind, state, u.Size), state: state}
 	e.set(u)
-	g, rank := m.groups[e.group], state.Rank()
+	g := m.groups[e.group]
+	rank := state.Rank()
 	if g.waits[rank] == nil {
 		g.waits[rank] = &waits{worth: unseen[rank].worth}
 		m.heap += waitsBytes
@@ -262,8 +265,11 @@ func (m *Model) end(s *set, e *entry, hit bool) float64 {
 	if g == nil || g.waits[e.state.Rank()] == nil || !hit && e.expired(m.now) {
 		return 0
 	}
-	age, keys, gain := m.age(e.since), m.standsFor(e.bytes()), float32(0)
-	w, span := g.waits[e.state.Rank()], spanOf(age)
+	age := m.age(e.since)
+	keys := m.standsFor(e.bytes())
+	gain := float32(0)
+	w := g.waits[e.state.Rank()]
+	span := spanOf(age)
 	w.hits[span]++
 	g.samples++
 	g.gets += keys

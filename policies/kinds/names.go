@@ -95,7 +95,8 @@ func (n *Names) childOf(k Kind, word []byte) Kind {
 // Learn takes note of a key that is new to the cache, with its hash and its item's size.
 func (n *Names) Learn(key []byte, hash uint64, size int64) {
 	n.offered++
-	root, keys := &n.nodes[0], float32(1)
+	root := &n.nodes[0]
+	keys := float32(1)
 	if n.offered > reviewEvery && float32(size)*root.keys < heavyFactor*root.bytes {
 		if (hash>>20+n.offered)%learnEvery != 0 {
 			return
@@ -110,14 +111,16 @@ func (n *Names) Learn(key []byte, hash uint64, size int64) {
 }
 
 func (n *Names) count(key []byte, hash uint32, keys, size float32) {
-	w, k := words{key: key}, Kind(0)
+	w := words{key: key}
+	k := Kind(0)
 	n.nodes[0].add(keys, size)
 	for range maxDepth {
 		word := w.next()
 		if word == nil {
 			return
 		}
-		parent, wordHash := &n.nodes[k], hashWord(k, word)
+		parent := &n.nodes[k]
+		wordHash := hashWord(k, word)
 		parent.variety |= 1 << (wordHash >> 26)
 		if child := n.childOf(k, word); child != 0 {
 			k = child
@@ -179,7 +182,8 @@ func (n *Names) promote(c *candidate, parent Kind, word []byte, w *words) {
 	if k == 0 {
 		return
 	}
-	p, name := &n.nodes[parent], string(word)
+	p := &n.nodes[parent]
+	name := string(word)
 	if parent != 0 {
 		lead := string(rune(w.lead))
 		if w.lead <= ' ' || w.lead > '~' {
@@ -201,7 +205,8 @@ func (n *Names) vacancy(t tally, parent Kind) Kind {
 	if free := slices.IndexFunc(n.nodes[1:], func(k node) bool { return k.name == "" }); free >= 0 {
 		return Kind(free + 1)
 	}
-	least, leastShare := Kind(0), t.share(n.nodes[0].tally)/4
+	least := Kind(0)
+	leastShare := t.share(n.nodes[0].tally) / 4
 	for k := Kind(1); k < Max; k++ {
 		leaf := &n.nodes[k]
 		share := leaf.share(n.nodes[0].tally)

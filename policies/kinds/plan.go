@@ -5,7 +5,7 @@ const (
 	guardSpans = 3
 	// A kind of large values gets its hits from its guards, which earn them with less memory than
 	// credit does. So its credit is cut by guardedCut half octaves.
-	guardedCut = 8
+	guardedCut = 6
 	// A kind that is alone pays for no other. It gets no guard for the first turnovers, in which a lead of LRU often reverses.
 	patience = 12
 	// Dead is the Credit of an item that is to go first.

@@ -30,7 +30,8 @@ func (e *entry) expired(now int64) bool {
 }
 
 func (e *entry) set(u *Use) {
-	e.size, e.deadline = uint16(math.Float32bits(float32(u.Size))>>16), 0
+	e.size = uint16(math.Float32bits(float32(u.Size)) >> 16)
+	e.deadline = 0
 	if u.Deadline != 0 {
 		const farthest = 1 << (30 + deadlineShift)
 		e.deadline = max(uint32(min(u.Deadline, u.Now+farthest)>>deadlineShift), 1)
@@ -59,7 +60,8 @@ func (m *Model) find(hash uint64) (*set, *entry) {
 	if len(m.sets) == 0 {
 		return nil, nil
 	}
-	s, lot := &m.sets[uint64(uint32(hash))*uint64(len(m.sets))>>32], lotOf(hash)
+	s := &m.sets[uint64(uint32(hash))*uint64(len(m.sets))>>32]
+	lot := lotOf(hash)
 	for i := range s.entries {
 		if s.entries[i].lot == lot {
 			return s, &s.entries[i]

@@ -72,7 +72,8 @@ func (m *Model) reviewGroup(number int) {
 // lruAge returns the age up to which the keys of the last sweep would fill the cache.
 func (m *Model) lruAge() float32 {
 	ageAt := func(step int) float32 { return float32(uint64(4+step%4)<<(step/4)) / 4 / ticksPerTurnover }
-	room, oldest := float32(m.capacity), 0
+	room := float32(m.capacity)
+	oldest := 0
 	for step, weight := range &m.sweep.byAge {
 		if weight >= room {
 			return ageAt(step) + (ageAt(step+1)-ageAt(step))*room/weight

@@ -58,21 +58,25 @@ func (e *entries) add(hash uint64, weight uint32, kind kinds.Kind) policies.ID {
 		id = policies.ID(len(e.nodes.Words))
 		e.nodes.Words = append(e.nodes.Words, make([]uint32, entryWords)...)
 	}
-	w, head := e.nodes.Words[id:id+entryWords], e.chain(hash)
+	w := e.nodes.Words[id : id+entryWords]
+	head := e.chain(hash)
 	w[weightWord], w[hashLowWord], w[hashHighWord] = weight, uint32(hash), uint32(hash>>32)
-	w[chainWord], *head = *head, uint32(id)
+	w[chainWord] = *head
+	*head = uint32(id)
 	e.kinds = append(e.kinds, make([]kinds.Kind, len(e.nodes.Words)/entryWords-len(e.kinds))...)
 	e.kinds[id/entryWords] = kind
 	return id
 }
 
 func (e *entries) remove(id policies.ID) {
-	w, link := e.nodes.Words, e.chain(e.Hash(id))
+	w := e.nodes.Words
+	link := e.chain(e.Hash(id))
 	for *link != uint32(id) {
 		link = &w[*link+chainWord]
 	}
 	*link = w[id+chainWord]
-	w[id+chainWord], e.free = uint32(e.free), id
+	w[id+chainWord] = uint32(e.free)
+	e.free = id
 	e.count--
 }
 
@@ -81,8 +85,10 @@ func (e *entries) rehash() {
 	e.chains = make([]uint32, 2*len(old))
 	for _, id := range old {
 		for id != 0 {
-			next, head := w[id+chainWord], e.chain(e.Hash(policies.ID(id)))
-			w[id+chainWord], *head = *head, id
+			next := w[id+chainWord]
+			head := e.chain(e.Hash(policies.ID(id)))
+			w[id+chainWord] = *head
+			*head = id
 			id = next
 		}
 	}

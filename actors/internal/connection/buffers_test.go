@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/rig"
 )
 
 // countedWrites is a transport that counts the calls that would be system calls.

@@ -41,5 +41,6 @@ func (c *Connection) finishCommand(answer *Answer) {
 		w.batch.Answered++
 		return
 	}
-	s.Result, s.Done = wire.Result{Status: answer.Status, Value: []byte(answer.Text)}, true
+	s.Result = wire.Result{Status: answer.Status, Value: []byte(answer.Text)}
+	s.Done = true
 }

@@ -5,13 +5,13 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/budget"
 	"tmcache/actors/internal/flash"
-	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/network/budget"
+	"tmcache/actors/internal/network/transport"
+	"tmcache/actors/internal/network/watch"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/probe"
-	"tmcache/actors/internal/transport"
-	"tmcache/actors/internal/watch"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/probe"
 	"tmcache/wire"
 )
 
@@ -78,7 +78,8 @@ func (c *Connection) open(m *Open) {
 		account: shared.Budget.Open((*borrower)(c)),
 	}
 	c.direct, _ = m.Transport.(transport.Direct)
-	if c.signalled.Store(false); shared.Verbosity.Load() > 1 {
+	c.signalled.Store(false)
+	if shared.Verbosity.Load() > 1 {
 		shared.Log.Info("new connection", "client", c.client.String())
 	}
 	c.publish()
@@ -110,7 +111,8 @@ func (c *Connection) Receive(ctx actor.Context) {
 		c.awaitRoom()
 		c.run()
 	case *partition.Batch:
-		c.away, c.turn = false, c.turn-m.Effort/turnBytes
+		c.away = false
+		c.turn -= m.Effort / turnBytes
 		c.run()
 	case *partition.Reserve:
 		c.away = false
@@ -200,7 +202,8 @@ func (c *Connection) yield() bool {
 // visit sends a partition a message that comes back.
 func (c *Connection) visit(index int, message any) {
 	c.away = true
-	if c.shared.Partitions.Mailboxes[index].PostUserMessage(message); c.mailbox.Empty() {
+	c.shared.Partitions.Mailboxes[index].PostUserMessage(message)
+	if c.mailbox.Empty() {
 		c.takePlace()
 	}
 }
@@ -230,16 +233,19 @@ func (c *Connection) hangUp(reason string) {
 
 func (c *Connection) close() {
 	c.closed = true
-	if c.leavePlace(); c.watcher != nil {
+	c.leavePlace()
+	if c.watcher != nil {
 		c.watcher.Leave()
 	}
 	c.publish()
 	level := int32(2)
 	switch c.closing {
 	case reasonIdle:
-		c.traffic.IdleKicks, level = c.traffic.IdleKicks+1, 1
+		c.traffic.IdleKicks++
+		level = 1
 	case reasonStalled:
-		c.traffic.BufferKicks, level = c.traffic.BufferKicks+1, 1
+		c.traffic.BufferKicks++
+		level = 1
 	}
 	if c.shared.Verbosity.Load() >= level {
 		c.shared.Log.Info("closing a connection", "client", c.client.String(), "reason", c.closing)

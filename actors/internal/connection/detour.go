@@ -3,8 +3,8 @@ package connection
 import (
 	"slices"
 
-	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/flash"
+	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/partition"
 )
 
@@ -33,11 +33,16 @@ func (c *Connection) detour() bool {
 	} else if w.out.spliced {
 		return c.write()
 	}
-	open, taken, size := w.batch.Slots[w.batch.Answered:], 0, 0
+	open := w.batch.Slots[w.batch.Answered:]
+	taken := 0
+	size := 0
 	for i := range open {
-		d, needs := open[i].Detour, 0
+		d := open[i].Detour
+		needs := 0
 		if d != nil {
-			d.Stage, d.Room, needs = cache.Wanted, nil, d.Raw+d.Unpacked
+			d.Stage = cache.Wanted
+			d.Room = nil
+			needs = d.Raw + d.Unpacked
 		}
 		if taken == i && (i == 0 || size+needs <= maxRound) {
 			taken, size = i+1, size+needs
@@ -70,10 +75,15 @@ func (c *Connection) scout() bool {
 func (c *Connection) startRound(slots []partition.Slot) {
 	t := &c.work.detours
 	room := t.buffer[:cap(t.buffer)]
-	t.scouted, t.round.Owner, t.round.Reads = 0, &c.mailbox, t.round.Reads[:0]
+	t.scouted = 0
+	t.round.Owner = &c.mailbox
+	t.round.Reads = t.round.Reads[:0]
 	for i := range slots {
 		if d := slots[i].Detour; d != nil {
-			if d.Stage, d.Room, room = cache.Roomy, room[:d.Raw+d.Unpacked], room[d.Raw+d.Unpacked:]; d.Place != 0 {
+			d.Stage = cache.Roomy
+			d.Room = room[:d.Raw+d.Unpacked]
+			room = room[d.Raw+d.Unpacked:]
+			if d.Place != 0 {
 				t.round.Reads = append(t.round.Reads, flash.Read{Place: d.Place, Key: slots[i].Request.Key, Room: d.Room[:d.Raw]})
 			}
 		}
@@ -110,7 +120,8 @@ func (o *output) addObtained(s *partition.Slot) {
 		for piece := range slices.Chunk(value, maxTransfer) {
 			o.splice(at, piece)
 		}
-		o.spliced, o.borrowed = true, o.borrowed+len(value)
+		o.spliced = true
+		o.borrowed += len(value)
 	}
 }
 

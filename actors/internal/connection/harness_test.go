@@ -6,10 +6,10 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/budget"
+	"tmcache/actors/internal/network/budget"
+	"tmcache/actors/internal/network/transport"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/rig"
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/tools/rig"
 )
 
 var eventually = rig.Eventually

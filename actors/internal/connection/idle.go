@@ -8,7 +8,9 @@ type idleness struct {
 }
 
 func (c *Connection) checkIdle() {
-	idle, now, moved := &c.idle, c.shared.Clock.Now().Now, c.traffic.moved()
+	idle := &c.idle
+	now := c.shared.Clock.Now().Now
+	moved := c.traffic.moved()
 	unsent := 0
 	if moved != idle.moved || idle.unsent > 0 {
 		unsent = c.transport.Unsent()
@@ -17,7 +19,8 @@ func (c *Connection) checkIdle() {
 	if c.away || c.watcher != nil || unsent != idle.unsent || moved != idle.moved && (c.work != nil || len(c.in.unread()) > 0) {
 		idle.lastRequest = now
 	}
-	if idle.moved, idle.unsent = moved, unsent; now-idle.lastRequest > c.shared.IdleMillis {
+	idle.moved, idle.unsent = moved, unsent
+	if now-idle.lastRequest > c.shared.IdleMillis {
 		c.hangUp(reasonIdle)
 	}
 }

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"sync"
 
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/network/transport"
 )
 
 const (
@@ -79,8 +79,10 @@ func (c *Connection) afterRead(n int, err error) bool {
 	c.traffic.BytesRead += uint64(n)
 	switch {
 	case err == nil:
-		if c.turn -= n / turnBytes; c.work == nil || len(c.work.out.Bytes) == 0 {
-			c.timer, c.timed = c.shared.Latency.Start(), c.traffic.Commands
+		c.turn -= n / turnBytes
+		if c.work == nil || len(c.work.out.Bytes) == 0 {
+			c.timer = c.shared.Latency.Start()
+			c.timed = c.traffic.Commands
 		}
 	case !errors.Is(err, transport.ErrWouldBlock):
 		c.closing = err.Error()
@@ -96,7 +98,8 @@ func (c *Connection) afterRead(n int, err error) bool {
 // makeInputRoom moves the unread bytes to the start of a buffer with room for more.
 func (c *Connection) makeInputRoom() bool {
 	in := &c.in
-	unread, need := in.unread(), c.decoder.Need()
+	unread := in.unread()
+	need := c.decoder.Need()
 	var fresh []byte
 	if c.bulky && cap(in.bytes) < wideSize && need < roomFrom && c.wait.on != forBudget {
 		fresh = c.account.TryTake(wideSize)
@@ -116,7 +119,8 @@ func (c *Connection) makeInputRoom() bool {
 		}
 	default:
 		if in.head > 0 {
-			in.bytes, in.head = append(in.bytes[:0], unread...), 0
+			in.bytes = append(in.bytes[:0], unread...)
+			in.head = 0
 		}
 		return true
 	}

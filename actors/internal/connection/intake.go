@@ -1,8 +1,8 @@
 package connection
 
 import (
+	"tmcache/actors/internal/network/transport"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/transport"
 	"tmcache/wire"
 )
 
@@ -58,17 +58,23 @@ func (c *Connection) askForRoom() bool {
 // takeRoom moves what has come of the value from the input to new room.
 func (c *Connection) takeRoom(m *partition.Reserve) {
 	t := &c.work.intake
-	if t.declined = !m.Granted; t.room != nil || m.Room == nil {
+	t.declined = !m.Granted
+	if t.room != nil || m.Room == nil {
 		return
 	}
-	t.room, t.filled, t.piece, t.offset = m.Room, 0, 0, 0
+	t.room = m.Room
+	t.filled = 0
+	t.piece = 0
+	t.offset = 0
 	at, _ := c.decoder.Value()
 	for rest := c.in.unread()[at:]; len(rest) > 0; {
 		n := copy(t.room.Pieces[t.piece], rest)
 		t.advance(n)
 		rest = rest[n:]
 	}
-	c.in.bytes, c.in.full, c.bulky = c.in.bytes[:c.in.head+at], false, false
+	c.in.bytes = c.in.bytes[:c.in.head+at]
+	c.in.full = false
+	c.bulky = false
 	c.decoder.Divert(t.room.Size())
 }
 
@@ -109,7 +115,8 @@ func (c *Connection) unborrowedSize() int {
 
 // unborrow puts the request together in a buffer, as if there had been no room.
 func (c *Connection) unborrow(buffer []byte) {
-	t, unread := &c.work.intake, c.in.unread()
+	t := &c.work.intake
+	unread := c.in.unread()
 	at, _ := c.decoder.Value()
 	buffer = append(buffer, unread[:at]...)
 	for _, piece := range t.room.Pieces {

@@ -8,13 +8,13 @@ import (
 	"net/netip"
 	"sync/atomic"
 
-	"tmcache/actors/internal/budget"
-	"tmcache/actors/internal/clock"
 	"tmcache/actors/internal/flash"
-	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/memory/pack"
+	"tmcache/actors/internal/network/budget"
+	"tmcache/actors/internal/network/transport"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/probe"
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/tools/clock"
+	"tmcache/actors/internal/tools/probe"
 	"tmcache/wire"
 )
 

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"slices"
 
+	"tmcache/actors/internal/network/transport"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/transport"
 	"tmcache/wire"
 )
 
@@ -42,12 +42,14 @@ func (o *output) splice(at int, value ...[]byte) {
 	if at > o.queued {
 		o.queue = append(o.queue, o.Bytes[o.queued:at])
 	}
-	o.queue, o.queued = append(o.queue, value...), at
+	o.queue = append(o.queue, value...)
+	o.queued = at
 }
 
 // addLent appends the reply to a hit whose value has been lent.
 func (o *output) addLent(s *partition.Slot) {
-	o.loans, o.borrowed = append(o.loans, s.Loan), o.borrowed+int(s.Result.Size)
+	o.loans = append(o.loans, s.Loan)
+	o.borrowed += int(s.Result.Size)
 	if at := o.ReplyAround(&s.Request, &s.Result); at >= 0 {
 		o.splice(at, s.Loan.Pieces...)
 	}
@@ -57,7 +59,8 @@ func (o *output) addLent(s *partition.Slot) {
 // addBuffer appends the reply to a hit whose value is in a buffer from the budget.
 func (o *output) addBuffer(s *partition.Slot, buffer []byte) {
 	value := s.Result.Value
-	if o.buffer = buffer; o.ReplyAround(&s.Request, &s.Result) >= 0 {
+	o.buffer = buffer
+	if o.ReplyAround(&s.Request, &s.Result) >= 0 {
 		o.splice(o.LargeAt, cut(value)...)
 	}
 }
@@ -70,7 +73,8 @@ func (o *output) window() [][]byte {
 		o.splice(len(o.Bytes))
 		o.writing = true
 	}
-	rest, size := o.queue[o.next:], 0
+	rest := o.queue[o.next:]
+	size := 0
 	for n, piece := range rest {
 		if size += len(piece); n == transport.MaxPieces || n > 0 && size > maxTransfer {
 			return rest[:n]
@@ -96,15 +100,23 @@ func (o *output) returnLoans() {
 		loan.Return()
 	}
 	clear(o.loans)
-	o.loans, o.borrowed = o.loans[:0], 0
+	o.loans = o.loans[:0]
+	o.borrowed = 0
 }
 
 func (c *Connection) clearOutput() {
 	o := &c.work.out
-	if o.returnLoans(); o.buffer != nil {
+	o.returnLoans()
+	if o.buffer != nil {
 		c.account.Give(o.buffer)
 	}
-	o.Bytes, o.buffer, o.queue, o.next, o.queued, o.writing, o.counted = o.Bytes[:0], nil, o.queue[:0], 0, 0, false, 0
+	o.Bytes = o.Bytes[:0]
+	o.buffer = nil
+	o.queue = o.queue[:0]
+	o.next = 0
+	o.queued = 0
+	o.writing = false
+	o.counted = 0
 	o.spliced = false
 	c.releaseDetours()
 }
@@ -154,6 +166,9 @@ func (c *Connection) copyOutput() bool {
 	}
 	counted := o.counted
 	c.clearOutput()
-	o.buffer, o.queue, o.writing, o.counted = buffer, append(o.queue, cut(buffer)...), true, counted
+	o.buffer = buffer
+	o.queue = append(o.queue, cut(buffer)...)
+	o.writing = true
+	o.counted = counted
 	return true
 }

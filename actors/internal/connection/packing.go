@@ -3,7 +3,7 @@ package connection
 import (
 	"sync"
 
-	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/partition"
 	"tmcache/wire"
 )

@@ -3,7 +3,7 @@ package connection
 import (
 	"reflect"
 
-	"tmcache/actors/internal/budget"
+	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
 )
 
@@ -54,8 +54,11 @@ func (c *Connection) park(on waitingFor) {
 		held += inputSize
 	} else if len(c.in.unread()) == 0 {
 		c.releaseInput()
-	} else if held += inputSize; on != forBudget {
-		c.narrowInput()
+	} else {
+		held += inputSize
+		if on != forBudget {
+			c.narrowInput()
+		}
 	}
 	if held == 0 {
 		c.unpark()
@@ -64,7 +67,10 @@ func (c *Connection) park(on waitingFor) {
 	if moved := c.traffic.moved(); on == forBudget {
 		c.wait.stalled = 0
 	} else if c.wait.stalled == 0 || moved-c.wait.moved >= progressBytes {
-		if c.wait.stalled, c.wait.moved, c.wait.unsent = c.shared.Clock.Now().Now, moved, 0; on != forWriter {
+		c.wait.stalled = c.shared.Clock.Now().Now
+		c.wait.moved = moved
+		c.wait.unsent = 0
+		if on != forWriter {
 			c.wait.unsent = c.transport.Unsent()
 		}
 	}

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/rig"
 	"tmcache/policies"
 )
 

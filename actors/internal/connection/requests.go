@@ -1,7 +1,7 @@
 package connection
 
 import (
-	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/partition"
 	"tmcache/wire"
 )
@@ -11,14 +11,16 @@ func (c *Connection) decode() bool {
 	if len(c.in.unread()) == 0 || c.work != nil && c.work.intake.receiving() {
 		return false
 	}
-	b, limit := &c.workspace().batch, partition.BatchSlots
+	b := &c.workspace().batch
+	limit := partition.BatchSlots
 	if c.shared.Budget.Tight() {
 		limit = 1 // so that the connection's turn ends with no batch and no replies to keep
 	}
 	for open := true; open && len(b.Slots) < limit; {
 		s := &b.Slots[:len(b.Slots)+1][len(b.Slots)]
 		consumed, found := c.decoder.Next(c.in.unread(), &s.Request)
-		if c.in.head += consumed; !found {
+		c.in.head += consumed
+		if !found {
 			break
 		}
 		b.Slots = b.Slots[:len(b.Slots)+1]
@@ -30,7 +32,10 @@ func (c *Connection) decode() bool {
 	c.turn--
 	b.Begin(&c.mailbox, c.id, c.shared.Clock.Now())
 	t := &c.work.intake
-	b.Room, t.room, t.declined, c.idle.lastRequest = t.room, nil, false, b.Now.Now
+	b.Room = t.room
+	t.room = nil
+	t.declined = false
+	c.idle.lastRequest = b.Now.Now
 	if c.shared.Verbosity.Load() > 1 {
 		c.logRequests(b)
 	}
@@ -41,13 +46,18 @@ func (c *Connection) decode() bool {
 func (c *Connection) admit(s *partition.Slot) bool {
 	r := &s.Request
 	c.traffic.count(r)
-	s.Done, s.Spilled, s.Refused, s.Read = false, false, false, r.IsRead()
+	s.Done = false
+	s.Spilled = false
+	s.Refused = false
+	s.Read = r.IsRead()
 	if r.Op.HasKey() {
 		hash, index := c.shared.Partitions.Route(r.Key)
-		s.Hash, s.Partition = hash, int16(index)
+		s.Hash = hash
+		s.Partition = int16(index)
 		return c.shared.Packer == nil || c.pack(s)
 	}
-	s.Partition, s.Result = partition.None, wire.Result{Status: c.answerLocally(r)}
+	s.Partition = partition.None
+	s.Result = wire.Result{Status: c.answerLocally(r)}
 	switch {
 	case r.Op == wire.Watch:
 		s.Result = c.startWatch(r.Delta)
@@ -89,31 +99,39 @@ func (c *Connection) authenticate(r *wire.Request) wire.Status {
 	return wire.OK
 }
 
-// advance encodes the results that are ready, and sends the batch to whoever has
-// the next request. It reports false if the connection has to wait.
+// advance encodes the results that are ready, and moves the batch on. It reports false if the connection has to wait.
 func (c *Connection) advance() bool {
 	w := c.work
-	b := &w.batch
-	if c.encode(); b.Answered == len(b.Slots) {
-		if b.Slots = b.Slots[:0]; c.shared.Packer != nil {
-			c.releasePacking()
-		}
+	c.encode()
+	switch {
+	case w.batch.Answered == len(w.batch.Slots):
+		c.endBatch()
 		return true
-	}
-	if w.out.due() {
+	case w.out.due():
 		return true
-	} else if c.turn < 0 {
+	case c.turn < 0:
 		return c.yield()
 	}
+	return c.dispatch(&w.batch.Slots[w.batch.Answered])
+}
 
-	s := &b.Slots[b.Answered]
-	if s.Partition == partition.None {
+func (c *Connection) endBatch() {
+	c.work.batch.Slots = c.work.batch.Slots[:0]
+	if c.shared.Packer != nil {
+		c.releasePacking()
+	}
+}
+
+// dispatch sends the batch to whoever has its first open request. It reports false if the connection has to wait.
+func (c *Connection) dispatch(s *partition.Slot) bool {
+	switch d := s.Detour; {
+	case s.Partition == partition.None:
 		c.startCommand(s)
 		return true
-	}
-	if d := s.Detour; d != nil && d.Stage == cache.Wanted && !s.Refused {
+	case d == nil:
+	case d.Stage == cache.Wanted && !s.Refused:
 		return c.detour()
-	} else if d != nil && d.Stage == cache.Copied {
+	case d.Stage == cache.Copied:
 		d.Obtain(d.Room[:d.Raw], true)
 	}
 	if !c.provideFor(s) {
@@ -122,7 +140,7 @@ func (c *Connection) advance() bool {
 	}
 	if c.wait.on != forNothing {
 		c.unpark()
-		b.Now = c.shared.Clock.Now()
+		c.work.batch.Now = c.shared.Clock.Now()
 	}
 	c.send(s.Partition)
 	return true
@@ -159,7 +177,8 @@ func (c *Connection) encode() {
 	if c.work.detours.buffer != nil {
 		c.releaseDetours()
 	}
-	if b.Encoded(); b.Spill != nil {
+	b.Encoded()
+	if b.Spill != nil {
 		c.account.Give(b.Spill)
 		b.Spill = nil
 	}
@@ -173,7 +192,8 @@ func (c *Connection) encode() {
 // It reports false if that has to wait for the budget.
 func (c *Connection) provideFor(s *partition.Slot) bool {
 	b := &c.work.batch
-	if b.Credit = 0; c.direct != nil {
+	b.Credit = 0
+	if c.direct != nil {
 		b.Credit = maxBorrowed - c.work.out.borrowed
 	}
 	if size := int(s.Result.Size); size > partition.ValuesSize && s.Refused {

@@ -7,10 +7,10 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"tmcache/actors/internal/budget"
+	"tmcache/actors/internal/network/budget"
+	"tmcache/actors/internal/network/transport"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/rig"
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/tools/rig"
 )
 
 // slow is a client whose socket takes only what the test allows, and whose input

@@ -44,7 +44,8 @@ func (t *Traffic) counters() [13]*uint64 {
 
 // AddGrowth adds what a connection has counted between two of its reports.
 func (t *Traffic) AddGrowth(before, after *Traffic) {
-	was, is := before.counters(), after.counters()
+	was := before.counters()
+	is := after.counters()
 	for i, total := range t.counters() {
 		*total += *is[i] - *was[i]
 	}

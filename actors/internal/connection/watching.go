@@ -4,8 +4,8 @@ import (
 	"cmp"
 	"io"
 
-	"tmcache/actors/internal/transport"
-	"tmcache/actors/internal/watch"
+	"tmcache/actors/internal/network/transport"
+	"tmcache/actors/internal/network/watch"
 	"tmcache/wire"
 )
 
@@ -30,7 +30,8 @@ func (c *Connection) startWatch(kinds uint64) wire.Result {
 func (c *Connection) relay() bool {
 	o := &c.workspace().out
 	c.in.head = len(c.in.bytes)
-	if c.turn--; c.draining {
+	c.turn--
+	if c.draining {
 		c.closing = reasonStopping
 		return true
 	} else if c.turn < 0 {

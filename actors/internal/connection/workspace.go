@@ -60,10 +60,12 @@ func (c *Connection) releaseWork() {
 
 func (c *Connection) abandonWork() {
 	w := c.work
-	if c.clearOutput(); w.batch.Spill != nil {
+	c.clearOutput()
+	if w.batch.Spill != nil {
 		c.account.Give(w.batch.Spill)
 	}
-	if c.releasePacking(); w.detours.buffer != nil {
+	c.releasePacking()
+	if w.detours.buffer != nil {
 		c.account.Give(w.detours.buffer)
 	}
 	loans := []*partition.Loan{w.intake.room, w.batch.Room}

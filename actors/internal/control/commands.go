@@ -5,9 +5,9 @@ import (
 	"strconv"
 
 	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/memory/region"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/region"
-	"tmcache/actors/internal/snapshot"
 	"tmcache/actors/internal/steward"
 	"tmcache/policies"
 	"tmcache/wire"

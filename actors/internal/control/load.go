@@ -6,10 +6,10 @@ import (
 	"io"
 	"time"
 
-	"tmcache/actors/internal/cache"
-	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/snapshot"
 )
 
 // loadSlack lets a load exceed the limit by a 128th, until clients store. The last
@@ -20,7 +20,8 @@ var errPartitionFailed = errors.New("a partition failed")
 
 // Load fills the partitions from a snapshot, if there is one. No client may be served yet.
 func (c *Control) Load(file *snapshot.File) error {
-	start, l := time.Now(), &loader{Control: c, used: make([]int64, c.Config.Partitions)}
+	start := time.Now()
+	l := &loader{Control: c, used: make([]int64, c.Config.Partitions)}
 	// What the other actors have set aside is still unused, and the cache that was saved may have had it.
 	l.each = (c.Config.Memory - c.Config.AdvisorMemory(c.Config.Memory)) / int64(c.Config.Partitions)
 	switch err := file.Load(l); {
@@ -66,7 +67,8 @@ func (l *loader) Saved(at int64) {
 }
 
 func (l *loader) route(r *snapshot.Record) (routed partition.Routed, index int) {
-	r.Idle, l.items = r.Idle+l.downtime, l.items+bit(r.Kind == snapshot.Item)
+	r.Idle += l.downtime
+	l.items += bit(r.Kind == snapshot.Item)
 	routed.Record = r
 	routed.Hash, index = l.Partitions.Route(r.Key)
 	return routed, index
@@ -130,14 +132,16 @@ func (l *loader) LoadLong(r snapshot.Record, size int, value io.Reader) (err err
 	if err = l.restore(index, nil); err != nil {
 		return err
 	}
-	m, read := partition.Reserve{Hash: routed.Hash, Key: r.Key, Size: size}, 0
+	m := partition.Reserve{Hash: routed.Hash, Key: r.Key, Size: size}
+	read := 0
 	defer func() {
 		if m.Room != nil {
 			m.Room.Return()
 		}
 	}()
 	for m.Room == nil || !m.Room.Whole() {
-		if l.Partitions.Mailboxes[index].Ask(&m); !m.Granted {
+		l.Partitions.Mailboxes[index].Ask(&m)
+		if !m.Granted {
 			return nil
 		}
 		for ; read < len(m.Room.Pieces); read++ {

@@ -15,15 +15,15 @@ import (
 	"log/slog"
 	"sync/atomic"
 
-	"tmcache/actors/internal/budget"
-	"tmcache/actors/internal/clock"
 	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/disk/volume"
 	"tmcache/actors/internal/flash"
 	"tmcache/actors/internal/listener"
-	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/steward"
-	"tmcache/actors/internal/volume"
+	"tmcache/actors/internal/tools/clock"
+	"tmcache/actors/internal/tools/mailbox"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -137,7 +137,8 @@ func (c *Control) Reload(policy string) error {
 	if err := c.Listener.Reload(); err != nil {
 		return err
 	}
-	if choice.Trial = false; policy != "" {
+	choice.Trial = false
+	if policy != "" {
 		c.Steward.Ask(&choice)
 	}
 	return nil

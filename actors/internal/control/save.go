@@ -5,9 +5,9 @@ import (
 	"io"
 	"time"
 
-	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/snapshot"
 )
 
 // drainRounds is the number of equal steps in which partitions are emptied side
@@ -25,12 +25,15 @@ func (c *Control) Save(file *snapshot.File) error {
 }
 
 func (c *Control) writeSnapshot(out io.Writer) error {
-	now, version := c.Clock.Now(), uint32(snapshot.PlainVersion)
-	state, counts := snapshot.Record{Kind: snapshot.State}, make([]int, c.Config.Partitions)
+	now := c.Clock.Now()
+	version := uint32(snapshot.PlainVersion)
+	state := snapshot.Record{Kind: snapshot.State}
+	counts := make([]int, c.Config.Partitions)
 	m := partition.Drain{Block: new(snapshot.Block)}
 	c.measure(func(index int, m *partition.Measure) {
 		state.CAS, state.Deadline = max(state.CAS, m.LastCAS), max(state.Deadline, now.Unix(m.FlushAt))
-		if counts[index] = int(m.Usage.Items); m.Usage.Packing.Items > 0 {
+		counts[index] = int(m.Usage.Items)
+		if m.Usage.Packing.Items > 0 {
 			version = snapshot.Version
 		}
 	})
@@ -41,7 +44,8 @@ func (c *Control) writeSnapshot(out io.Writer) error {
 	w, err := snapshot.NewWriter(out, version, now.Unix(now.Now))
 	for left := drainRounds - 1; left >= -1; left-- {
 		for index := 0; index < len(counts) && err == nil; index++ {
-			m.Keep, m.Holds = counts[index]*left/drainRounds, left < 0
+			m.Keep = counts[index] * left / drainRounds
+			m.Holds = left < 0
 			err = c.drain(index, &m, w)
 		}
 	}
@@ -57,7 +61,8 @@ func (c *Control) writeSnapshot(out io.Writer) error {
 
 // addReferences adds what items refer to: the dictionaries, whose numbers it returns, and the state of the flash files.
 func (c *Control) addReferences(block *snapshot.Block) map[*pack.Dictionary]uint8 {
-	numbers, all := map[*pack.Dictionary]uint8{}, c.dictionaries()
+	numbers := map[*pack.Dictionary]uint8{}
+	all := c.dictionaries()
 	for i, d := range all[:min(len(all), pack.MaxID)] {
 		numbers[d] = uint8(i + 1)
 		copy(block.Add(snapshot.Record{Kind: snapshot.Dictionary, Flags: uint32(i + 1)}, len(d.Content())), d.Content())

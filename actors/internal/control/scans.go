@@ -5,10 +5,10 @@ import (
 	"strings"
 
 	"tmcache/actors/internal/connection"
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/pace"
+	"tmcache/actors/internal/memory/store"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/pace"
 	"tmcache/wire"
 )
 
@@ -80,7 +80,8 @@ func (c *Control) dump(r *wire.Request) *connection.Answer {
 // listing streams the items, a part each time the client has taken the one
 // before, up to the first row that is not wanted.
 func (c *Control) listing(op wire.Op, wanted func(rowBytes int) bool) *connection.Answer {
-	walk, going := scan{partitions: c.Partitions}, true
+	walk := scan{partitions: c.Partitions}
+	going := true
 	var rows []byte
 	var part func() *connection.Answer
 	part = func() *connection.Answer {

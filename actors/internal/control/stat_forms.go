@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"slices"
 
-	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/disk/volume"
+	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/volume"
 )
 
 // dictionaries returns those that any partition holds.
@@ -27,7 +27,8 @@ func (c *Control) packingStats(f *figures, u *partition.Usage) {
 	if !c.Config.Compress && p.Items == 0 {
 		return
 	}
-	dictionaries, bytes := c.dictionaries(), int64(0)
+	dictionaries := c.dictionaries()
+	bytes := int64(0)
 	for _, d := range dictionaries {
 		bytes += d.Bytes()
 	}

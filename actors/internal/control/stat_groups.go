@@ -9,8 +9,8 @@ import (
 	"strconv"
 	"strings"
 
-	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/listener"
+	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/partition"
 	"tmcache/wire"
 )
@@ -60,7 +60,9 @@ func (c *Control) settingsStats(f *figures) {
 
 func (c *Control) itemStats(f *figures) {
 	if u := c.usage(); u.Items > 0 {
-		n, age, evictedIdle := &u.Counters, uint32(0), uint32(0)
+		n := &u.Counters
+		age := uint32(0)
+		evictedIdle := uint32(0)
 		c.survey(ageSamples, func(s cache.Sampled) { age = max(age, s.Idle) }, func() {})
 		c.measure(func(_ int, m *partition.Measure) { evictedIdle = max(evictedIdle, m.EvictedIdle) })
 		f.add("items:"+classPrefix, "number", u.Items, "age", age, "mem_requested", u.ItemBytes, "evicted", n.Evictions,

@@ -8,13 +8,13 @@ import (
 	"slices"
 	"strings"
 
-	"tmcache/actors/internal/cache"
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/insight"
-	"tmcache/actors/internal/pace"
+	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/memory/store"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/probe"
-	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/tools/pace"
+	"tmcache/actors/internal/tools/probe"
 )
 
 const (
@@ -78,10 +78,12 @@ func (c *Control) survey(samples int, visit func(cache.Sampled), between func())
 }
 
 func (c *Control) prefixStats(f *figures) {
-	m, census := c.recent(), insight.Census{Prefixer: insight.PrefixerOf(c.Config)}
+	m := c.recent()
+	census := insight.Census{Prefixer: insight.PrefixerOf(c.Config)}
 	c.survey(prefixSamples, func(s cache.Sampled) { census.Add(s.Key, s.Weight, s.Items) }, census.Trim)
 	f.status(m.Samples, m.Seconds)
-	largest, rest := census.Largest(), census.Total
+	largest := census.Largest()
+	rest := census.Total
 	// A prefix whose gets all miss has no memory, and is worth seeing all the more.
 	for _, name := range slices.SortedFunc(maps.Keys(m.Prefixes), func(a, b string) int { return cmp.Compare(m.Prefixes[b].Gets, m.Prefixes[a].Gets) }) {
 		if len(largest) < listed && !slices.ContainsFunc(largest, func(h *insight.Holding) bool { return h.Prefix == name }) {
@@ -89,7 +91,8 @@ func (c *Control) prefixStats(f *figures) {
 		}
 	}
 	for i, h := range largest[:min(len(largest), listed)] {
-		rank, t := fmt.Sprint(i+1, ":"), m.Prefixes[h.Prefix]
+		rank := fmt.Sprint(i+1, ":")
+		t := m.Prefixes[h.Prefix]
 		rest.Items, rest.Bytes = rest.Items-h.Items, rest.Bytes-h.Bytes
 		f.add(rank, "prefix", cmp.Or(printable(h.Prefix), "(none)"), "items", int64(h.Items+0.5), "bytes", int64(h.Bytes+0.5),
 			"share", share(h.Bytes, census.Total.Bytes), "hit_ratio", share(float64(t.Hits), float64(t.Gets)),
@@ -99,7 +102,8 @@ func (c *Control) prefixStats(f *figures) {
 }
 
 func (c *Control) missStats(f *figures) {
-	m, total := c.recent(), 0.0
+	m := c.recent()
+	total := 0.0
 	f.status(float64(m.SampledMisses), m.Seconds)
 	for _, n := range m.Misses {
 		total += n
@@ -125,7 +129,8 @@ func (f *figures) distribution(d *insight.Distribution, seconds float64, unit st
 
 // detail answers stats detail.
 func (c *Control) detail(argument string) *connection.Answer {
-	switch argument = strings.TrimSpace(argument); {
+	argument = strings.TrimSpace(argument)
+	switch {
 	case c.Config.DisableDumping:
 		return refuse("CLIENT_ERROR stats detail not allowed")
 	case argument == "on" || argument == "off":
@@ -134,7 +139,8 @@ func (c *Control) detail(argument string) *connection.Answer {
 	case argument != "dump":
 		return refuse("CLIENT_ERROR usage: stats detail on|off|dump")
 	}
-	m, answer := partition.Detail{Prefixes: map[string]probe.Counts{}}, succeed("END")
+	m := partition.Detail{Prefixes: map[string]probe.Counts{}}
+	answer := succeed("END")
 	c.Partitions.Ask(&m)
 	for _, prefix := range slices.Sorted(maps.Keys(m.Prefixes)) {
 		n := m.Prefixes[prefix]

@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"tmcache/actors/internal/cache"
+	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/partition"
 )
 

@@ -99,7 +99,8 @@ func (c *Control) generalStats(f *figures) {
 		"listen_disabled_num", clients.Pauses)
 	u := c.usage()
 	n := &u.Counters
-	if c.packingStats(&extra, &u); c.Volume != nil {
+	c.packingStats(&extra, &u)
+	if c.Volume != nil {
 		v := c.Volume.Figures()
 		u.Items -= min(u.Items, uint64(v.Stale))
 		c.flashStats(&extra, &u, &v)

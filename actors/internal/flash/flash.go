@@ -8,8 +8,8 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/volume"
+	"tmcache/actors/internal/disk/volume"
+	"tmcache/actors/internal/tools/mailbox"
 )
 
 const (
@@ -79,7 +79,8 @@ func (f *Flash) Start(round *Round) (ended bool) {
 // readNear does the first reads from the page cache, and returns the others.
 func (f *Flash) readNear(reads []Read) []Read {
 	for left := nearBytes; len(reads) > 0 && len(reads[0].Room) <= left && f.streak.Load() >= trustAfter; reads = reads[1:] {
-		m, start := &reads[0], time.Now()
+		m := &reads[0]
+		start := time.Now()
 		value, err := f.volume.Read(m.Place, m.Key, m.Room, false)
 		missed := errors.Is(err, volume.ErrNotCached)
 		if missed || time.Since(start) > stalled {
@@ -88,7 +89,9 @@ func (f *Flash) readNear(reads []Read) []Read {
 		if missed {
 			break
 		}
-		m.Value, m.OK, left = value, err == nil, left-len(m.Room)
+		m.Value = value
+		m.OK = err == nil
+		left -= len(m.Room)
 	}
 	return reads
 }
@@ -121,7 +124,9 @@ func (r *reader) Receive(ctx actor.Context) {
 	if m, ok := ctx.Message().(*Read); ok {
 		start := time.Now()
 		value, err := r.flash.volume.Read(m.Place, m.Key, m.Room, true)
-		if m.Value, m.OK = value, err == nil; time.Since(start) > quick+time.Duration(len(m.Room)/copyRate) {
+		m.Value = value
+		m.OK = err == nil
+		if time.Since(start) > quick+time.Duration(len(m.Room)/copyRate) {
 			r.flash.streak.Store(0)
 		} else if r.flash.streak.Load() < trustAfter {
 			r.flash.streak.Add(1)

@@ -9,8 +9,8 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/rig"
-	"tmcache/actors/internal/volume"
+	"tmcache/actors/internal/disk/volume"
+	"tmcache/actors/internal/tools/rig"
 )
 
 // bench is the actors, and a round of reads of records that they have written.

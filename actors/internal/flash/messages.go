@@ -6,8 +6,8 @@ package flash
 import (
 	"sync/atomic"
 
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/volume"
+	"tmcache/actors/internal/disk/volume"
+	"tmcache/actors/internal/tools/mailbox"
 )
 
 // To the writer, from a partition by way of the volume:

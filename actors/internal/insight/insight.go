@@ -6,9 +6,9 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/clock"
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/probe"
+	"tmcache/actors/internal/tools/clock"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/probe"
 	"tmcache/config"
 )
 
@@ -78,7 +78,8 @@ func (s *insight) takeLatency(at int) {
 }
 
 func (s *insight) digest(r *probe.Report, at int) {
-	p, weight := &s.recent[at], float32(r.Weight)
+	p := &s.recent[at]
+	weight := float32(r.Weight)
 	for _, seen := range r.Sightings {
 		e := Events{Samples: 1, Bytes: weight * float32(seen.Size)}
 		switch seen.Event {
@@ -91,7 +92,8 @@ func (s *insight) digest(r *probe.Report, at int) {
 		case probe.Eviction:
 			e.Evictions = weight
 		}
-		if s.prefixes.add(s.prefixer.Of(seen.Key), at, &e); seen.Event != probe.Eviction {
+		s.prefixes.add(s.prefixer.Of(seen.Key), at, &e)
+		if seen.Event != probe.Eviction {
 			s.keys.add(seen.Key, at, &e)
 		}
 	}
@@ -110,7 +112,9 @@ func (s *insight) describe(m *Describe) {
 	events := 0.0
 	for i := range s.recent {
 		p := &s.recent[i]
-		m.Samples, events, m.SampledMisses = m.Samples+p.samples, events+p.events, m.SampledMisses+p.sampledMisses
+		m.Samples += p.samples
+		events += p.events
+		m.SampledMisses += p.sampledMisses
 		for cause, n := range p.misses {
 			m.Misses[cause] += n
 		}

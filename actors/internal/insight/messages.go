@@ -4,8 +4,8 @@
 package insight
 
 import (
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/probe"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/probe"
 )
 
 // From a partition:

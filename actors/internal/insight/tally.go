@@ -28,8 +28,12 @@ func newTally(names int) tally {
 }
 
 func (e *Events) add(other *Events) {
-	e.Samples, e.Gets, e.Hits = e.Samples+other.Samples, e.Gets+other.Gets, e.Hits+other.Hits
-	e.Writes, e.Bytes, e.Evictions = e.Writes+other.Writes, e.Bytes+other.Bytes, e.Evictions+other.Evictions
+	e.Samples += other.Samples
+	e.Gets += other.Gets
+	e.Hits += other.Hits
+	e.Writes += other.Writes
+	e.Bytes += other.Bytes
+	e.Evictions += other.Evictions
 }
 
 func (e *Events) count() float32 { return e.Gets + e.Writes + e.Evictions }

@@ -6,10 +6,10 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/rig"
 )
 
 func start(t *testing.T) (*pack.Packer, *partition.Pool) {

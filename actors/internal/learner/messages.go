@@ -1,5 +1,5 @@
 // Package learner is the actor that makes dictionaries from samples of the values
-// that are stored, and decides which kind of value is packed with which. It runs only
+// that are stored, and decides which shape of value is packed with which. It runs only
 // with compression on. This file lists the messages that it accepts.
 //
 // It publishes its plan through the pack.Packer, and tells the partitions SetDictionaries.

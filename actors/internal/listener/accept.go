@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"tmcache/actors/internal/connection"
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/network/transport"
 	"tmcache/wire"
 )
 
@@ -53,9 +53,11 @@ func (g *gate) Admit(caller transport.Caller) {
 		secure = g.listener.credentials.tls.Load()
 	}
 	m := &g.message
-	m.client, m.admitted = connection.Client{Network: g.network, Address: caller.Address, Listener: g.name}, nil
+	m.client = connection.Client{Network: g.network, Address: caller.Address, Listener: g.name}
+	m.admitted = nil
 	m.transport = func() transport.Transport { return caller.Transport(secure) }
-	if g.listener.mailbox.Ask(m); m.admitted != nil {
+	g.listener.mailbox.Ask(m)
+	if m.admitted != nil {
 		return
 	}
 	if conn, err := caller.Conn(); err == nil {
@@ -88,7 +90,8 @@ func (g *gate) turnAway(conn net.Conn, secure *tls.Config) {
 // is served at a time, so a client's requests keep their order.
 func (l *Listener) receive(conn *net.UDPConn) {
 	packet, replies := make([]byte, 64<<10), make([]byte, 0, wire.MaxDatagramReply)
-	name, done := Label(conn.LocalAddr()), make(chan struct{}, 1)
+	name := Label(conn.LocalAddr())
+	done := make(chan struct{}, 1)
 	for {
 		n, from, err := conn.ReadFromUDPAddrPort(packet)
 		if errors.Is(err, os.ErrDeadlineExceeded) {
@@ -105,7 +108,8 @@ func (l *Listener) receive(conn *net.UDPConn) {
 				continue
 			}
 			<-done
-			if answer = exchange.Reply; exchange.Overflowed {
+			answer = exchange.Reply
+			if exchange.Overflowed {
 				answer = []byte(wire.DatagramReplyTooLarge)
 			}
 		}

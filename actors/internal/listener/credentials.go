@@ -56,7 +56,8 @@ func (c *credentials) load(settings *config.Config) (err error) {
 
 // Accepts reports whether there is such an account.
 func (c *credentials) Accepts(user, password []byte) bool {
-	given, match := newAccount(user, password), 0
+	given := newAccount(user, password)
+	match := 0
 	for _, known := range *c.accounts.Load() {
 		match |= subtle.ConstantTimeCompare(given[:], known[:])
 	}

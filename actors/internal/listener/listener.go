@@ -10,8 +10,8 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"tmcache/actors/internal/connection"
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/network/transport"
+	"tmcache/actors/internal/tools/mailbox"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -49,12 +49,16 @@ var protocols = map[string]wire.Protocol{"auto": wire.Detect, "ascii": wire.Text
 // Spawn starts the actor. It completes shared with the settings and with itself.
 func (l *Listener) Spawn(parent actor.SpawnerContext, shared *connection.Shared) *actor.PID {
 	c := l.config
-	shared.Parent, shared.Throttle = l.mailbox, connection.NewThrottle(c.Threads)
-	shared.Protocol, shared.MaxValue, shared.IdleMillis = protocols[c.Protocol], int(c.MaxItemSize), c.IdleTimeout.Milliseconds()
+	shared.Parent = l.mailbox
+	shared.Throttle = connection.NewThrottle(c.Threads)
+	shared.Protocol = protocols[c.Protocol]
+	shared.MaxValue = int(c.MaxItemSize)
+	shared.IdleMillis = c.IdleTimeout.Milliseconds()
 	shared.MayWatch = func(kinds uint64) bool {
 		return !c.DisableWatch && (!c.DisableDumping || kinds&^wire.WatchConnections == 0)
 	}
-	if l.shared = shared; c.AuthFile != "" {
+	l.shared = shared
+	if c.AuthFile != "" {
 		shared.Accounts = &l.credentials
 	}
 	r := &roster{shared: shared, maxClients: c.MaxConnections, memberOf: map[*connection.Connection]*member{}}

@@ -7,9 +7,9 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/budget"
 	"tmcache/actors/internal/connection"
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/network/budget"
+	"tmcache/actors/internal/tools/rig"
 )
 
 // stuck is a client whose connection does not get past its first read until it is released.

@@ -6,8 +6,8 @@ package listener
 
 import (
 	"tmcache/actors/internal/connection"
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/network/transport"
+	"tmcache/actors/internal/tools/mailbox"
 )
 
 // From a connection:

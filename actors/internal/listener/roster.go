@@ -7,7 +7,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"tmcache/actors/internal/connection"
-	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/tools/mailbox"
 )
 
 // maxSpare bounds the closed connections that are kept for later clients.
@@ -58,7 +58,8 @@ func (r *roster) Receive(ctx actor.Context) {
 	case *muster:
 		r.muster(m)
 	case *count:
-		if m.figures = r.figures; m.reset {
+		m.figures = r.figures
+		if m.reset {
 			r.figures = Figures{Clients: r.figures.Clients}
 		}
 		m.figures.Connections = len(r.members)
@@ -80,12 +81,14 @@ func (r *roster) admit(ctx actor.Context, m *admit) {
 	r.lastID++
 	joined := &member{id: r.lastID, at: len(r.members), census: r.census, last: &noReport}
 	if n := len(r.spare); n > 0 {
-		joined.child, r.spare = r.spare[n-1], r.spare[:n-1]
+		joined.child = r.spare[n-1]
+		r.spare = r.spare[:n-1]
 	} else {
 		joined.connection, joined.pid = connection.Spawn(ctx, r.shared)
 	}
 	joined.open = connection.Open{Transport: m.transport(), Client: m.client, ID: joined.id}
-	r.members, r.memberOf[joined.connection] = append(r.members, joined), joined
+	r.members = append(r.members, joined)
+	r.memberOf[joined.connection] = joined
 	m.admitted = joined.connection
 	m.admitted.Tell(&joined.open)
 }
@@ -95,11 +98,14 @@ var noReport connection.Report
 func (r *roster) record(ctx actor.Context, report *connection.Report) {
 	m := r.memberOf[report.From]
 	r.figures.Traffic.AddGrowth(&m.last.Traffic, &report.Traffic)
-	if m.last = report; report.Closed {
+	m.last = report
+	if report.Closed {
 		last := r.members[len(r.members)-1]
-		r.members[m.at], last.at = last, m.at
+		r.members[m.at] = last
+		last.at = m.at
 		r.members = slices.Delete(r.members, len(r.members)-1, len(r.members))
-		if delete(r.memberOf, report.From); isClient(m.open.Client) {
+		delete(r.memberOf, report.From)
+		if isClient(m.open.Client) {
 			r.figures.Clients--
 		}
 		if len(r.spare) < maxSpare && !report.Panicked {
@@ -109,14 +115,19 @@ func (r *roster) record(ctx actor.Context, report *connection.Report) {
 		}
 	}
 	if m.census != r.census {
-		m.census, m.counted, r.awaited = r.census, report, r.awaited-1
+		m.census = r.census
+		m.counted = report
+		r.awaited--
 	}
 	r.signal()
 }
 
 func (r *roster) muster(m *muster) {
-	if m.members = slices.Clone(r.members); m.counted != nil {
-		r.census, r.awaited, r.counted = r.census+1, len(r.members), m.counted
+	m.members = slices.Clone(r.members)
+	if m.counted != nil {
+		r.census++
+		r.awaited = len(r.members)
+		r.counted = m.counted
 	}
 	if m.drained != nil {
 		r.drained = m.drained

@@ -12,7 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"tmcache/actors/internal/transport"
+	"tmcache/actors/internal/network/transport"
 	"tmcache/config"
 )
 
@@ -45,7 +45,8 @@ func (s *sockets) bind(c *config.Config) error {
 		}
 		bound := false
 		for _, ip := range ips {
-			if e.Host = ip.Unmap().String(); !seen[e] {
+			e.Host = ip.Unmap().String()
+			if !seen[e] {
 				err = s.bindOne(netip.AddrPortFrom(ip.Unmap(), uint16(e.Port)), e)
 				// A name may stand for an address family that this machine has turned off.
 				if errors.Is(err, unix.EAFNOSUPPORT) || errors.Is(err, unix.EADDRNOTAVAIL) {
@@ -54,7 +55,8 @@ func (s *sockets) bind(c *config.Config) error {
 					return err
 				}
 			}
-			seen[e], bound = true, true
+			seen[e] = true
+			bound = true
 		}
 		if !bound {
 			return err

@@ -3,9 +3,10 @@ package partition
 import (
 	"sync"
 
-	"tmcache/actors/internal/cache"
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/memory/store"
+	"tmcache/actors/internal/tools/clock"
+	"tmcache/actors/internal/tools/mailbox"
 	"tmcache/wire"
 )
 
@@ -39,7 +40,7 @@ type Slot struct {
 type Batch struct {
 	Owner  *mailbox.Mailbox
 	Client uint64 // the connection's number
-	Now    cache.Time
+	Now    clock.Time
 	Slots  []Slot
 	// Answered is how many slots have been encoded. The next is the first open one.
 	Answered int
@@ -64,14 +65,20 @@ type Batch struct {
 }
 
 // Begin readies a batch whose slots have just been filled.
-func (b *Batch) Begin(owner *mailbox.Mailbox, client uint64, now cache.Time) {
-	b.Owner, b.Client, b.Now, b.Answered, b.visited = owner, client, now, 0, 0
+func (b *Batch) Begin(owner *mailbox.Mailbox, client uint64, now clock.Time) {
+	b.Owner = owner
+	b.Client = client
+	b.Now = now
+	b.Answered = 0
+	b.visited = 0
 }
 
 // Encoded frees the room of the values of the slots that have been answered.
 func (b *Batch) Encoded() {
-	if b.due = b.due[:0]; b.lastAhead < b.Answered {
-		b.ahead, b.lastAhead = b.ahead[:0], 0
+	b.due = b.due[:0]
+	if b.lastAhead < b.Answered {
+		b.ahead = b.ahead[:0]
+		b.lastAhead = 0
 	}
 }
 
@@ -106,7 +113,9 @@ func (v *values) release() {
 // come. A write waits for everything before it, and everything after it waits for
 // the write; only the reads between two writes may pass each other.
 func (b *Batch) run(p *partition) {
-	passed, going, start := false, true, p.cache.Effort()
+	passed := false
+	going := true
+	start := p.cache.Effort()
 	for i := b.Answered; i < len(b.Slots) && going; i++ {
 		switch s := &b.Slots[i]; {
 		case s.Done:
@@ -128,7 +137,8 @@ func (b *Batch) run(p *partition) {
 
 // execute reports whether the visit may go on.
 func (b *Batch) execute(p *partition, i int, passed bool) bool {
-	s, buffer := &b.Slots[i], &b.due
+	s := &b.Slots[i]
+	buffer := &b.due
 	if passed {
 		buffer = &b.ahead
 	}
@@ -144,13 +154,15 @@ func (b *Batch) execute(p *partition, i int, passed bool) bool {
 		t.In = &b.Room.Loan
 	}
 	s.Done = p.cache.Execute(&s.Request, s.Hash, &s.Result, &t)
-	if s.Refused = !s.Done && !passed && s.Result.Size > 0; t.Lent {
+	s.Refused = !s.Done && !passed && s.Result.Size > 0
+	if t.Lent {
 		s.Loan = p.loans.give(b.Owner, b.Now.Now)
 		b.Credit -= int(s.Result.Size)
 		return b.Credit > 0
 	}
 	if n := len(s.Result.Value); n > 0 && !s.Spilled && (s.Detour == nil || s.Detour.Stage != cache.Served) {
-		if *buffer = (*buffer)[:len(*buffer)+n]; passed {
+		*buffer = (*buffer)[:len(*buffer)+n]
+		if passed {
 			b.lastAhead = max(b.lastAhead, i)
 		}
 	}
@@ -167,7 +179,8 @@ func (b *Batch) prefetch(c *cache.Cache, partition int16) {
 	open := b.Slots[b.Answered:]
 	for i := range open {
 		if s := &open[i]; s.Partition == partition {
-			if c.PrefetchIndex(s.Hash); !s.Read {
+			c.PrefetchIndex(s.Hash)
+			if !s.Read {
 				c.PrefetchHistory(s.Hash)
 			}
 		}
@@ -184,7 +197,8 @@ func (b *Batch) prefetch(c *cache.Cache, partition int16) {
 func (b *Batch) Finish(bool) {
 	for i := b.Answered; i < len(b.Slots); i++ {
 		if s := &b.Slots[i]; !s.Done && s.Partition == b.At {
-			s.Result, s.Done = wire.Result{Status: wire.Failed}, true
+			s.Result = wire.Result{Status: wire.Failed}
+			s.Done = true
 		}
 	}
 	b.Owner.PostUserMessage(b)

@@ -3,11 +3,12 @@ package partition
 import (
 	"maps"
 
-	"tmcache/actors/internal/pack"
+	"tmcache/actors/internal/memory/pack"
 )
 
 func (p *partition) setDictionaries(m SetDictionaries) {
-	if p.holding.Version = m.Version; m.Resets == p.holding.Resets {
+	p.holding.Version = m.Version
+	if m.Resets == p.holding.Resets {
 		p.cache.SetDictionaries(m.Active, m.Dissolve)
 	}
 	p.reportHolding(true)
@@ -28,7 +29,9 @@ func (p *partition) reportHolding(anyway bool) {
 	p.cache.Dictionaries(func(d *pack.Dictionary, n int) { items[d] = n })
 	same := maps.EqualFunc(items, p.holding.Items, func(int, int) bool { return true })
 	if h := &p.holding; anyway || !same || p.limit != h.Limit {
-		h.Partition, h.Items, h.Limit = p.index, items, p.limit
+		h.Partition = p.index
+		h.Items = items
+		h.Limit = p.limit
 		p.learner.PostUserMessage(new(*h))
 	}
 }

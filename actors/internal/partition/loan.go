@@ -1,8 +1,8 @@
 package partition
 
 import (
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/memory/store"
+	"tmcache/actors/internal/tools/mailbox"
 )
 
 const (
@@ -39,17 +39,23 @@ func (l *loans) next(p *partition) *Loan {
 
 func (l *loans) give(borrower *mailbox.Mailbox, now int64) *Loan {
 	loan := l.spare[len(l.spare)-1]
-	loan.borrower, loan.since, loan.at = borrower, now, len(l.out)
-	l.spare, l.out = l.spare[:len(l.spare)-1], append(l.out, loan)
+	loan.borrower = borrower
+	loan.since = now
+	loan.at = len(l.out)
+	l.spare = l.spare[:len(l.spare)-1]
+	l.out = append(l.out, loan)
 	return loan
 }
 
 func (l *loans) settle(loan *Loan) {
 	last := l.out[len(l.out)-1]
-	l.out[loan.at], last.at = last, loan.at
+	l.out[loan.at] = last
+	last.at = loan.at
 	l.out = l.out[:len(l.out)-1]
-	if loan.Settle(); len(l.spare) < spareLoans {
-		loan.borrower, l.spare = nil, append(l.spare, loan)
+	loan.Settle()
+	if len(l.spare) < spareLoans {
+		loan.borrower = nil
+		l.spare = append(l.spare, loan)
 	}
 }
 
@@ -62,12 +68,14 @@ func (l *loans) recall(now int64) {
 }
 
 func (p *partition) reserve(m *Reserve) {
-	mode, now := store.Overwrite, p.clock.Now().Now
+	mode := store.Overwrite
+	now := p.clock.Now().Now
 	if m.Owner == nil {
 		mode = store.Adopt
 	}
 	if m.Room != nil {
-		m.Granted, m.Room.since = p.cache.Extend(&m.Room.Loan), now
+		m.Granted = p.cache.Extend(&m.Room.Loan)
+		m.Room.since = now
 	} else if m.Granted = p.cache.Reserve(m.Hash, m.Key, m.Size, mode, &p.loans.next(p).Loan); m.Granted {
 		m.Room = p.loans.give(m.Owner, now)
 	}
@@ -75,7 +83,8 @@ func (p *partition) reserve(m *Reserve) {
 
 // Finish sends the message back.
 func (m *Reserve) Finish(ok bool) {
-	if m.Granted = m.Granted && ok; m.Owner != nil {
+	m.Granted = m.Granted && ok
+	if m.Owner != nil {
 		m.Owner.PostUserMessage(m)
 	} else {
 		m.Call.Finish(ok)

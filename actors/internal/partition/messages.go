@@ -6,12 +6,12 @@
 package partition
 
 import (
-	"tmcache/actors/internal/cache"
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/pack"
-	"tmcache/actors/internal/probe"
-	"tmcache/actors/internal/snapshot"
-	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/memory/pack"
+	"tmcache/actors/internal/memory/store"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/probe"
 	"tmcache/policies/advisor"
 	"tmcache/wire"
 )

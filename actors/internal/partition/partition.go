@@ -7,13 +7,13 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/cache"
-	"tmcache/actors/internal/clock"
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/pace"
-	"tmcache/actors/internal/pack"
-	"tmcache/actors/internal/probe"
-	"tmcache/actors/internal/store"
+	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/memory/pack"
+	"tmcache/actors/internal/memory/store"
+	"tmcache/actors/internal/tools/clock"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/pace"
+	"tmcache/actors/internal/tools/probe"
 )
 
 // A partition lets a sixteenth of its limit, and at most maxHeapSlack, count as
@@ -52,7 +52,8 @@ func (p *partition) open() (err error) {
 		p.sampler.flush()
 		p.emptied()
 	}
-	if p.sampler.attach(); p.limit != p.options.Limit {
+	p.sampler.attach()
+	if p.limit != p.options.Limit {
 		p.cache.SetLimit(p.limit)
 	}
 	return nil
@@ -76,7 +77,8 @@ func (p *partition) Receive(ctx actor.Context) {
 		p.schedule(p.cache.Busy())
 		m.Owner.PostUserMessage(m)
 	case *Loan:
-		if p.loans.settle(m); p.cache != nil {
+		p.loans.settle(m)
+		if p.cache != nil {
 			p.schedule(p.cache.Busy())
 		}
 	case *actor.Started, *actor.Stopping:
@@ -140,7 +142,8 @@ func (p *partition) handle(message any) {
 	case *Measure:
 		p.measure(m)
 	case *Flush:
-		if c.ContinueCAS(m.AfterCAS); m.Rewind {
+		c.ContinueCAS(m.AfterCAS)
+		if m.Rewind {
 			c.LastCAS = uint64(p.index)
 		}
 		c.Flush(m.At)
@@ -208,7 +211,12 @@ func (p *partition) measure(m *Measure) {
 	if resizing {
 		m.Usage.Resizing = 1
 	}
-	if m.Limit, m.MaxLimit, m.LastCAS, m.FlushAt, m.EvictedIdle = c.Limit(), c.MaxLimit(), c.LastCAS, c.FlushAt, c.EvictedIdle; m.Reset {
+	m.Limit = c.Limit()
+	m.MaxLimit = c.MaxLimit()
+	m.LastCAS = c.LastCAS
+	m.FlushAt = c.FlushAt
+	m.EvictedIdle = c.EvictedIdle
+	if m.Reset {
 		clear(p.detail.Prefixes)
 		c.ResetKindGets()
 		c.EvictedIdle = 0

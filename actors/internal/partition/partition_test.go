@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/mailbox"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/rig"
 	"tmcache/wire"
 )
 

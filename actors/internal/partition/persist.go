@@ -1,9 +1,10 @@
 package partition
 
-import "tmcache/actors/internal/store"
+import "tmcache/actors/internal/memory/store"
 
 func (p *partition) drain(m *Drain) {
-	if m.Value = nil; m.Holds {
+	m.Value = nil
+	if m.Holds {
 		m.Done = p.cache.DrainHolds(m.Block)
 		return
 	}

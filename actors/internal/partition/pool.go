@@ -7,14 +7,14 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/cache"
-	"tmcache/actors/internal/clock"
-	"tmcache/actors/internal/mailbox"
-	"tmcache/actors/internal/probe"
-	"tmcache/actors/internal/region"
-	"tmcache/actors/internal/store"
-	"tmcache/actors/internal/volume"
-	"tmcache/actors/internal/watch"
+	"tmcache/actors/internal/disk/volume"
+	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/memory/region"
+	"tmcache/actors/internal/memory/store"
+	"tmcache/actors/internal/network/watch"
+	"tmcache/actors/internal/tools/clock"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/probe"
 	"tmcache/config"
 	"tmcache/policies/layout"
 )
@@ -56,9 +56,13 @@ func Open(c *config.Config, policy string, now clock.Clock, peers Peers, log *sl
 			Probe: probe.New(c.Memory, c.Partitions), Watchers: &pool.Watchers,
 		}
 		if peers.Flash != nil {
-			p.options.Flash, p.options.SpillFrom = peers.Flash.Share(), int(c.FlashItemSize)
+			p.options.Flash = peers.Flash.Share()
+			p.options.SpillFrom = int(c.FlashItemSize)
 		}
-		p.limit, p.warned, p.learner, p.insight = limit, &pool.warned, peers.Learner, peers.Insight
+		p.limit = limit
+		p.warned = &pool.warned
+		p.learner = peers.Learner
+		p.insight = peers.Insight
 		p.detail = probe.Detail{Delimiter: c.PrefixDelimiter[0], Prefixes: map[string]*probe.Counts{}}
 		p.setDetail(c.StatsDetail)
 		p.sampler.start(p, c, peers.Steward)
@@ -68,7 +72,8 @@ func Open(c *config.Config, policy string, now clock.Clock, peers Peers, log *sl
 			}
 			return nil, err
 		}
-		pool.Mailboxes, pool.actors = append(pool.Mailboxes, p.mailbox), append(pool.actors, p)
+		pool.Mailboxes = append(pool.Mailboxes, p.mailbox)
+		pool.actors = append(pool.actors, p)
 	}
 	return pool, nil
 }

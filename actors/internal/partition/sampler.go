@@ -1,8 +1,8 @@
 package partition
 
 import (
-	"tmcache/actors/internal/cache"
-	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/tools/mailbox"
 	"tmcache/config"
 	"tmcache/policies/advisor"
 	"tmcache/policies/sim"
@@ -80,7 +80,8 @@ func (s *sampler) start(p *partition, c *config.Config, steward *mailbox.Mailbox
 }
 
 func (s *sampler) setSample(sample advisor.Sampling) {
-	s.sample, s.resting = sample, sample.Sample == 0
+	s.sample = sample
+	s.resting = sample.Sample == 0
 	s.attach()
 }
 
@@ -120,7 +121,8 @@ func (s *sampler) take() bool {
 }
 
 func (s *sampler) flush() {
-	if s.flushed = true; s.feed != nil {
+	s.flushed = true
+	if s.feed != nil {
 		s.feed.Accesses = s.feed.Accesses[:0]
 	}
 }
@@ -141,7 +143,8 @@ func (s *sampler) visited() {
 // report sends the advisor a feed at once, if there is anything to tell.
 func (s *sampler) report() {
 	active := s.visits > 0 || s.feed != nil || s.flushed || len(s.spare) < cap(s.spare)
-	if s.visits = 0; active && s.take() {
+	s.visits = 0
+	if active && s.take() {
 		s.steward.PostUserMessage(s.seal())
 	}
 }
@@ -158,8 +161,16 @@ func (s *sampler) pass() {
 func (s *sampler) seal() *Feed {
 	f, c := s.feed, s.partition.cache
 	stubs, stubBytes := c.Stubs()
-	f.Items, f.Weight, f.Traffic, f.Flushed, f.Dropped = c.Len()-stubs, c.ItemBytes()-stubBytes, c.Traffic, s.flushed, s.dropped
+	f.Items = c.Len() - stubs
+	f.Weight = c.ItemBytes() - stubBytes
+	f.Traffic = c.Traffic
+	f.Flushed = s.flushed
+	f.Dropped = s.dropped
 	f.Mixed = c.Mixed()
-	s.feed, s.visits, s.flushed, s.dropped, c.Traffic = nil, 0, false, 0, advisor.Traffic{}
+	s.feed = nil
+	s.visits = 0
+	s.flushed = false
+	s.dropped = 0
+	c.Traffic = advisor.Traffic{}
 	return f
 }

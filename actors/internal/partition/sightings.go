@@ -1,6 +1,6 @@
 package partition
 
-import "tmcache/actors/internal/probe"
+import "tmcache/actors/internal/tools/probe"
 
 func (p *partition) reportSightings() {
 	if p.insight == nil {
@@ -12,7 +12,8 @@ func (p *partition) reportSightings() {
 }
 
 func (p *partition) setDetail(on bool) {
-	if p.options.Probe.Detail = nil; on {
+	p.options.Probe.Detail = nil
+	if on {
 		p.options.Probe.Detail = &p.detail
 	}
 }

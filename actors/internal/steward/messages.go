@@ -7,7 +7,7 @@
 package steward
 
 import (
-	"tmcache/actors/internal/mailbox"
+	"tmcache/actors/internal/tools/mailbox"
 	"tmcache/policies/advisor"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/mailbox"
 	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/tools/mailbox"
 	"tmcache/config"
 	"tmcache/policies"
 	"tmcache/policies/advisor"
@@ -119,9 +119,6 @@ func (s *steward) digest(f *partition.Feed) {
 }
 
 func reason(better advisor.Estimate) string {
-	if max(better.Gain, better.ByteGain) < 0.001 {
-		return "the items differ in size"
-	}
 	return fmt.Sprintf("in the advisor's simulation it lately gains %.1f points of hits and %.1f of bytes", 100*better.Gain, 100*better.ByteGain)
 }
 
@@ -152,7 +149,10 @@ func (s *steward) apply(name, reason string) {
 }
 
 func (s *steward) describe(m *Describe) {
-	m.Policy, m.Auto, m.Limit, m.Switches = s.policy, s.auto, s.limit, s.switches
+	m.Policy = s.policy
+	m.Auto = s.auto
+	m.Limit = s.limit
+	m.Switches = s.switches
 	if a := s.advisor; a != nil {
 		m.Advice = &Advice{Report: a.Report(), Dropped: s.dropped, Bytes: a.Bytes()}
 		m.Advice.Better, m.Advice.Found = a.Better()

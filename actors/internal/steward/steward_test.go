@@ -6,9 +6,9 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/mailbox"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/tools/rig"
 )
 
 type told []any

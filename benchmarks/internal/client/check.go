@@ -41,8 +41,10 @@ func (w *worker) check(l *line, now time.Duration) error {
 	}
 	l.in = l.in[:copy(l.in, in)]
 	if 2*l.first >= len(l.requests) {
-		l.requests, l.first = l.requests[:copy(l.requests, l.requests[l.first:])], 0
-		l.keys, l.firstKey = l.keys[:copy(l.keys, l.keys[l.firstKey:])], 0
+		l.requests = l.requests[:copy(l.requests, l.requests[l.first:])]
+		l.first = 0
+		l.keys = l.keys[:copy(l.keys, l.keys[l.firstKey:])]
+		l.firstKey = 0
 	}
 	return nil
 }
@@ -52,7 +54,8 @@ func (w *worker) checkValue(l *line, r *request, name, block []byte) error {
 	var buffer [maxKey]byte
 	for r.gets > 0 {
 		key := l.keys[l.firstKey]
-		r.gets, l.firstKey = r.gets-1, l.firstKey+1
+		r.gets--
+		l.firstKey++
 		if !bytes.Equal(name, w.appendKey(buffer[:0], key)) {
 			continue
 		}

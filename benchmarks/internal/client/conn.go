@@ -131,7 +131,8 @@ func parseValueLine(line []byte) (key []byte, size int, ok bool) {
 	key, rest, _ = bytes.Cut(rest, []byte(" "))
 	_, digits, _ := bytes.Cut(rest, []byte(" "))
 	for _, c := range digits {
-		size, ok = size*10+int(c-'0'), ok && c-'0' <= 9
+		size = size*10 + int(c-'0')
+		ok = ok && c-'0' <= 9
 	}
 	return key, size, ok && len(digits) > 0 && len(digits) <= 10
 }

@@ -74,7 +74,8 @@ func (f *floor) answer(in []byte) []byte {
 		case !whole || isSet && len(rest) < f.MaxValue+2:
 			return in
 		case isSet:
-			f.out, rest = append(f.out, "STORED\r\n"...), rest[f.MaxValue+2:]
+			f.out = append(f.out, "STORED\r\n"...)
+			rest = rest[f.MaxValue+2:]
 		case isGet:
 			for name := range bytes.SplitSeq(keys, []byte(" ")) {
 				key, err := strconv.ParseUint(string(bytes.TrimPrefix(name, []byte(keyPrefix))), 16, 64)

@@ -86,7 +86,9 @@ func (l Load) Run(ctx context.Context, address string) (Measured, error) {
 	total.Elapsed = time.Since(start)
 	for _, w := range workers {
 		total.Requests, total.Served = total.Requests+w.Requests, total.Served+w.Served
-		total.Gets, total.Hits, total.Errors = total.Gets+w.Gets, total.Hits+w.Hits, total.Errors+w.Errors
+		total.Gets += w.Gets
+		total.Hits += w.Hits
+		total.Errors += w.Errors
 		total.latency.Merge(w.latency)
 	}
 	return total, err

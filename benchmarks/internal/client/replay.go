@@ -61,7 +61,8 @@ func (c *Conn) Replay(ctx context.Context, survey *simulate.Survey, p Playback) 
 					return err
 				}
 			}
-			if p.Progress(len(part)); ctx.Err() != nil {
+			p.Progress(len(part))
+			if ctx.Err() != nil {
 				return ctx.Err()
 			}
 		}
@@ -144,7 +145,8 @@ func (r *replayer) answer(record *trace.Record) error {
 	}
 	r.Requests++
 	r.Kinds.Count(record.Kind, hit)
-	if r.Bytes += int64(r.survey.Size(record)); hit {
+	r.Bytes += int64(r.survey.Size(record))
+	if hit {
 		r.Hits++
 		r.HitBytes += int64(r.survey.Size(record))
 	} else if !record.Absent {
@@ -152,7 +154,8 @@ func (r *replayer) answer(record *trace.Record) error {
 		r.unanswered++
 	}
 	if r.Requests == r.Warmup {
-		r.Warmup, r.Replayed = 0, Replayed{}
+		r.Warmup = 0
+		r.Replayed = Replayed{}
 	}
 	return nil
 }

@@ -77,7 +77,8 @@ func (w *worker) connect(address string) error {
 	if failure := raw.Control(func(fd uintptr) { l.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) }); failure != nil || err != nil {
 		return errors.Join(failure, err)
 	}
-	w.lines, w.polls = append(w.lines, l), append(w.polls, unix.PollFd{Fd: int32(l.fd), Events: unix.POLLIN})
+	w.lines = append(w.lines, l)
+	w.polls = append(w.polls, unix.PollFd{Fd: int32(l.fd), Events: unix.POLLIN})
 	return nil
 }
 
@@ -151,10 +152,13 @@ func (w *worker) compose(l *line, due time.Duration) {
 	for range w.Pipeline {
 		r := request{due: due}
 		if w.random.Float64() < w.GetRatio {
-			r.isGet, r.gets, l.out = true, w.MultiGet, append(l.out, "get"...)
+			r.isGet = true
+			r.gets = w.MultiGet
+			l.out = append(l.out, "get"...)
 			for range r.gets {
 				key := w.draw()
-				l.keys, l.out = append(l.keys, key), w.appendKey(append(l.out, ' '), key)
+				l.keys = append(l.keys, key)
+				l.out = w.appendKey(append(l.out, ' '), key)
 			}
 			l.out = append(l.out, '\r', '\n')
 		} else {
@@ -179,7 +183,8 @@ func (w *worker) write(i int) error {
 		return fmt.Errorf("writing to the server: %w", err)
 	}
 	l.out = l.out[:copy(l.out, l.out[max(n, 0):])]
-	if w.polls[i].Events = unix.POLLIN; len(l.out) > 0 {
+	w.polls[i].Events = unix.POLLIN
+	if len(l.out) > 0 {
 		w.polls[i].Events |= unix.POLLOUT
 	}
 	return nil
@@ -193,7 +198,8 @@ func (w *worker) serve(i int, start time.Time) (now time.Duration, err error) {
 	}
 	l.in = slices.Grow(l.in, max(len(l.in), min(readSize, w.Pipeline*w.MultiGet*(w.MaxValue+300))))
 	n, failure := unix.Read(l.fd, l.in[len(l.in):cap(l.in)])
-	if now = time.Since(start); errors.Is(failure, unix.EAGAIN) {
+	now = time.Since(start)
+	if errors.Is(failure, unix.EAGAIN) {
 		return now, err
 	} else if n <= 0 {
 		return now, fmt.Errorf("the server closed a connection: %w", cmp.Or(failure, io.EOF))

@@ -41,7 +41,8 @@ type measurement struct {
 // so that a drift of the machine favours none.
 func (c Comparison) Run(ctx context.Context, s Scenario) ([]Figure, error) {
 	t := &tournament{Comparison: c, Scenario: s, cpu: -1, running: make([]*process, len(c.Servers))}
-	if t.Load.CPU = -1; c.Pin {
+	t.Load.CPU = -1
+	if c.Pin {
 		t.cpu, t.Load.CPU = 0, 1
 	}
 	for i, server := range c.Servers {
@@ -138,7 +139,8 @@ func (c Comparison) summarize(samples [][]sample) (figures []Figure) {
 		for i, server := range c.Servers {
 			var values, ratios []float64
 			for round, s := range samples[i] {
-				values, ratios = append(values, s[m].value), append(ratios, s[m].value/samples[0][round][m].value)
+				values = append(values, s[m].value)
+				ratios = append(ratios, s[m].value/samples[0][round][m].value)
 			}
 			f := Figure{Server: server.Name, Metric: first.metric}
 			f.Median, f.Min, f.Max = spread(values)

@@ -51,7 +51,8 @@ func (s *Scenario) measure(ctx context.Context, p *process) (result sample, err 
 		err = p.with(func(conn *client.Conn) error {
 			s.Playback.Progress = func(int) {}
 			r, err := conn.Replay(ctx, s.Trace, s.Playback)
-			hits, after := float64(r.Hits)/float64(r.Requests), p.usage()
+			hits := float64(r.Hits) / float64(r.Requests)
+			after := p.usage()
 			// The system counts a page that is rewritten before it reaches the disk only once.
 			if bytes, unknown := conn.Stat("extstore_bytes_written"); unknown == nil {
 				after.written = bytes / (1 << 20)

@@ -88,7 +88,8 @@ func (t Traffic) Open(folder string, seed uint64) (source *trace.Source, done fu
 		size = func(r *trace.Record) uint32 { return uint32(len(workload.Pick(t.Values, r.Hash))) }
 	}
 	sized := workload.Resize(source, func(r *trace.Record) uint32 {
-		r.KeySize, r.Kind = tracedKeySize, 0
+		r.KeySize = tracedKeySize
+		r.Kind = 0
 		return size(r)
 	})
 	return sized, source.Close, nil

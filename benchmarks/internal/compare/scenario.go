@@ -40,14 +40,16 @@ func MissesOf(t Traffic, requests *simulate.Survey, warmup int64) Scenario {
 // FlashOf returns the scenario for one of Flash.
 func FlashOf(t Traffic, requests *simulate.Survey, warmup int64) Scenario {
 	s := MissesOf(t, requests, warmup)
-	s.EqualResident, s.Headline = false, []string{MissRatio, cpuSeconds, written, peakResident}
+	s.EqualResident = false
+	s.Headline = []string{MissRatio, cpuSeconds, written, peakResident}
 	return s
 }
 
 // ValuesOf returns the scenario for one of Values.
 func ValuesOf(t Traffic, requests *simulate.Survey, warmup int64) Scenario {
 	s := MissesOf(t, requests, warmup)
-	s.Playback.Values, s.Headline = t.Values, []string{MissRatio, ItemsPerMiB, peakResident, memory}
+	s.Playback.Values = t.Values
+	s.Headline = []string{MissRatio, ItemsPerMiB, peakResident, memory}
 	return s
 }
 
@@ -83,7 +85,11 @@ func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
 		add("multiget-1k", 1536, 20_000, 1000, func(s *Scenario) { s.Load.MultiGet = 64 })
 		add("pipeline-4k", 1536, 20_000, 4000, func(s *Scenario) { s.Load.Pipeline = 32 })
 		add("multiget-20k", 1536, 20_000, 20_000, func(s *Scenario) { s.Load.MultiGet = 16 })
-		add("evicting-mixed", 64, 20_000, 20_000, func(s *Scenario) { s.Load.MinValue, s.Load.Pipeline, s.Load.GetRatio = 10, 16, 0.5 })
+		add("evicting-mixed", 64, 20_000, 20_000, func(s *Scenario) {
+			s.Load.MinValue = 10
+			s.Load.Pipeline = 16
+			s.Load.GetRatio = 0.5
+		})
 		add("roundtrip-20k", 1536, 20_000, 20_000, func(*Scenario) {})
 		add("roundtrip-100k", 1536, 3000, 100_000, func(*Scenario) {})
 		add("sets-100k", 1536, 3000, 100_000, func(s *Scenario) { s.Load.GetRatio = 0 })
@@ -95,16 +101,23 @@ func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
 	case "values":
 		for name, pipeline := range []int{1, 32} {
 			add([]string{"roundtrip", "pipeline"}[name], 64, valueKeys, base.MaxValue, func(s *Scenario) {
-				s.Load.Values, s.Load.Skew, s.Load.Pipeline = base.Values, 0.9, pipeline
+				s.Load.Values = base.Values
+				s.Load.Skew = 0.9
+				s.Load.Pipeline = pipeline
 			})
 		}
 	case "latency":
-		add("half-rate", 1536, 100_000, 100, func(s *Scenario) { s.halfRate, s.Headline = true, []string{"p50_us", P99, "p999_us"} })
+		add("half-rate", 1536, 100_000, 100, func(s *Scenario) {
+			s.halfRate = true
+			s.Headline = []string{"p50_us", P99, "p999_us"}
+		})
 	case "memory":
 		const megabytes = 256
 		for _, value := range []int{100, 1000} {
 			add(fmt.Sprintf("fill-%db", value), megabytes, uint64(2*megabytes<<20/(20+value)), value, func(s *Scenario) {
-				s.fillOnly, s.Load.TTL, s.Headline = true, 3600, nil
+				s.fillOnly = true
+				s.Load.TTL = 3600
+				s.Headline = nil
 			})
 		}
 	default:

@@ -41,7 +41,8 @@ type Server struct {
 func ParseServer(text string) (Server, error) {
 	var s Server
 	if match := serverName.FindStringSubmatch(text); match != nil {
-		s.Name, text = match[1], text[len(match[0]):]
+		s.Name = match[1]
+		text = text[len(match[0]):]
 	}
 	var err error
 	if s.words, err = shlex.Split(text); err != nil {
@@ -92,12 +93,15 @@ func (s Server) start(ctx context.Context, megabytes int64, threads, cpu int, se
 
 	var trust *tls.Config
 	if secure != nil {
-		words, trust = append(words, secure.flags()...), secure.client
+		words = append(words, secure.flags()...)
+		trust = secure.client
 	}
 
 	var log firstLines
 	cmd := exec.Command(words[0], words[1:]...)
-	cmd.Stdout, cmd.Stderr, cmd.WaitDelay = &log, &log, time.Second
+	cmd.Stdout = &log
+	cmd.Stderr = &log
+	cmd.WaitDelay = time.Second
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // so that a wrapper's children count, and stop, with it
 	if err = client.OnCPU(cpu, cmd.Start); err != nil {
 		return nil, err

@@ -61,11 +61,16 @@ func newPlot(title, x, y string) *plot.Plot {
 // Curves draws lines over a logarithmic axis whose ticks show shows, as SVG.
 func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]byte, error) {
 	p := newPlot(title, x, y)
-	grid, faint := plotter.NewGrid(), color.NRGBA{R: 0x80, G: 0x80, B: 0x80, A: 0x40}
+	grid := plotter.NewGrid()
+	faint := color.NRGBA{R: 0x80, G: 0x80, B: 0x80, A: 0x40}
 	grid.Vertical.Color, grid.Horizontal.Color = faint, faint
 	p.Add(grid)
 	legend := plot.NewLegend()
-	legend.Top, legend.Left, legend.XOffs, legend.YOffs, legend.Padding = true, true, 4, -20, 2
+	legend.Top = true
+	legend.Left = true
+	legend.XOffs = 4
+	legend.YOffs = -20
+	legend.Padding = 2
 	legend.TextStyle.Font.Size = 10
 	var ticks plot.ConstantTicks
 	for _, curve := range curves {
@@ -73,7 +78,10 @@ func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]by
 		if err != nil {
 			return nil, err
 		}
-		line.Color, line.Width, points.Color, points.Shape = colour(curve.Style), 1.4, colour(curve.Style), plotutil.Shape(curve.Style)
+		line.Color = colour(curve.Style)
+		line.Width = 1.4
+		points.Color = colour(curve.Style)
+		points.Shape = plotutil.Shape(curve.Style)
 		if curve.Dashed {
 			line.Dashes = []vg.Length{4, 3}
 		}
@@ -81,7 +89,9 @@ func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]by
 			line.Width = 4
 		}
 		if curve.Reference {
-			line.Color, line.Dashes, points.Radius = color.Black, []vg.Length{1, 2}, 0
+			line.Color = color.Black
+			line.Dashes = []vg.Length{1, 2}
+			points.Radius = 0
 		}
 		p.Add(line, points)
 		legend.Add(curve.Name, line, points)
@@ -91,8 +101,10 @@ func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]by
 			}
 		}
 	}
-	p.X.Scale, p.X.Tick.Marker = plot.LogScale{}, ticks
-	if p.X.Padding = 4; p.Y.Max-p.Y.Min < 1 {
+	p.X.Scale = plot.LogScale{}
+	p.X.Tick.Marker = ticks
+	p.X.Padding = 4
+	if p.Y.Max-p.Y.Min < 1 {
 		p.Y.Min, p.Y.Max = math.Floor(p.Y.Min), math.Floor(p.Y.Min)+2
 	}
 	return render(chartHeight, func(c draw.Canvas) {
@@ -112,10 +124,14 @@ func Bars(title, x string, show func(float64) string, bars []Bar) ([]byte, error
 		if err != nil {
 			return nil, err
 		}
-		drawn.Horizontal, drawn.XMin, drawn.Color, drawn.LineStyle.Width = true, y, colour(bar.Style), 0
+		drawn.Horizontal = true
+		drawn.XMin = y
+		drawn.Color = colour(bar.Style)
+		drawn.LineStyle.Width = 0
 		p.Add(drawn, &plotter.Line{XYs: plotter.XYs{{X: bar.Low, Y: y}, {X: bar.High, Y: y}}, LineStyle: plotter.DefaultLineStyle})
 		names = append(names, Printable(bar.Name))
-		labels.XYs, labels.Labels = append(labels.XYs, plotter.XY{X: bar.High, Y: y}), append(labels.Labels, show(bar.Value))
+		labels.XYs = append(labels.XYs, plotter.XY{X: bar.High, Y: y})
+		labels.Labels = append(labels.Labels, show(bar.Value))
 	}
 	values, err := plotter.NewLabels(labels)
 	if err != nil {
@@ -124,7 +140,8 @@ func Bars(title, x string, show func(float64) string, bars []Bar) ([]byte, error
 	values.Offset = vg.Point{X: 4, Y: -3}
 	p.Add(values)
 	p.NominalY(names...)
-	p.X.Min, p.X.Max = 0, max(p.X.Max*1.2, math.SmallestNonzeroFloat32)
+	p.X.Min = 0
+	p.X.Max = max(p.X.Max*1.2, math.SmallestNonzeroFloat32)
 	return render(vg.Length(70+22*len(bars)), p.Draw)
 }
 

@@ -28,7 +28,8 @@ type auto struct {
 
 // newAuto returns what the daemon runs by default, which is plain fair if it has too little memory for an advisor.
 func newAuto(s *Survey, size int64, tuning policies.Tuning) cache {
-	caches, capacity := newPartitioned(s, policies.Fair, size, tuning), s.capacity(size)
+	caches := newPartitioned(s, policies.Fair, size, tuning)
+	capacity := s.capacity(size)
 	if s.Items {
 		size *= assumedItemBytes
 	} else if size < advisor.MinLimit && s.Overhead < 0 {

@@ -27,7 +27,9 @@ func foresee(ctx context.Context, s *Survey) (*future, error) {
 			if before, seen := last[r.Hash]; seen {
 				f.next[before] = at
 			}
-			last[r.Hash], f.next, ops = at, append(f.next, never), append(ops, r.Op)
+			last[r.Hash] = at
+			f.next = append(f.next, never)
+			ops = append(ops, r.Op)
 			if s.Expires {
 				f.times = append(f.times, r.Time)
 			}
@@ -89,7 +91,8 @@ func (o *optimal) Apply(a sim.Access) bool {
 	case a.Op == sim.Touch:
 		item.deadline = a.Deadline
 	}
-	if item.next = next; next != never && item.deadline != 0 && o.future.times[next] >= item.deadline {
+	item.next = next
+	if next != never && item.deadline != 0 && o.future.times[next] >= item.deadline {
 		item.next = never
 	}
 	if weight := int64(item.weight); weight <= o.capacity {

@@ -118,9 +118,11 @@ func Run(ctx context.Context, s *Survey, plan Plan) (results []Result, notes []s
 	var accesses []sim.Access
 	var sizes []uint32
 	_, err = s.Source.Each(ctx, func(block []trace.Record) error {
-		accesses, sizes = accesses[:0], sizes[:0]
+		accesses = accesses[:0]
+		sizes = sizes[:0]
 		for i := range block {
-			accesses, sizes = append(accesses, s.access(&block[i])), append(sizes, s.Size(&block[i]))
+			accesses = append(accesses, s.access(&block[i]))
+			sizes = append(sizes, s.Size(&block[i]))
 		}
 		var workers errgroup.Group
 		workers.SetLimit(runtime.GOMAXPROCS(0))
@@ -173,7 +175,8 @@ func (r *run) play(records []trace.Record, accesses []sim.Access, sizes []uint32
 		r.TracedKinds.Count(records[i].Kind, !records[i].Absent)
 		r.Bytes += int64(sizes[i])
 		group := &r.groups[accesses[i].Hash>>8%keyGroups]
-		if group.gets++; hit {
+		group.gets++
+		if hit {
 			r.Hits++
 			r.HitBytes += int64(sizes[i])
 		} else {
@@ -187,7 +190,9 @@ func (r *run) play(records []trace.Record, accesses []sim.Access, sizes []uint32
 }
 
 func (r *run) finish(s *Survey) Result {
-	r.Evictions, r.Held, r.Traced = r.cache.Evictions()-r.evicted, int64(r.cache.Len()), -1
+	r.Evictions = r.cache.Evictions() - r.evicted
+	r.Held = int64(r.cache.Len())
+	r.Traced = -1
 	r.PerAccess = float64(r.elapsed.Nanoseconds()) / float64(s.Records)
 	if s.Recorded() {
 		r.Traced = 1 - float64(r.absent)/float64(r.Requests)

@@ -12,10 +12,12 @@ const keyGroups = 64
 func (r *run) correct(s *Survey) {
 	gets, misses := float64(r.Requests), float64(r.Requests-r.Hits)
 	// Without the cache's own count of gets, chance moves both sides of the ratio.
-	scale, slope := 1.0, misses/gets
+	scale := 1.0
+	slope := misses / gets
 	if s.Facts.Gets > 0 {
 		kept := float64(s.Records) / float64(s.Records+s.Lost)
-		scale, slope = float64(s.Gets)/(float64(s.Facts.Gets)*s.Sample*kept), 0
+		scale = float64(s.Gets) / (float64(s.Facts.Gets) * s.Sample * kept)
+		slope = 0
 	}
 	var variance float64
 	mean := (misses - slope*gets) / keyGroups

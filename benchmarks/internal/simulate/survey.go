@@ -73,9 +73,11 @@ func NewSurvey(ctx context.Context, source *trace.Source, sizing Sizing) (*Surve
 	}
 	var values int64
 	for _, sizes := range s.lastSize {
-		s.Bytes, values = s.Bytes+int64(s.bytes(&trace.Record{ValueSize: sizes.value, KeySize: sizes.key})), values+int64(sizes.value)
+		s.Bytes += int64(s.bytes(&trace.Record{ValueSize: sizes.value, KeySize: sizes.key}))
+		values += int64(sizes.value)
 	}
-	if s.Keys = int64(len(s.lastSize)); s.Absent == 0 {
+	s.Keys = int64(len(s.lastSize))
+	if s.Absent == 0 {
 		s.lastSize = nil
 	}
 	s.meanSize = uint32(values / max(s.Keys, 1))
@@ -202,7 +204,8 @@ func (s *Survey) Sweep() (sizes []int64) {
 	}
 	footprint := s.Footprint()
 	for _, share := range []float64{0.01, 0.02, 0.05, 0.1, 0.2, 0.5} {
-		size, unit := max(footprint*share, 1), 1.0
+		size := max(footprint*share, 1)
+		unit := 1.0
 		for !s.Items && size/unit >= 1024 {
 			unit *= 1024
 		}

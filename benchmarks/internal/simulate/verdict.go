@@ -52,7 +52,8 @@ func Judge(ctx context.Context, s *Survey, plan Plan, results []Result) (v Verdi
 	}
 	mean := func(policy string) float64 { return 1 - MeanMisses(results, policy, bytes) }
 	v.Winner = slices.MaxFunc(rivals, func(a, b string) int { return cmp.Compare(mean(a), mean(b)) })
-	v.MeanHitRatio, v.Alone = mean(v.Winner), len(rivals) == 1
+	v.MeanHitRatio = mean(v.Winner)
+	v.Alone = len(rivals) == 1
 	v.Equals = slices.DeleteFunc(slices.Clone(rivals), func(policy string) bool { return policy == v.Winner || v.MeanHitRatio-mean(policy) >= tie })
 	v.AllEqual = !v.Alone && len(v.Equals) == len(rivals)-1
 	for _, r := range results {
@@ -62,7 +63,8 @@ func Judge(ctx context.Context, s *Survey, plan Plan, results []Result) (v Verdi
 		}
 	}
 	v.Best = widestLead(results, v.Winner, bytes)
-	if v.LRUSize = v.Best.Size; v.Filled && !v.AllEqual && v.Winner != "lru" && v.Winner != "simplelru" {
+	v.LRUSize = v.Best.Size
+	if v.Filled && !v.AllEqual && v.Winner != "lru" && v.Winner != "simplelru" {
 		err = v.matchWithLRU(ctx, s, plan)
 	}
 	return v, true, err
@@ -72,7 +74,8 @@ func Judge(ctx context.Context, s *Survey, plan Plan, results []Result) (v Verdi
 // cliff, so a size between two that were simulated proves nothing.
 func (v *Verdict) matchWithLRU(ctx context.Context, s *Survey, plan Plan) error {
 	const cuts, precision = 8, 0.005
-	plan.Policies, plan.Sizes = []string{"lru"}, nil
+	plan.Policies = []string{"lru"}
+	plan.Sizes = nil
 	for _, multiple := range ladder {
 		plan.Sizes = append(plan.Sizes, int64(math.Ceil(float64(v.Best.Size)*multiple)))
 	}

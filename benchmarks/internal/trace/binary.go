@@ -44,7 +44,8 @@ func detectBinary(name string, head []byte) (format, error) {
 			return unknown, errors.New("this is " + what)
 		}
 	}
-	switch name = strings.ToLower(filepath.Base(name)); {
+	name = strings.ToLower(filepath.Base(name))
+	switch {
 	case isText(head):
 		return unknown, nil
 	case strings.Contains(name, string(oracle)):
@@ -68,7 +69,8 @@ func looksLikeOracle(head []byte) bool {
 	var last uint32
 	for i := 0; (i+1)*oracleBytes <= len(head); i++ {
 		r := head[i*oracleBytes:]
-		time, next := binary.LittleEndian.Uint32(r), int64(binary.LittleEndian.Uint64(r[16:]))
+		time := binary.LittleEndian.Uint32(r)
+		next := int64(binary.LittleEndian.Uint64(r[16:]))
 		if never := next == -1 || next == 1<<63-1; time < last || !never && binary.LittleEndian.Uint32(r[12:]) == 0 || !never && (next <= int64(i) || next >= 1<<40) {
 			return false
 		}
@@ -119,7 +121,8 @@ func readBinary(in *bufio.Reader, f binaryFormat, emit func(Record) bool) error 
 			return fmt.Errorf("record %d, at byte %d: %w", n+1, n*size, describe(err))
 		}
 		r := f.decode(b)
-		if _, _ = in.Discard(size); !emit(r) {
+		_, _ = in.Discard(size)
+		if !emit(r) {
 			return nil
 		}
 	}

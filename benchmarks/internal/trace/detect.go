@@ -21,7 +21,8 @@ func detectLayout(head []byte, name string, chosen format, columns map[string]st
 	var lines []numbered
 	var comment numbered // the last before them
 	for i, line := range bytes.SplitN(head, []byte("\n"), 20*sampleLines) {
-		switch line = trim(line); {
+		line = trim(line)
+		switch {
 		case isBlank(line) || len(lines) == sampleLines:
 		case !isComment(line):
 			lines = append(lines, numbered{line, i + 1})
@@ -100,7 +101,9 @@ func layoutFrom(line numbered, chosen format, columns map[string]string) (best l
 		if allowed(csvFile) && (delimiter != ' ' || !bytes.ContainsAny(line.text, delimiters) && namesTwoFields(fields)) && len(fields) > best.width {
 			if l, bad := headerLayout(fields, columns); l.has(keyField) {
 				l.delimiter, l.skip = delimiter, line.number
-				best, found, err = l, true, bad
+				best = l
+				found = true
+				err = bad
 			}
 		}
 	}
@@ -116,7 +119,8 @@ func twitterLayout(delimiter byte) layout {
 func headerLayout(fields [][]byte, columns map[string]string) (l layout, err error) {
 	l = layout{format: csvFile, width: len(fields)}
 	for _, field := range fields {
-		l.header, l.names = append(l.header, normalize(string(field))), append(l.names, string(field))
+		l.header = append(l.header, normalize(string(field)))
+		l.names = append(l.names, string(field))
 	}
 	find := func(name string) int { return slices.Index(l.header, normalize(name)) + 1 }
 	for field, names := range fieldNames {

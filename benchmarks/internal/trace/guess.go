@@ -53,7 +53,8 @@ func (t table) steps(column int, least, most float64) bool {
 	return t.all(column, func(field []byte) bool {
 		n, err := strconv.ParseFloat(string(field), 64)
 		step := n - last
-		last, rows = n, rows+1
+		last = n
+		rows++
 		return err == nil && (rows == 1 || step >= least && step <= most)
 	})
 }
@@ -97,14 +98,17 @@ func headless(lines []numbered, name string, chosen format, columns map[string]s
 func byPosition(lines []numbered, columns map[string]string) (l layout, found bool, err error) {
 	l.format = csvFile
 	for field, name := range columns {
-		if l.columns[fieldNamed(field)] = position(name); name != "" && position(name) == 0 {
+		l.columns[fieldNamed(field)] = position(name)
+		if name != "" && position(name) == 0 {
 			return l, false, nil
 		}
 	}
 	var first [][]byte
 	for _, delimiter := range []byte(delimiters + " ") {
 		if fields, _ := split(lines[0].text, delimiter, nil); len(fields) > len(first) && (delimiter != ' ' || len(first) < 2) {
-			first, l.delimiter, l.width = fields, delimiter, len(fields)
+			first = fields
+			l.delimiter = delimiter
+			l.width = len(fields)
 		}
 	}
 	if last := slices.Max(l.columns[:]); last > l.width {

@@ -68,7 +68,8 @@ func (t *textReader) row() error {
 	}
 	// Only the stores need a size, and only if the trace has sizes.
 	size := t.whole(sizeField, math.MaxInt32, t.has(opField) && (r.Op == sim.Get || r.Op >= sim.Touch), &err)
-	r.ValueSize, r.Absent = uint32(size), size == 0 && r.Op == sim.Get && t.has(opField) && t.has(sizeField)
+	r.ValueSize = uint32(size)
+	r.Absent = size == 0 && r.Op == sim.Get && t.has(opField) && t.has(sizeField)
 	r.KeySize = uint16(t.whole(keySizeField, math.MaxUint16, true, &err))
 	times := uint64(1)
 	if t.has(countField) {
@@ -101,7 +102,8 @@ func (t *textReader) whole(field int, limit uint64, mayBeEmpty bool, err *error)
 	}
 	if !ok && exponential.Match(text) {
 		value, _ := strconv.ParseFloat(strings.Replace(string(text), ",", ".", 1), 64) // the pattern admits only numbers
-		n, ok = uint64(min(value, 1e19)), value == math.Trunc(value)
+		n = uint64(min(value, 1e19))
+		ok = value == math.Trunc(value)
 	}
 	if !ok || n > limit {
 		*err = fmt.Errorf("%s %.60q is not a whole number from 0 to %d, in plain digits", fieldNames[field][0], text, limit)
@@ -113,7 +115,8 @@ func (t *textReader) whole(field int, limit uint64, mayBeEmpty bool, err *error)
 // name ends in it, or if the number is too large for a Unix time in seconds.
 func (t *textReader) millis(field int, err *error) int64 {
 	const maxSeconds = 1e11 // the year 5138
-	text, perSecond := t.field(field), 1.0
+	text := t.field(field)
+	perSecond := 1.0
 	if t.header != nil {
 		name := t.header[t.columns[field]-1]
 		perSecond = max(units[name[max(len(name)-2, 0):]], 1)

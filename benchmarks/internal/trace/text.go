@@ -129,7 +129,8 @@ func (t *textReader) comment(line []byte) error {
 	n, err := strconv.ParseFloat(string(match[2]), 64)
 	switch string(match[1]) {
 	case "sample":
-		if t.facts.Sample, t.traced = n, true; err != nil || n <= 0 || n > 1 {
+		t.facts.Sample, t.traced = n, true
+		if err != nil || n <= 0 || n > 1 {
 			return fmt.Errorf("sample %q is not a share of the keys", match[2])
 		}
 	case "memory":
@@ -238,7 +239,8 @@ func split(line []byte, delimiter byte, fields [][]byte) ([][]byte, error) {
 		} else if len(trim(line[:end])) > 0 {
 			return nil, errors.New("text follows a closing quote")
 		}
-		fields, line = append(fields, trim(field)), line[min(end+1, len(line)):]
+		fields = append(fields, trim(field))
+		line = line[min(end+1, len(line)):]
 	}
 	return fields, nil
 }

@@ -80,13 +80,16 @@ func (w *Watcher) Line(line []byte) error {
 
 // read takes the next line in the server's own order.
 func (w *Watcher) read(line []byte) {
-	key, status := attribute(line, " key="), string(attribute(line, " status="))
+	key := attribute(line, " key=")
+	status := string(attribute(line, " status="))
 	r := Record{
 		Hash: xxhash.Sum64(key), Time: TimeOf(line) / 1000,
 		KeySize: uint16(len(key) - 2*bytes.Count(key, []byte("%"))), ValueSize: uint32(number(line, " size=", math.MaxInt32)),
 	}
 	if w.lastGet == nil {
-		w.lastGet, w.byKey, w.window = map[uint64]int{}, map[uint64]int{}, make([]watched, watchWindow)
+		w.lastGet = map[uint64]int{}
+		w.byKey = map[uint64]int{}
+		w.window = make([]watched, watchWindow)
 	}
 	switch connection := number(line, " cfd=", math.MaxInt64); string(attribute(line, " type=")) {
 	case "request":
@@ -109,7 +112,8 @@ func (w *Watcher) read(line []byte) {
 		}
 	case "deleted":
 		w.dropLookUp(w.byKey, r.Hash, r.Hash)
-		r.Op, r.ValueSize = sim.Delete, 0
+		r.Op = sim.Delete
+		r.ValueSize = 0
 	default:
 		return
 	}

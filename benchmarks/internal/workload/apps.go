@@ -125,7 +125,8 @@ func logins(random *rand.Rand, pause float64) stream {
 			}
 			return r
 		}
-		r, after := request(session, d.now, d.now, 2000, 30_000), 0.0
+		r := request(session, d.now, d.now, 2000, 30_000)
+		after := 0.0
 		for range int(meanReads * random.ExpFloat64()) {
 			after += pause * random.ExpFloat64()
 			d.book(after, r)
@@ -148,7 +149,8 @@ func transfers(random *rand.Rand, wait float64) stream {
 
 func blend(random *rand.Rand, shares []float64, streams ...stream) stream {
 	return func() trace.Record {
-		i, lot := 0, random.Float64()
+		i := 0
+		lot := random.Float64()
 		for ; i < len(shares)-1 && lot >= shares[i]; i++ {
 			lot -= shares[i]
 		}

@@ -42,7 +42,9 @@ func LoadSizes(name string) (*Sizes, error) {
 		}
 	}
 	text, _, _ := transform.String(unicode.BOMOverride(transform.Nop), string(raw)) // it replaces what it cannot read
-	s, total, sizeAt := &Sizes{Name: name}, uint64(0), 0
+	s := &Sizes{Name: name}
+	total := uint64(0)
+	sizeAt := 0
 	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.ToLower(text)), "\n") {
 		fields := strings.FieldsFunc(line, func(c rune) bool { return strings.ContainsRune(",;\t \"\x1a", c) })
 		if len(fields) == 0 || fields[0][0] == '#' {
@@ -57,7 +59,8 @@ func LoadSizes(name string) (*Sizes, error) {
 			return nil, fmt.Errorf("--sizes %s: line %d: %.60q is not a size in bytes and a number of items, in plain digits", name, i+1, line)
 		}
 		total += items
-		s.sizes, s.items = append(s.sizes, uint32(size)), append(s.items, total)
+		s.sizes = append(s.sizes, uint32(size))
+		s.items = append(s.items, total)
 	}
 	if total == 0 {
 		return nil, fmt.Errorf("--sizes %s: it has no items", name)

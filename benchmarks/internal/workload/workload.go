@@ -50,7 +50,8 @@ var workloads = []struct {
 	{"ttl", "As zipf, and half of the keys live for 1 to 30 seconds.", false, func(random *rand.Rand, i, _ uint64) trace.Record {
 		// At 1,000 requests a second, half of the keys live for 1 to 30 seconds.
 		r := get(popular.Draw(random))
-		if r.Time = int64(i); r.Hash>>40&1 == 0 {
+		r.Time = int64(i)
+		if r.Hash>>40&1 == 0 {
 			r.TTL = 1000 * (1 + int64(r.Hash>>41%30))
 		}
 		return r

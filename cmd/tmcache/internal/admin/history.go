@@ -29,7 +29,9 @@ type history struct {
 }
 
 func startHistory(cache statistics) *history {
-	h, ticker, stopped := &history{}, time.NewTicker(readEvery), make(chan struct{})
+	h := &history{}
+	ticker := time.NewTicker(readEvery)
+	stopped := make(chan struct{})
 	h.stop = func() { stopped <- struct{}{} }
 	h.read(cache)
 	go func() {

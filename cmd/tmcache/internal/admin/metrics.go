@@ -21,7 +21,8 @@ func (collector) Describe(chan<- *prometheus.Desc) {}
 type emitter chan<- prometheus.Metric
 
 func (out emitter) emit(name, help string, value float64, labels ...string) {
-	kind, pairs := prometheus.GaugeValue, prometheus.Labels{}
+	kind := prometheus.GaugeValue
+	pairs := prometheus.Labels{}
 	if strings.HasSuffix(name, "_total") || name == "memcached_uptime_seconds" {
 		kind = prometheus.CounterValue
 	}
@@ -52,7 +53,8 @@ func truth(b bool) float64 {
 }
 
 func (c collector) Collect(ch chan<- prometheus.Metric) {
-	out, stats := emitter(ch), group(c.cache, "")
+	out := emitter(ch)
+	stats := group(c.cache, "")
 	out.emit("memcached_up", "1 whenever the server answers.", 1)
 	out.emit("memcached_version", "The protocol level.", 1, "version", stats["version"])
 	out.emit("tmcache_build_info", "The product's version.", 1, "version", stats["tmcache_version"])

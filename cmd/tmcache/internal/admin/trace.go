@@ -57,7 +57,8 @@ func trace(cache *actors.Server, w http.ResponseWriter, r *http.Request) {
 	})
 	defer stop()
 
-	duration, control := time.Duration(seconds*float64(time.Second)), http.NewResponseController(w)
+	duration := time.Duration(seconds * float64(time.Second))
+	control := http.NewResponseController(w)
 	_ = control.SetReadDeadline(time.Time{})
 	_ = control.SetWriteDeadline(time.Now().Add(duration + timeout))
 	w.Header().Set("Content-Type", "text/csv")
@@ -88,7 +89,8 @@ func trace(cache *actors.Server, w http.ResponseWriter, r *http.Request) {
 				writeRecord(out, <-tap.Records())
 			}
 			// The gets on all keys let a simulation correct for the chance in a sample.
-			lost, gets := stop(), number(after["cmd_get"])-number(before["cmd_get"])
+			lost := stop()
+			gets := number(after["cmd_get"]) - number(before["cmd_get"])
 			if hits := number(after["get_hits"]) - number(before["get_hits"]); sample < 1 && gets > 0 && hits >= 0 {
 				_, _ = fmt.Fprintf(out, "# tmcache trace gets=%.0f\n# tmcache trace hits=%.0f\n", gets, hits)
 			}

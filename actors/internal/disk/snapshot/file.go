@@ -1,0 +1,161 @@
+package snapshot
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+// File is the place of a snapshot, claimed by this process.
+type File struct {
+	path string
+	lock *os.File
+}
+
+// Claim checks that a snapshot can be saved at path without harm, and keeps
+// other servers from using the same one. With takeOver it removes what memcached
+// has left there: any other file, and the one that describes it.
+func Claim(path string, takeOver bool) (*File, error) {
+	path = follow(path)
+	f := &File{path: path}
+	if info, err := os.Lstat(path); takeOver && err == nil && info.Mode().IsRegular() && errors.Is(f.checkOurs(path), ErrForeign) {
+		_ = os.Remove(path + ".meta")
+		_ = os.Remove(path) // the check below tells of a failure
+	}
+	if err := f.checkOurs(path); err != nil {
+		return nil, err
+	}
+	if err := f.checkOurs(f.temporary()); err != nil {
+		return nil, err
+	}
+	var err error
+	if f.lock, err = lockFile(f.temporary()); err != nil {
+		return nil, err
+	}
+	// What a kill during a save left behind.
+	return f, f.lock.Truncate(0)
+}
+
+// follow returns where a symbolic link leads, also if nothing is there: a loaded
+// snapshot is removed, and its link stays.
+func follow(path string) string {
+	const maxLinks = 40 // as in Linux
+	for range maxLinks {
+		target, err := os.Readlink(path)
+		if err != nil {
+			break
+		}
+		if folder, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil && !filepath.IsAbs(target) {
+			target = folder + string(filepath.Separator) + target
+		}
+		path = target
+	}
+	return path
+}
+
+func (f *File) temporary() string { return f.path + ".tmp" }
+
+// checkOurs fails if something that is not a snapshot is at path.
+func (f *File) checkOurs(path string) error {
+	info, err := os.Lstat(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	err = ErrForeign
+	if info.Mode().IsRegular() {
+		var in *os.File
+		if in, err = os.Open(path); err != nil {
+			return err
+		}
+		_, err = readHeader(in)
+		_ = in.Close()
+	}
+	if errors.Is(err, ErrForeign) {
+		return fmt.Errorf("%s is %w, so it is left alone; move it or choose another path", path, err)
+	}
+	return nil
+}
+
+// Load reads the snapshot, if there is one, as Read does. It leaves the file in place.
+func (f *File) Load(loader Loader) error {
+	in, err := os.Open(f.path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer func() { _ = in.Close() }()
+	return Read(in, loader)
+}
+
+// Consume removes the snapshot for good, so that it is not served twice.
+func (f *File) Consume() error {
+	if err := os.Remove(f.path); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return f.syncFolder()
+}
+
+// SetAside renames an unfit snapshot, and returns its new path.
+func (f *File) SetAside() (string, error) {
+	aside := f.path + ".unusable-" + time.Now().UTC().Format("20060102T150405.000000")
+	if err := os.Rename(f.path, aside); err != nil {
+		return "", err
+	}
+	return aside, f.syncFolder()
+}
+
+// Save has write produce a snapshot, puts it in place once it is safely on disk,
+// and gives up the claim.
+func (f *File) Save(write func(io.Writer) error) error {
+	defer f.Release()
+	// Someone may have tidied the empty temporary file away.
+	if !f.holdsTemporary() {
+		lock, err := lockFile(f.temporary())
+		if err != nil {
+			return err
+		}
+		_ = f.lock.Close()
+		f.lock = lock
+	}
+	for _, step := range []func() error{
+		func() error { return write(f.lock) },
+		f.lock.Sync,
+		func() error { return f.checkOurs(f.path) },
+		func() error { return os.Rename(f.temporary(), f.path) },
+		f.syncFolder,
+	} {
+		if err := step(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Release gives up the claim.
+func (f *File) Release() {
+	if f.holdsTemporary() {
+		_ = os.Remove(f.temporary())
+	}
+	_ = f.lock.Close()
+}
+
+func (f *File) holdsTemporary() bool {
+	held, _ := f.lock.Stat()
+	named, err := os.Lstat(f.temporary())
+	return err == nil && os.SameFile(held, named)
+}
+
+func (f *File) syncFolder() error {
+	folder, err := os.Open(filepath.Dir(f.path))
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
+}

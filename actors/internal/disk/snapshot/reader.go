@@ -1,0 +1,171 @@
+package snapshot
+
+import (
+	"bufio"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"slices"
+)
+
+// Loader takes the records of a snapshot, in order. They are valid during the
+// call. A fault may come to light after many calls, so they must then be undone.
+type Loader interface {
+	// Saved comes first, with the Unix millisecond of the save.
+	Saved(at int64)
+	Load(records []Record) error
+	// LoadLong takes an item whose value is still to be read. It need not read it all.
+	LoadLong(r Record, size int, value io.Reader) error
+}
+
+// reader is a snapshot being read. As an io.Reader it gives the bytes of the current block.
+type reader struct {
+	in *bufio.Reader
+	header
+	left   int // of the block
+	loader Loader
+
+	records []Record
+	bytes   []byte // that the records point into
+}
+
+var errBadBlock = errors.New("bad block")
+
+// Read passes a snapshot to a loader.
+func Read(in io.Reader, loader Loader) error {
+	h, err := readHeader(in)
+	if err != nil {
+		return err
+	}
+	loader.Saved(h.savedAt)
+	r := &reader{in: bufio.NewReaderSize(in, LongValue), header: h, loader: loader, bytes: make([]byte, 0, blockTarget+2*LongValue)}
+	for number, last := 1, false; !last; number++ {
+		if last, err = r.block(); errors.Is(err, errBadBlock) {
+			return fmt.Errorf("%w in block %d", ErrDamaged, number)
+		} else if err != nil {
+			return cutShort(err)
+		}
+	}
+	if _, err = r.in.ReadByte(); err == nil {
+		return fmt.Errorf("%w: bytes follow its end", ErrDamaged)
+	}
+	return nil
+}
+
+func (r *reader) block() (last bool, err error) {
+	var frame [frameSize]byte
+	if _, err = io.ReadFull(r.in, frame[:]); err != nil {
+		return false, err
+	}
+	r.left = int(binary.LittleEndian.Uint32(frame[:]))
+	r.sum = crc32.Update(r.sum, castagnoli, frame[:4])
+	for last = r.left == 0; r.left > 0 && err == nil; {
+		err = r.record()
+	}
+	if err != nil {
+		return false, err
+	} else if r.sum != binary.LittleEndian.Uint32(frame[4:]) {
+		return false, errBadBlock
+	}
+	return last, r.pass()
+}
+
+func (r *reader) record() error {
+	head, err := r.take(recordSize)
+	if err != nil {
+		return err
+	}
+	record, keyLength, size, valid := decodeHead(head, r.version)
+	if !valid || keyLength+size > r.left {
+		return errBadBlock
+	}
+	if size >= LongValue {
+		return r.long(record, keyLength, size)
+	}
+	body, err := r.take(keyLength + size)
+	if err != nil {
+		return err
+	}
+	record.Key, record.Value = body[:keyLength], body[keyLength:]
+	r.records = append(r.records, record)
+	if len(r.bytes) >= blockTarget && r.left > 0 {
+		return r.pass()
+	}
+	return nil
+}
+
+func (r *reader) long(record Record, keyLength, size int) (err error) {
+	if err = r.pass(); err == nil {
+		record.Key, err = r.take(keyLength)
+	}
+	value := &io.LimitedReader{R: r, N: int64(size)}
+	if err == nil {
+		err = r.loader.LoadLong(record, size, value)
+	}
+	if err == nil {
+		_, err = io.CopyN(io.Discard, value, value.N)
+	}
+	return err
+}
+
+// pass gives the loader the records that have gathered.
+func (r *reader) pass() error {
+	records := r.records
+	r.records = records[:0]
+	r.bytes = r.bytes[:0]
+	if len(records) == 0 {
+		return nil
+	}
+	return r.loader.Load(records)
+}
+
+func (r *reader) take(n int) ([]byte, error) {
+	if n > r.left {
+		return nil, errBadBlock
+	}
+	start := len(r.bytes)
+	r.bytes = slices.Grow(r.bytes, n)[:start+n]
+	_, err := io.ReadFull(r, r.bytes[start:])
+	return r.bytes[start:], err
+}
+
+func (r *reader) Read(p []byte) (int, error) {
+	n, err := r.in.Read(p)
+	r.left -= n
+	r.sum = crc32.Update(r.sum, castagnoli, p[:n])
+	return n, err
+}
+
+type header struct {
+	version uint32
+	savedAt int64
+	sum     uint32 // of all that has been read
+}
+
+func readHeader(in io.Reader) (h header, err error) {
+	var bytes [headerSize]byte
+	n, err := io.ReadFull(in, bytes[:])
+	if seen := min(n, len(magic)); string(bytes[:seen]) != magic[:seen] {
+		return h, ErrForeign
+	}
+	if h.version = binary.LittleEndian.Uint32(bytes[len(magic):]); h.version > Version {
+		return h, fmt.Errorf("%w (format %d; this one reads up to %d)", ErrNewer, h.version, Version)
+	}
+	if err != nil {
+		return h, cutShort(err)
+	}
+	if h.sum = crc32.Checksum(bytes[:headerSize-4], castagnoli); h.sum != binary.LittleEndian.Uint32(bytes[headerSize-4:]) {
+		return h, fmt.Errorf("%w in its header", ErrDamaged)
+	}
+	h.savedAt = int64(binary.LittleEndian.Uint64(bytes[len(magic)+4:]))
+	return h, nil
+}
+
+func cutShort(err error) error {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return fmt.Errorf("%w: it is cut short", ErrDamaged)
+	}
+	return err
+}

@@ -1,0 +1,171 @@
+package volume
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"syscall"
+)
+
+const (
+	generationBits = 16
+	// maxEarned bounds a segment's credit, in hits for each item, so that old fame fades.
+	maxEarned = 4
+	// avoidMillis is how long a segment is left alone after a write to it has failed.
+	avoidMillis = 60_000
+	// maxFailures is the failed writes in a row after which a whole file is left alone.
+	maxFailures = 3
+)
+
+// Place is where a record lies: its offset in the volume, above the generation of its segment. It is never zero.
+type Place uint64
+
+func (p Place) offset() int64 { return int64(p >> generationBits) }
+
+type usage struct{ items, bytes int64 }
+
+// segment is a part of the file that is filled from its start, and reused as a whole.
+type segment struct {
+	file       *file
+	index      int           // in the volume
+	start      int64         // its offset
+	generation atomic.Uint32 // changes, under the lock, when its records are given up
+	live       usage
+	// typical is the mean of its records' typical sizes. It is zero for a segment from a snapshot.
+	typical, records float64
+	// base is the volume's clock when the segment was filled, plus a unit for each hit.
+	base       float64
+	open, used bool // a stream is filling it; it has ever been written
+	allotted   bool // it counts against the room on its file system
+	saved      bool // it has records that the snapshot refers to
+	unwritten  int  // blocks
+	avoidUntil int64
+}
+
+// due is GreedyDual-Size-Frequency for segments. The one that falls due first is reused,
+// and the clock moves up to it. Each live record counts for the typical size of its kind. So every
+// kind stays equally long on average, and within a kind the short values outlast the long ones.
+func (s *segment) due() float64 { return s.base + s.unit()*float64(s.live.items) }
+
+func (s *segment) unit() float64 {
+	return cmp.Or(s.typical, float64(s.live.bytes)/float64(max(s.live.items, 1)))
+}
+
+// reward delays the reuse of a segment that has had a hit.
+func (v *Volume) reward(s *segment) {
+	if s.base < v.clock+maxEarned*s.unit()*float64(s.live.items) {
+		s.base += s.unit()
+	}
+}
+
+// segmentAt returns the index of the segment of a place, or -1 if that has been reused.
+func (v *Volume) segmentAt(p Place) int {
+	f := v.fileAt(p.offset())
+	if f == nil {
+		return -1
+	}
+	if i := (p.offset() - f.start()) / f.segmentSize; i < int64(len(f.segments)) && uint16(f.segments[i].generation.Load()) == uint16(p) {
+		return f.segments[i].index
+	}
+	return -1
+}
+
+func (s *segment) allot() {
+	if !s.allotted {
+		s.allotted = true
+		s.file.system.allotted += s.file.segmentSize
+	}
+}
+
+// awaitsLoad reports whether a segment may have records that no partition has counted yet.
+func (v *Volume) awaitsLoad(s *segment) bool { return v.loading && s.saved }
+
+// mayOpen reports whether a segment can take a record of a size, and more after it.
+func (v *Volume) mayOpen(s *segment, size, now int64) bool {
+	f := s.file
+	busy := s.open || s.unwritten > 0 || v.awaitsLoad(s) || v.options.NoEvict && s.live.items > 0
+	failing := !f.writable || s.avoidUntil > now || f.avoidUntil > now
+	fits := size <= f.segmentSize-headerSize && (s.allotted || f.system.allotted+f.segmentSize <= f.system.room)
+	return fits && !busy && !failing
+}
+
+// nextSegment returns the segment that is cheapest to reuse for a record of a size, or -1 if
+// none may be. Files that have an empty one take turns.
+func (v *Volume) nextSegment(size int64) int {
+	best := -1
+	now := v.options.Now()
+	turn := slices.Index(v.files, v.lastFile) + 1
+	for n := range v.files {
+		f := v.files[(turn+n)%len(v.files)]
+		for i := range f.segments {
+			switch s := &f.segments[i]; {
+			case !v.mayOpen(s, size, now):
+			case s.live.items == 0:
+				return s.index
+			case best < 0 || s.due() < v.segments[best].due():
+				best = s.index
+			}
+		}
+	}
+	return best
+}
+
+// open gives a stream a segment.
+func (v *Volume) open(st *stream, i int) {
+	s := &v.segments[i]
+	v.counters.SegmentsOpened++
+	if s.live.items > 0 {
+		v.clock = max(v.clock, s.due())
+		v.counters.SegmentsEvicted++
+	} else if s.used {
+		v.counters.SegmentsReclaimed++
+	}
+	v.full = s.live.items > 0
+	v.giveUp(i)
+	s.open, s.base = true, v.clock
+	s.allot()
+	v.lastFile = s.file
+	*st = stream{segment: s, at: max(s.start, s.file.start()+headerSize), end: s.start + s.file.segmentSize}
+}
+
+// giveUp makes every record of a segment stale.
+func (v *Volume) giveUp(i int) {
+	s := &v.segments[i]
+	v.counters.ItemsEvicted += uint64(s.live.items)
+	v.counters.BytesEvicted += uint64(s.live.bytes)
+	s.live = usage{}
+	s.typical, s.records = 0, 0
+	s.saved = false
+	s.generation.Add(1)
+	v.reuses.Add(1)
+	for _, share := range v.shares {
+		if i < len(share.live) {
+			share.stale.Add(share.live[i].items)
+			share.live[i] = usage{}
+		}
+	}
+}
+
+// fail gives up a segment that could not be written. If the disk is full, the
+// volume makes do with the segments that it has.
+func (v *Volume) fail(i int, err error) {
+	v.counters.WriteErrors++
+	v.giveUp(i)
+	for n := range v.streams {
+		if v.streams[n].segment == &v.segments[i] {
+			v.close(&v.streams[n])
+		}
+	}
+	diskFull := errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
+	f := v.segments[i].file
+	until := v.options.Now() + avoidMillis
+	for n := range f.segments {
+		if s := &f.segments[n]; s.index == i || diskFull && !s.used {
+			s.avoidUntil = until
+		}
+	}
+	if f.failures++; f.failures >= maxFailures && !diskFull {
+		f.avoidUntil = until
+	}
+}

@@ -1,0 +1,129 @@
+package volume
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+)
+
+// writer writes the blocks when it is told to.
+type writer struct{ ready []*Block }
+
+func (w *writer) PostUserMessage(block any) { w.ready = append(w.ready, block.(*Block)) }
+
+type bench struct {
+	*Volume
+	t      *testing.T
+	share  *Share
+	writer writer
+}
+
+func check(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// open returns a volume of 32 segments of 256 KiB, with the records of a state.
+func open(t *testing.T, path string, state []byte) *bench {
+	b := &bench{t: t}
+	var err error
+	b.Volume, err = Open(Options{Files: []File{{Path: path, Size: 8 << 20}}, MaxValue: 0, Buffers: 4 << 20, Now: func() int64 { return 1 }, Writer: &b.writer})
+	check(t, err)
+	if state != nil && !b.Adopt(0, state) {
+		t.Fatal("the state is refused")
+	}
+	b.share = b.Share()
+	check(t, b.Start())
+	b.Loaded()
+	return b
+}
+
+func (b *bench) write() {
+	for _, block := range b.writer.ready {
+		check(b.t, b.Write(block))
+	}
+	b.writer.ready = nil
+}
+
+func valueOf(size int) []byte { return bytes.Repeat([]byte{byte(size)}, size) }
+
+// put returns zero if the value is refused.
+func (b *bench) put(size int, claim Claim) Place {
+	if !b.share.Begin([]byte("key"), size, claim) {
+		return 0
+	}
+	b.share.Add(valueOf(size))
+	place := b.share.End()
+	b.share.Count(place, RecordSize(3, size), 1)
+	b.write()
+	return place
+}
+
+func (b *bench) has(place Place, size int) bool {
+	value, err := b.Read(place, []byte("key"), make([]byte, RecordSize(3, size)), true)
+	if err == nil && !bytes.Equal(value, valueOf(size)) {
+		b.t.Fatal("a wrong value")
+	}
+	return err == nil
+}
+
+func (b *bench) seal() []byte {
+	for i := range b.streams {
+		b.close(&b.streams[i])
+	}
+	b.write()
+	states, err := b.Seal()
+	check(b.t, err)
+	b.Close()
+	return states[0]
+}
+
+func TestARecordOutlastsARestartUnlessItIsDamaged(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "flash")
+	b := open(t, path, nil)
+	good, bad := b.put(1000, Claim{}), b.put(1001, Claim{})
+	if !b.has(good, 1000) {
+		t.Error("a record in a buffer cannot be read")
+	}
+	state := b.seal()
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	check(t, err)
+	_, err = file.WriteAt([]byte("!"), bad.offset()+500)
+	check(t, errors.Join(err, file.Close()))
+	b = open(t, path, state)
+	defer b.seal()
+	if !b.has(good, 1000) || b.has(bad, 1001) || b.Figures().BadRecords != 1 {
+		t.Errorf("%+v", b.Figures())
+	}
+}
+
+func TestAFullFilePrefersShortValuesOnlyWithinAKind(t *testing.T) {
+	const short, long = 2000, 100_000
+	b := open(t, filepath.Join(t.TempDir(), "flash"), nil)
+	defer b.seal()
+	fill := func(bytes int) {
+		for range bytes / short {
+			b.put(short, Claim{Typical: short})
+		}
+	}
+	fill(10 << 20)
+	if b.put(long, Claim{Typical: short}) != 0 {
+		t.Error("a long value among short ones is taken")
+	}
+	var places []Place
+	for range 6 {
+		places = append(places, b.put(long, Claim{Typical: long}))
+	}
+	fill(5 << 20)
+	if !b.share.Has(places[2]) {
+		t.Error("a value of a long kind went early")
+	}
+	fill(12 << 20)
+	if b.has(places[2], long) || b.share.Stale() == 0 {
+		t.Error("it never goes")
+	}
+}

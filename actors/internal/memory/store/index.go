@@ -1,0 +1,138 @@
+package store
+
+import (
+	"tmcache/actors/internal/memory/region"
+	"tmcache/policies/layout"
+)
+
+const (
+	// Items for each bucket of 12 slots. Past crowdedLoad, a miss reads more than
+	// two cache lines on average.
+	fullLoad    = 9
+	crowdedLoad = 10
+	sparseLoad  = 3
+	minHomes    = 64 - padBuckets
+	// bucketsPerInsert finishes a resize before the old table has gained 5% more items.
+	bucketsPerInsert = 2
+	// discardStep is how much of the old table is given back at a time.
+	discardStep = 256 << 10
+
+	allHashes = 1 << 32
+)
+
+// index finds items by hash. It is resized a few buckets at a time: hashes below
+// split are in the new table and the rest still in the old one. Tables are in
+// hash order, so the new one takes memory as fast as the old one gives it back.
+type index struct {
+	table     table
+	old       table
+	split     uint64
+	discarded int // bytes at the start of old
+	count     int
+}
+
+func (x *index) tableOf(hash uint64) *table {
+	if uint64(uint32(hash)) < x.split {
+		return &x.table
+	}
+	return &x.old
+}
+
+func (x *index) insert(hash uint64, id ID) {
+	x.tableOf(hash).insert(hash, id)
+	x.count++
+}
+
+func (x *index) remove(hash uint64, id ID) {
+	x.tableOf(hash).remove(hash, id)
+	x.count--
+}
+
+func (x *index) replace(hash uint64, from, to ID) {
+	t := x.tableOf(hash)
+	at, slot := t.locate(hash, from)
+	t.buckets[at].ids[slot] = to
+}
+
+func (x *index) resizing() bool { return x.split < allHashes }
+func (x *index) crowded() bool  { return x.count > int(x.table.homes)*crowdedLoad }
+func (x *index) sparse() bool {
+	return x.table.homes > minHomes && x.count < int(x.table.homes)*sparseLoad
+}
+
+func (x *index) bytes() int64 {
+	return int64(x.table.usedBuckets()*x.split>>32+x.old.usedBuckets())*bucketBytes - int64(x.discarded)
+}
+
+func (x *index) close() {
+	go region.Unmap(x.table.memory())
+	go region.Unmap(x.old.memory())
+}
+
+// IndexBytes returns the size of the index, and whether it is being resized.
+func (s *Store) IndexBytes() (int64, bool) { return s.index.bytes(), s.index.resizing() }
+
+// tendIndex starts a resize if one is due, moves up to n buckets, and reports
+// whether there are more.
+func (s *Store) tendIndex(n int) bool {
+	x := &s.index
+	if !x.resizing() {
+		// A snapshot's items must not lose their room to a table that they can do without.
+		if !x.crowded() && !x.sparse() || s.stretch != 0 && x.crowded() && x.count < int(x.table.homes)*(crowdedLoad+1) {
+			return false
+		}
+		// Double, but not past what a full store needs. There must also be room for
+		// all that can be inserted before the old table is empty.
+		whenFull := float64(s.options.Limit) / (float64(s.weight)/float64(max(x.count, 1)) + layout.Tables)
+		items := max(min(2*x.count, int(whenFull)), x.count*9/8, x.count+int(x.table.homes)/bucketsPerInsert)
+		table, granted := s.newTable(max(items/fullLoad, minHomes))
+		if !granted {
+			return false
+		}
+		if x.sparse() {
+			s.policy.Resize(s.capacity) // its tables may be too large as well
+		}
+		x.old = x.table
+		x.table = table
+		x.split = 0
+	}
+	for ; n > 0 && x.resizing(); n-- {
+		home := x.old.home(x.split)
+		s.eachAtHome(&x.old, home, func(id ID, hash uint64) {
+			x.old.remove(hash, id)
+			x.table.insert(hash, id)
+		})
+		x.split = x.old.firstHash(home + 1)
+		if int(home)*bucketBytes >= x.discarded+discardStep {
+			region.Discard(x.old.memory()[x.discarded:][:discardStep])
+			x.discarded += discardStep
+		}
+	}
+	if !x.resizing() {
+		region.Unmap(x.old.memory())
+		x.old = table{}
+		x.discarded = 0
+	}
+	return x.resizing()
+}
+
+// eachAtHome visits the items whose home is the bucket. The visit may remove its item.
+func (s *Store) eachAtHome(t *table, home uint64, visit func(id ID, hash uint64)) {
+	for slot, tag := range t.buckets[home+1].tags {
+		if tag != 0 {
+			region.Prefetch(&s.nodes.Words[t.buckets[home+1].ids[slot]+keyAt/4])
+		}
+	}
+	for at, more := home, true; more; at++ {
+		b := &t.buckets[at]
+		more = b.overflow != 0
+		for slot, tag := range b.tags {
+			if tag == 0 {
+				continue
+			}
+			if hash := s.Hash(b.ids[slot]); t.home(hash) == home {
+				visit(b.ids[slot], hash)
+			}
+		}
+	}
+}

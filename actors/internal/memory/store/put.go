@@ -1,0 +1,240 @@
+package store
+
+// Mode is how a Draft relates to what is stored.
+type Mode uint8
+
+// The modes.
+const (
+	// Overwrite stores the draft's value alone.
+	Overwrite Mode = iota
+	// Append and Prepend join it to the old item's value.
+	Append
+	Prepend
+	// Adopt is Overwrite for an item that comes from a snapshot. The most valuable
+	// come last, so it evicts even under NoEvict.
+	Adopt
+	// inherit is Adopt for an item of a predecessor.
+	inherit
+	// keep leaves the old item's value as it is.
+	keep
+)
+
+func (m Mode) adopts() bool { return m == Adopt || m == inherit }
+
+// Draft is an item to be stored. Its slices must not point into the store.
+type Draft struct {
+	Meta
+	Key, Value []byte
+	// Room, if set, is whole and holds the start of the value. The caller still settles it.
+	Room *Loan
+	Hash uint64
+	Used int64
+	Mode Mode
+	Form Form
+}
+
+// Put stores an item in place of old, which is 0 for a new key, and evicts to
+// make room. If there can be no room it returns 0, and old is as it was,
+// though it may have moved.
+func (s *Store) Put(old ID, d *Draft) ID {
+	var previous Item
+	s.pinned = old
+	if old != 0 && (d.Mode == Append || d.Mode == Prepend || d.Mode == keep) {
+		s.Read(old, &previous)
+	}
+	id := s.put(old, d, s, &previous)
+	if id != 0 {
+		s.pinned = id
+	}
+	return id
+}
+
+// put stores the draft's value joined with that of previous, an item of owner's
+// that may be empty. Old must be pinned.
+func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
+	size := len(d.Value) + previous.Size
+	if d.Room != nil {
+		size += d.Room.Size()
+	}
+	c, tail := s.cut(size)
+	var had chain
+	var oldWeight int64
+	if old != 0 {
+		had = s.chain(old)
+		oldWeight = s.weigh(s.classAt(old), had.units)
+	}
+	// A chain that is there already is not built again.
+	wanted := c.units
+	switch {
+	case d.Mode == keep, d.Room != nil && d.Room.lender == s && previous.Size == 0:
+		wanted = 0
+	case had.units == c.units && previous.Size == 0 && (had.units == 0 || !s.isLent(had.first)):
+		wanted = 0
+	}
+	fields := s.fieldsOf(d, c)
+	class := s.classFor(keyAt + len(d.Key) + int(optionalBytes[fields>>4]) + tail)
+	weight := s.weigh(class, c.units)
+	// To the policy, a value that takes the place of a stub is new.
+	fresh := old == 0 || s.isStub(old) && d.Form&OnFlash == 0
+	if fresh && !d.Mode.adopts() {
+		s.policy.Prepare(d.Hash, weight)
+	}
+
+	id := old
+	if fresh || wanted > 0 || previous.Size > 0 || class != s.classAt(old) {
+		if !s.findRoom(d, class, wanted, had, previous.Size == 0) {
+			return 0
+		}
+		if old != 0 { // it may have moved
+			old = s.pinned
+			had = s.chain(old)
+			if previous.Size > 0 {
+				s.Read(old, previous)
+			}
+			s.count(old, -1)
+		}
+		if wanted > 0 && previous.Size == 0 {
+			s.release(had)
+			had = chain{}
+		}
+		id = s.alloc(class)
+		copy(s.from(id)[keyAt:], d.Key)
+		if old != 0 {
+			copy(s.nodes.Words[id:id+shapeWord+1], s.nodes.Words[old:])
+		}
+	} else {
+		s.count(old, -1)
+	}
+	rest := s.write(id, len(d.Key), tail, d.Form, fields, &d.Meta)
+	s.setUsed(id, d.Used)
+	if c.units == 0 && previous.Size == 0 && d.Room == nil {
+		copy(rest, d.Value)
+	} else {
+		c.first = s.fill(id, c, wanted, had, d, owner, previous)
+	}
+	if had.first != c.first {
+		s.release(had)
+	}
+
+	s.weight += weight - oldWeight
+	if d.Form != 0 {
+		s.count(id, 1)
+	}
+	switch {
+	case old == 0:
+		s.admit(id, weight, d)
+	case fresh:
+		s.index.replace(d.Hash, old, id)
+		s.unlinkStub(old)
+		s.policy.Add(id, d.Hash, weight)
+		s.free(old)
+	case id != old:
+		s.index.replace(d.Hash, old, id)
+		s.moved(old, id, weight-oldWeight)
+		s.free(old)
+	case weight != oldWeight:
+		s.policy.Move(id, id, weight-oldWeight)
+	}
+	return id
+}
+
+func (s *Store) fieldsOf(d *Draft, c chain) Marks {
+	fields := d.fields()
+	if c.units > 0 {
+		fields |= chained
+	}
+	// A full store that may not evict has no room to add a deadline later.
+	if s.options.NoEvict && !d.Mode.adopts() {
+		fields |= hasDeadline
+	}
+	return fields
+}
+
+// findRoom provides for a slot and a new chain of so many units. If replaces is
+// set, the chain had is freed before the new one is built.
+func (s *Store) findRoom(d *Draft, class uint8, units int, had chain, replaces bool) bool {
+	if replaces && had.units > 0 && !s.isLent(had.first) {
+		units -= min(had.units, units) &^ (unitsPerPage - 1) // its whole pages serve again
+	}
+	if units > 0 && s.hopeless(units) {
+		// A joined value that fits without the old one overdraws the limit while it is copied.
+		s.busy = true
+		return (d.Mode == Append || d.Mode == Prepend) && !s.options.NoEvict && s.fits(units) && s.provide(s.pagesNeeded(class, units))
+	}
+	// An item from a snapshot has no room for a deadline, and a touch must not fail for that.
+	return s.makeRoom(class, units, d.Mode) || d.Mode == keep && s.provide(s.pagesNeeded(class, 0))
+}
+
+// fill gives an item its chain and its value, and returns the first chunk.
+func (s *Store) fill(id ID, c chain, wanted int, had chain, d *Draft, owner *Store, previous *Item) ID {
+	room := d.Room
+	switch {
+	case wanted > 0:
+		c.first, _ = s.newChunks(wanted)
+	case room != nil && room.lender == s:
+		c.first = room.chain.first
+		room = nil
+		s.refcounts[c.first] = refcount{borrowers: 1}
+	case c.units > 0:
+		c.first = had.first
+	}
+	if c.units > 0 {
+		s.attach(id, c)
+	}
+	var it Item
+	s.Read(id, &it)
+	if d.Mode == keep {
+		copy(it.tail, previous.tail)
+		return c.first
+	} else if room != d.Room {
+		copy(it.tail, d.Value)
+		return c.first
+	}
+
+	s.effort += it.Size
+	f := filler{s: s, tail: it.tail, next: c.first, slack: c.slack}
+	if d.Mode != Prepend {
+		f.addValueOf(owner, previous)
+	}
+	if room != nil {
+		for _, piece := range room.Pieces {
+			f.add(piece)
+		}
+	}
+	f.add(d.Value)
+	if d.Mode == Prepend {
+		f.addValueOf(owner, previous)
+	}
+	return c.first
+}
+
+func (s *Store) admit(id ID, weight int64, d *Draft) {
+	s.index.insert(d.Hash, id)
+	switch {
+	case d.Form&OnFlash != 0:
+		s.linkStub(id)
+	case d.Mode.adopts():
+		s.policy.Adopt(id, weight)
+	default:
+		s.policy.Add(id, d.Hash, weight)
+	}
+	if s.index.resizing() || s.index.crowded() {
+		s.tendIndex(bucketsPerInsert)
+		s.busy = true
+	}
+}
+
+// Amend changes an item's Meta and keeps its value. An item that gains an
+// optional field moves to a larger slot, which fails only if the system refuses memory.
+func (s *Store) Amend(it *Item, d *Draft) ID {
+	keyLength, marks := s.shape(it.ID)
+	if d.fields()&^marks != 0 {
+		d.Mode = keep
+		d.Value = nil
+		d.Room = nil
+		d.Form = it.Form
+		return s.Put(it.ID, d)
+	}
+	s.write(it.ID, keyLength, len(it.tail), it.Form, marks&^callerMarks, &d.Meta)
+	return it.ID
+}

@@ -1,0 +1,56 @@
+package store
+
+import "math/rand/v2"
+
+// surveyPages is how much of a long value a survey can hit. That bounds the way back to its item.
+const surveyPages = 16
+
+// Survey is a position in a sample of the items. Only Samples is to be set.
+type Survey struct {
+	Samples int
+	Done    bool
+
+	taken  int
+	cursor Cursor
+}
+
+// Survey visits a slice of a sample of the items, each with the number that it stands
+// for. It picks bytes of memory at even steps, so that a few long values show as surely
+// as many short ones. If there are no more items than samples, it visits them all.
+func (s *Store) Survey(v *Survey, visit func(id ID, items float64)) {
+	if v.cursor != (Cursor{}) || v.taken == 0 && (s.Len() <= v.Samples || s.Succeeding()) {
+		v.cursor = s.Scan(v.cursor, func(id ID, _ uint64) { visit(id, 1) })
+		v.Done = v.cursor.Done()
+		return
+	}
+	step := float64(len(s.pages)<<s.pageBits) / float64(v.Samples)
+	for end := min(v.taken+sliceItems/2, v.Samples); v.taken < end; v.taken++ {
+		if id, exposed := s.itemAt(uint32((float64(v.taken) + rand.Float64()) * step)); id != 0 {
+			visit(id, 4*step/float64(exposed))
+		}
+	}
+	v.Done = v.taken == v.Samples
+}
+
+// itemAt returns the item that has a word of the arena, if any, and how many bytes lead to it.
+func (s *Store) itemAt(word uint32) (id ID, exposed int64) {
+	n := word >> s.pageBits
+	if n == 0 || int(n) >= len(s.pages) || s.pages[n].class == freeClass {
+		return 0, 0
+	}
+	index := (word - n<<s.pageBits) / s.classes[s.pages[n].class].words
+	if id = s.slot(n, index); index >= uint32(s.pages[n].cut) || s.isVacant(id) {
+		return 0, 0
+	}
+	hops := 0
+	for ; s.isChunk(id); id = s.prevChunk(id) {
+		if hops++; hops > surveyPages+chunkClasses || s.isLent(id) && s.refcounts[id].orphan {
+			return 0, 0
+		}
+	}
+	units := s.chain(id).units
+	if units >= surveyPages*unitsPerPage && hops > surveyPages {
+		return 0, 0
+	}
+	return id, s.weigh(s.classAt(id), min(units, surveyPages*unitsPerPage))
+}

@@ -1,0 +1,93 @@
+package transport
+
+import (
+	"crypto/tls"
+	"errors"
+	"net"
+	"net/netip"
+	"time"
+)
+
+// A port that cannot accept, for want of descriptors, pauses for a time that
+// doubles between these.
+const (
+	firstPause   = 5 * time.Millisecond
+	longestPause = 100 * time.Millisecond
+)
+
+// Gate takes a port's clients. Its methods may run on an event loop.
+type Gate interface {
+	// Admit must call the caller's Transport or its Conn.
+	Admit(Caller)
+	// Paused says that the port has begun to pause.
+	Paused(error)
+}
+
+// Caller is a client that has just been accepted.
+type Caller struct {
+	Address netip.AddrPort // none for a Unix socket
+	conn    net.Conn
+	loops   *Loops // set with fd, if there is no conn
+	fd      int
+}
+
+// Transport returns the client's transport, with TLS unless secure is nil.
+func (c Caller) Transport(secure *tls.Config) Transport {
+	switch {
+	case c.conn == nil:
+		return c.onLoop(secure)
+	case secure != nil:
+		return Stream(tls.Server(c.conn, secure))
+	}
+	return Stream(c.conn)
+}
+
+// Conn returns the client as a net.Conn. After an error the client is closed.
+func (c Caller) Conn() (net.Conn, error) {
+	if c.conn == nil {
+		return c.offLoop()
+	}
+	return c.conn, nil
+}
+
+// Serve passes clients to the gate until Close: on the loops, or if those are nil
+// on a goroutine.
+func (p *Port) Serve(loops *Loops, gate Gate) error {
+	if loops != nil {
+		return loops.serve(p, gate)
+	}
+	listener, err := net.FileListener(p.file)
+	if err != nil {
+		return err
+	}
+	ended := make(chan struct{})
+	p.stop = func() {
+		_ = listener.Close()
+		<-ended
+	}
+	go func() {
+		defer close(ended)
+		var pause time.Duration
+		for conn, err := listener.Accept(); !errors.Is(err, net.ErrClosed); conn, err = listener.Accept() {
+			pause = nextPause(pause, err, gate)
+			if err != nil {
+				time.Sleep(pause)
+				continue
+			}
+			tcp, _ := conn.RemoteAddr().(*net.TCPAddr)
+			address := tcp.AddrPort()
+			gate.Admit(Caller{Address: netip.AddrPortFrom(address.Addr().Unmap(), address.Port()), conn: conn})
+		}
+	}()
+	return nil
+}
+
+func nextPause(pause time.Duration, err error, gate Gate) time.Duration {
+	if err == nil {
+		return 0
+	}
+	if pause == 0 {
+		gate.Paused(err)
+	}
+	return min(max(2*pause, firstPause), longestPause)
+}

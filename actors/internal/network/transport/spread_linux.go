@@ -1,0 +1,108 @@
+package transport
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// A loop that sleeps between requests pays for a wake-up and cold caches on each. So
+// while few loops can do all the work, the sockets gather on those.
+const (
+	// A loop that works for saturated of a window has the sockets spread over all loops.
+	window    = 10 * time.Millisecond
+	saturated = 0.92
+	// They gather on half as many if those would have worked for less than roomy of the
+	// last while. Each time that soon proves wrong, the while doubles.
+	roomy                       = 0.8
+	shortestWhile, longestWhile = 25 * time.Millisecond, 8 * time.Second
+	// Where clients share the cores, more loops serve fewer events. So the sockets also
+	// gather if the rate has fallen to worse of what it was. If it then rises as much,
+	// they stay for a lease, or until the load lets up.
+	worse = 0.95
+	lease = time.Second
+	// settling is how long after a change a window may still show the time before it.
+	settling = 2 * window
+)
+
+// spread decides how many loops serve sockets. It is safe for concurrent use.
+type spread struct {
+	loops int32
+	inUse atomic.Int32
+
+	mu    sync.Mutex
+	since time.Duration // the start of the while
+	while time.Duration
+	done  shift // by all loops in it
+	// The events a second before the sockets last spread or gathered, or 0 once that is stale.
+	withFewer, withMore float64
+}
+
+// shift is what has been done in some time.
+type shift struct {
+	work   time.Duration
+	events int
+}
+
+func (s *shift) add(work time.Duration, events int) { s.work, s.events = s.work+work, s.events+events }
+
+func (s *spread) start(loops int) {
+	s.loops = int32(loops)
+	s.while = shortestWhile
+	s.inUse.Store(1)
+}
+
+// note takes what a loop has done in a window that has ended now.
+func (s *spread) note(loop int32, now, length time.Duration, done shift) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.done.add(done.work, done.events)
+	passed := now - s.since
+	inUse := s.inUse.Load()
+	load, rate := float64(done.work)/float64(length), float64(s.done.events)/passed.Seconds()
+	var withMore float64
+	switch {
+	case loop >= inUse, s.withMore > 0 && passed <= settling:
+		return
+	case s.withMore > 0 && s.withMore < worse*rate && load >= roomy && passed < lease:
+		s.while = shortestWhile
+		return
+	case load >= saturated && inUse < s.loops:
+		s.withFewer = max(rate, float64(done.events)*float64(inUse)/length.Seconds())
+		s.while = min(2*s.while, longestWhile)
+		s.inUse.Store(s.loops)
+	case passed < s.while:
+		s.withMore = 0
+		return
+	case inUse == 1:
+		s.while = max(s.while/2, shortestWhile)
+	case rate < worse*s.withFewer || float64(s.done.work) < roomy*float64(passed)*float64(inUse/2):
+		s.withFewer = 0
+		withMore = rate
+		s.inUse.Store((inUse + 1) / 2)
+	}
+	s.since = now
+	s.done = shift{}
+	s.withMore = withMore
+}
+
+// meter measures one loop's work.
+type meter struct {
+	loop        int32
+	start, woke time.Duration
+	done        shift
+}
+
+var zero = time.Now()
+
+func (m *meter) wake() { m.woke = time.Since(zero) }
+
+func (m *meter) rest(s *spread, events int) {
+	now := time.Since(zero)
+	m.done.add(now-m.woke, events)
+	if now-m.start >= window {
+		s.note(m.loop, now, now-m.start, m.done)
+		m.start = now
+		m.done = shift{}
+	}
+}

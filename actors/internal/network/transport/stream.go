@@ -1,0 +1,172 @@
+package transport
+
+import (
+	"crypto/tls"
+	"io"
+	"net"
+	"runtime"
+	"sync/atomic"
+	"syscall"
+	"time"
+)
+
+const (
+	streamBuffer     = 8 << 10
+	handshakeTimeout = 10 * time.Second
+)
+
+type job uint8
+
+const (
+	readJob job = iota
+	writeJob
+	yieldJob
+	closeJob
+)
+
+// stream does a net.Conn's blocking calls on a goroutine of its own.
+type stream struct {
+	conn  net.Conn
+	jobs  chan job
+	done  func()
+	ready func()
+	// ended is nil until the input is ignored, and closed when that has ended.
+	ended chan struct{}
+
+	// While busy, the fields below belong to the goroutine.
+	busy     atomic.Bool
+	buffer   []byte
+	unread   []byte
+	pieces   [][]byte
+	unsent   net.Buffers
+	written  int
+	readErr  error
+	writeErr error
+}
+
+// Stream returns the transport of a net.Conn.
+func Stream(conn net.Conn) Transport {
+	// A read or a write, a yield and the close can be waiting at once.
+	return &stream{conn: conn, jobs: make(chan job, 3)}
+}
+
+func (s *stream) Start(ready func()) error {
+	s.ready = ready
+	go func() {
+		for ready(); ; ready() {
+			switch <-s.jobs {
+			case readJob:
+				s.read()
+			case writeJob:
+				s.write()
+			case yieldJob:
+				runtime.Gosched()
+			case closeJob:
+				s.done()
+				_ = s.conn.Close()
+				return
+			}
+		}
+	}()
+	return nil
+}
+
+func (s *stream) read() {
+	defer s.busy.Store(false)
+	if s.buffer == nil {
+		s.buffer = make([]byte, streamBuffer)
+		if secure, ok := s.conn.(*tls.Conn); ok {
+			timeout := time.AfterFunc(handshakeTimeout, s.interrupt)
+			_ = secure.Handshake() // Read repeats its error
+			timeout.Stop()
+		}
+	}
+	n, err := s.conn.Read(s.buffer)
+	s.unread = s.buffer[:n]
+	s.readErr = err
+}
+
+func (s *stream) write() {
+	s.unsent = s.pieces
+	n, err := s.unsent.WriteTo(s.conn)
+	s.written = int(n)
+	s.writeErr = err
+	s.busy.Store(false)
+}
+
+func (s *stream) start(j job) error {
+	s.busy.Store(true)
+	s.jobs <- j
+	return ErrWouldBlock
+}
+
+func (s *stream) Read(p []byte) (int, error) {
+	select {
+	case <-s.ended:
+		return 0, io.EOF
+	default:
+	}
+	switch {
+	case s.ended != nil || s.busy.Load():
+		return 0, ErrWouldBlock
+	case len(s.unread) > 0:
+		n := copy(p, s.unread)
+		s.unread = s.unread[n:]
+		return n, nil
+	case s.readErr != nil:
+		return 0, s.readErr
+	}
+	return 0, s.start(readJob)
+}
+
+func (s *stream) IgnoreInput() {
+	s.ended = make(chan struct{})
+	go func() {
+		_, _ = io.Copy(io.Discard, s.conn) // any error ends it
+		close(s.ended)
+		s.ready()
+	}()
+}
+
+func (s *stream) Write(pieces [][]byte) (n int, err error) {
+	switch {
+	case s.busy.Load():
+		return 0, ErrWouldBlock
+	case s.written > 0 || s.writeErr != nil:
+		n = s.written
+		s.written = 0
+		return n, s.writeErr
+	}
+	s.pieces = append(s.pieces[:0], pieces...)
+	for _, piece := range pieces {
+		n += len(piece)
+	}
+	return n, s.start(writeJob)
+}
+
+func (s *stream) Unsent() (n int) {
+	conn := s.conn
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	if socket, ok := conn.(syscall.Conn); ok {
+		if raw, err := socket.SyscallConn(); err == nil {
+			_ = raw.Control(func(fd uintptr) { n = unsent(int(fd)) }) // a closed socket has nothing
+		}
+	}
+	return n
+}
+
+func (s *stream) Yield() {
+	if len(s.jobs) == 0 {
+		s.jobs <- yieldJob
+	}
+}
+
+func (s *stream) Close(done func()) {
+	s.done = done
+	s.interrupt()
+	s.jobs <- closeJob
+}
+
+func (s *stream) interrupt() { _ = s.conn.SetDeadline(time.Unix(1, 0)) }
