@@ -2,7 +2,6 @@ package actors
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime"
@@ -160,16 +159,16 @@ func TestAFullCacheThatMayNotEvictComesToRest(t *testing.T) {
 }
 
 func TestTwoDictionariesOfOneNumberGiveNoWrongValue(t *testing.T) {
-	var block snapshot.Block
+	var block []byte
 	var items []snapshot.Record
 	var values []string
 	random, packer := rand.New(rand.NewPCG(1, 1)), pack.NewPacker(nil)
 	for kind := range 2 {
 		content := []byte(rig.Record(random, kind, 3000)[:3000])
-		copy(block.Add(snapshot.Record{Kind: snapshot.Dictionary, Flags: 1}, len(content)), content)
+		block = rig.AppendOldRecord(block, snapshot.Record{Kind: snapshot.Dictionary, Flags: 1, Value: content})
 		plan := pack.Plan{}
 		for _, value := range []string{rig.Record(random, kind, 500), strings.Repeat("needs no dictionary ", 20)} {
-			plan.Dictionaries[pack.KindOf([]byte(value))] = pack.NewDictionary(content)
+			plan.Dictionaries[pack.ShapeOf([]byte(value))] = pack.NewDictionary(content)
 			packer.Publish(plan)
 			packed := packer.Pack(make([]byte, 1000), []byte(value)).Bytes
 			pack.SetNumber(packed, 1)
@@ -178,12 +177,9 @@ func TestTwoDictionariesOfOneNumberGiveNoWrongValue(t *testing.T) {
 		}
 	}
 	for _, r := range items {
-		copy(block.Add(r, len(r.Value)), r.Value)
+		block = rig.AppendOldRecord(block, r)
 	}
-	var file bytes.Buffer
-	w, err := snapshot.NewWriter(&file, 2, testEpoch)
-	check(t, errors.Join(err, w.Write(&block), w.End()))
-	s := start(t, "--snapshot", writeFile(t, "snapshot", file.String()))
+	s := start(t, "--snapshot", writeFile(t, "snapshot", string(rig.OldSnapshot(block))))
 	if hits := s.dial().intact("k", values); hits != 2 || !strings.Contains(s.errors.warnings(), "two dictionaries") {
 		t.Errorf("%d hits, after these warnings: %s", hits, s.errors.warnings())
 	}

@@ -85,6 +85,7 @@ func bind(t testing.TB, args ...string) *testServer {
 	check(t, err)
 	s := &testServer{Server: server, t: t, clock: &rig.Clock{}, errors: errors}
 	server.clock = s.clock
+	server.loadFor = time.Minute // only the tests of a load want to meet one
 	return s
 }
 
@@ -115,7 +116,9 @@ func (s *testServer) stop() {
 // reached the flash file never does.
 func (s *testServer) kill() {
 	s.stopped = true
-	s.disk.BadWrites.Store(1)
+	if s.disk != nil {
+		s.disk.BadWrites.Store(1)
+	}
 	s.listener.Drain(0)
 	s.release()
 }

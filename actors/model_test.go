@@ -6,11 +6,15 @@ import (
 	"io"
 	"maps"
 	"math/rand/v2"
+	"net"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"tmcache/actors/internal/tools/rig"
 )
@@ -25,6 +29,8 @@ type model struct {
 	values map[string]string
 	lost   int64
 	serial int
+	// evicted has the values of keys that were seen to be gone. While items arrive from elsewhere, those may return.
+	evicted map[string]string
 
 	requests []byte
 	replies  []func()
@@ -59,8 +65,15 @@ func (m *model) sync() {
 // saw notes whether the server has a key.
 func (m *model) saw(key string, present bool) {
 	if _, known := m.values[key]; known && !present {
+		if m.evicted != nil {
+			m.evicted[key] = m.values[key]
+		}
 		delete(m.values, key)
 		m.lost++
+	} else if value, unchanged := m.evicted[key]; present && !known && unchanged {
+		m.values[key] = value
+		m.lost--
+		delete(m.evicted, key)
 	} else if present && !known {
 		m.t.Fatalf("%s has come back", key)
 	}
@@ -76,6 +89,7 @@ func (m *model) store(key, value, mode string) {
 		} else if mode != "A" || line == "HD" {
 			m.saw(key, (line == "HD") != (mode == "E"))
 		}
+		delete(m.evicted, key)
 		if line == "HD" && mode == "A" {
 			m.values[key] += value
 		} else if line == "HD" {
@@ -88,6 +102,7 @@ func (m *model) remove(key string) {
 	m.queue("md "+key+"\r\n", func(line string) {
 		m.saw(key, line == "HD")
 		delete(m.values, key)
+		delete(m.evicted, key)
 	})
 }
 
@@ -201,13 +216,146 @@ func (m *model) live() {
 	}
 	m.audit()
 	// Few items leave a dictionary in one partition and not in another.
-	spared := []int{5, 1000}[m.IntN(2)]
+	spared := []int{5, 1 << 20}[m.IntN(2)]
+	packed := false
 	for _, key := range m.keys() {
-		if m.IntN(spared) > 0 {
+		if !packed && strings.HasPrefix(m.values[key], "{") && m.weight(key) < len(m.values[key])/2 {
+			packed = true
+		} else if m.IntN(spared) > 0 {
 			m.remove(key)
 		}
 	}
 	m.audit()
+}
+
+// churn changes and adds keys until something has happened, and at least once.
+func (m *model) churn(keys []string, until <-chan struct{}) {
+	for done := false; !done; {
+		m.change(keys, 1+m.IntN(100))
+		m.add(m.noise(m.IntN(1 << m.IntN(18))))
+		m.sync()
+		select {
+		case <-until:
+			done = true
+		default:
+		}
+	}
+}
+
+// readAll reads some keys, also those that have been deleted.
+func (m *model) readAll(keys []string) {
+	for _, key := range keys {
+		m.read(key, true)
+	}
+	m.sync()
+}
+
+func after(d time.Duration) <-chan struct{} {
+	passed := make(chan struct{})
+	time.AfterFunc(d, func() { close(passed) })
+	return passed
+}
+
+func TestStopsAndKillsDuringSavesAndLoadsUndoNothing(t *testing.T) {
+	heavy(t)
+	eachFeatureSet(t, func(t *testing.T, seed uint64, args []string) {
+		m := newModel(seed)
+		var ever []string
+		for life := range 8 {
+			s := bind(t, append(args, "--partitions", fmt.Sprint(1+m.IntN(3)))...)
+			s.loadFor = 0
+			m.connect(s.start())
+			if len(m.values) < 1000 {
+				m.burst(0)
+				m.burst(1)
+				m.burst(3)
+				m.add(m.noise(1 << 20))
+				ever = append(ever, m.keys()...)
+			}
+			m.churn(ever, after(time.Duration(m.IntN(10))*time.Millisecond))
+			if life%2 == 1 { // the others end while they may still be loading
+				m.readAll(slices.Concat(ever, m.keys()))
+			}
+			saved := make(chan struct{})
+			ending := m.IntN(8)
+			if ending > 0 {
+				go func() { s.PrepareStop(); close(saved) }()
+				m.churn(ever, saved)
+				m.churn(ever, saved)
+			}
+			if m.lost > 0 || s.errors.Load() > 0 {
+				t.Fatalf("life %d lost %d items, and logged %v", life, m.lost, s.errors.last.Load())
+			}
+			if ending <= 1 {
+				s.kill()
+				clear(m.values)
+			} else {
+				s.stop()
+			}
+		}
+	})
+}
+
+// flakyLink passes a server's connections on, and while it is shaky cuts them at random.
+func flakyLink(t *testing.T, to string, shaky *atomic.Bool) string {
+	port, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	var all sync.WaitGroup
+	t.Cleanup(func() { _ = port.Close(); all.Wait() })
+	all.Go(func() {
+		for near, err := port.Accept(); err == nil; near, err = port.Accept() {
+			far, err := net.Dial("tcp", to)
+			if err != nil {
+				_ = near.Close()
+				continue
+			}
+			all.Go(func() { _, _ = io.Copy(far, near); _ = far.Close() })
+			all.Go(func() {
+				defer func() { _ = near.Close() }()
+				for err := error(nil); err == nil && (!shaky.Load() || rand.IntN(20) > 0); {
+					piece := make([]byte, 1+rand.IntN(30_000))
+					n, _ := far.Read(piece)
+					if _, err = near.Write(piece[:n]); n == 0 {
+						return
+					}
+				}
+			})
+		}
+	})
+	return port.Addr().String()
+}
+
+func TestWarmingFromASourceThatFailsUndoesNothing(t *testing.T) {
+	heavy(t)
+	eachFeatureSet(t, func(t *testing.T, seed uint64, args []string) {
+		m := newModel(seed)
+		m.connect(start(t, "-m", "64", "-I", "2m"))
+		for _, sort := range []int{0, 1, 2, 3} {
+			m.burst(sort)
+		}
+		keys := m.keys()
+		var shaky atomic.Bool
+		shaky.Store(seed%3 != 0)
+		link := flakyLink(t, m.server.Addresses()[0], &shaky)
+		s := start(t, append(args, "--warm-from", link, "--warm-rate", "40")...)
+		m.connect(s)
+		m.evicted = map[string]string{}
+		m.churn(keys, after(300*time.Millisecond))
+		steady := !shaky.Swap(false)
+		eventually(t, "the end of warming", func() bool { return s.stat("warm_done") == 1 })
+		missedBefore := m.lost
+		m.readAll(keys)
+		// A failed fetch is a miss, and a write that then finds no item keeps the key out.
+		if steady && m.lost > 0 || m.lost > missedBefore+int64(len(keys)/10) {
+			t.Errorf("%d of %d items are lost, %d of them during the warming", m.lost, len(keys), missedBefore)
+		}
+		s.stop()
+		m.connect(start(t, append(args, "--warm-from", link)...))
+		m.evicted = nil
+		if m.readAll(keys); m.lost > 0 {
+			t.Errorf("a restart loses %d items", m.lost)
+		}
+	})
 }
 
 // eachFeatureSet runs a test on every combination of compression, flash and -M.
@@ -230,9 +378,19 @@ func TestStartsStopsAndChangesOfLimitKeepEveryByteAndCountEveryLoss(t *testing.T
 	heavy(t)
 	eachFeatureSet(t, func(t *testing.T, seed uint64, args []string) {
 		m := newModel(seed)
-		for range 3 {
+		for range 2 {
 			m.connect(start(t, args...))
 			m.live()
+			m.server.stop()
+			// A short life learns new dictionaries beside those that it has loaded.
+			m.connect(start(t, args...))
+			for range 3 {
+				m.burst(0)
+			}
+			m.sync()
+			m.server.stop()
+			m.connect(start(t, args...))
+			m.audit()
 			m.server.stop()
 		}
 	})

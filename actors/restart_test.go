@@ -67,6 +67,64 @@ func TestVersion1SnapshotsLoad(t *testing.T) {
 	s.start().findOneOfEach()
 }
 
+// The file was saved after storeOneOfEach, a value that stands apart, and then changes during the save. It must never be regenerated.
+func TestVersion3SnapshotsLoad(t *testing.T) {
+	saved, err := os.ReadFile("testdata/version3.snapshot")
+	check(t, err)
+	s := bind(t, "--snapshot", writeFile(t, "snapshot", string(saved)))
+	s.clock.Epoch.Store(10_000)
+	c := s.start().dial()
+	c.wantValue("apart", strings.Repeat("a", 40_000))
+	c.expect("mg changed v\r\nmg deleted\r\n", "VA 3\r\nnew\r\nEN\r\n")
+	s.findOneOfEach()
+}
+
+func TestDamageCostsOnlyItsBlockAndNeverUndoesAChange(t *testing.T) {
+	s := startSaving(t)
+	c := s.dial()
+	values := c.records("k", 3000, 0, 300)
+	s.PrepareStop()
+	for i := range 300 {
+		values[i] = fmt.Sprintf("changed %d!", i)
+		c.set(fmt.Sprint("k", i), values[i])
+	}
+	s.stop()
+	good, err := os.ReadFile(s.config.Snapshot)
+	check(t, err)
+	for _, value := range []string{values[7], values[2000]} {
+		damaged := strings.Replace(string(good), value, strings.ToUpper(value), 1)
+		s := start(t, "--snapshot", writeFile(t, "snapshot", damaged))
+		if hits := s.dial().intact("k", values); hits < 2930 || hits == 3000 || s.stat("snapshot_damaged_blocks") != 1 || s.errors.Load() != 1 {
+			t.Errorf("%d hits, after %v", hits, s.errors.last.Load())
+		}
+	}
+}
+
+func TestAFlushOrADeletedPrefixDuringTheSaveHolds(t *testing.T) {
+	for command, left := range map[string]int64{"flush_all": 1, "delete_prefix a": 501} {
+		s := startSaving(t)
+		c := s.dial()
+		c.fill("a", 500, 100, "")
+		c.fill("b", 500, 100, "")
+		s.PrepareStop()
+		c.ask(command)
+		c.set("after", "x")
+		s.restart(0).wantStats(map[string]int64{"curr_items": left})
+	}
+}
+
+func TestASaveThatRunsOutOfTimeIsValid(t *testing.T) {
+	s := startSaving(t, "--snapshot-timeout", "1", "-m", "64")
+	values := s.dial().records("k", 20_000, 0, 300)
+	release := s.holdUp(1)
+	time.AfterFunc(600*time.Millisecond, release)
+	s.stop()
+	warnings := s.errors.warnings()
+	if hits := s.restart(0, "-m", "64").dial().intact("k", values); hits > 14_000 || !strings.Contains(warnings, "ran out of time") {
+		t.Errorf("%d hits, after %q", hits, warnings)
+	}
+}
+
 func TestAFlushThatFellDueWhileDownTakesEverything(t *testing.T) {
 	s := startSaving(t)
 	s.dial().storeOneOfEach()
@@ -100,7 +158,7 @@ func TestAnUnfitSnapshotIsSetAsideAndNotServed(t *testing.T) {
 	check(t, err)
 	flip := func(at int) string { return string(good[:at]) + string([]byte{good[at] ^ 2}) + string(good[at+1:]) }
 	for name, content := range map[string]string{
-		"newer": flip(17), "flipped late": flip(len(good) - 100), "cut short": string(good[:len(good)-8]), "empty": "",
+		"newer": flip(17), "flipped early": flip(22), "cut short": string(good[:len(good)-41]), "empty": "",
 	} {
 		path := writeFile(t, "snapshot", content)
 		s := start(t, "--snapshot", path)

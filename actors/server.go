@@ -12,6 +12,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
+	"tmcache/actors/internal/backfill"
 	"tmcache/actors/internal/control"
 	"tmcache/actors/internal/disk/snapshot"
 	"tmcache/actors/internal/disk/volume"
@@ -19,15 +20,21 @@ import (
 	"tmcache/actors/internal/listener"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/saver"
 	"tmcache/actors/internal/tools/clock"
 	"tmcache/actors/internal/tools/mailbox"
 	"tmcache/config"
 	"tmcache/wire"
 )
 
-// drainTimeout is how long Stop waits for requests that are half sent and for
-// replies that are not being read.
-const drainTimeout = 2 * time.Second
+const (
+	// drainTimeout is how long Stop waits for requests that are half sent and for replies that
+	// are not being read. With a snapshot the next server waits meanwhile, so restartDrain holds.
+	drainTimeout = 2 * time.Second
+	restartDrain = 250 * time.Millisecond
+	// loadPatience is how long the port waits for a snapshot, so that a small one has loaded when it accepts.
+	loadPatience = 100 * time.Millisecond
+)
 
 // Server is one cache. Call Bind, then Start, then Stop.
 type Server struct {
@@ -36,6 +43,7 @@ type Server struct {
 	log      *slog.Logger
 	clock    clock.Clock
 	drainFor time.Duration
+	loadFor  time.Duration
 	budget   *budget.Budget
 	snapshot *snapshot.File
 	volume   *volume.Volume // nil without a flash file
@@ -48,6 +56,9 @@ type Server struct {
 	partitions *partition.Pool
 	control    *control.Control
 	flash      *flash.Flash
+	backfill   backfill.Backfill
+	saver      saver.Saver
+	preparing  sync.Once
 
 	tracing  atomic.Bool
 	shutdown chan struct{}  // gets a value when a client asks for one
@@ -59,8 +70,11 @@ type Server struct {
 // credentials and takes the addresses. version is the product's own.
 func Bind(c config.Config, version string, log *slog.Logger) (_ *Server, err error) {
 	s := &Server{
-		config: c, version: version, log: log, clock: clock.System(), drainFor: drainTimeout,
+		config: c, version: version, log: log, clock: clock.System(), drainFor: drainTimeout, loadFor: loadPatience,
 		shutdown: make(chan struct{}, 1), stopped: make(chan struct{}),
+	}
+	if c.Snapshot != "" {
+		s.drainFor = restartDrain
 	}
 	if s.listener, err = listener.Bind(&s.config, log); err != nil {
 		return nil, err
@@ -68,10 +82,10 @@ func Bind(c config.Config, version string, log *slog.Logger) (_ *Server, err err
 	return s, nil
 }
 
-// Start starts the actors, loads any snapshot, and then accepts clients. After
-// an error the server is stopped.
+// Start starts the actors and accepts clients. Any snapshot, or the server to warm from, fills
+// the cache in the background. After an error the server is stopped.
 func (s *Server) Start() error {
-	for _, step := range []func() error{s.openFlash, s.spawn, s.load, s.listener.Listen, s.consume, s.listener.Serve} {
+	for _, step := range []func() error{s.openFlash, s.spawn, s.load, s.listener.Listen, s.consume, s.fill, s.listener.Serve} {
 		if err := step(); err != nil {
 			s.release()
 			return err
@@ -80,14 +94,31 @@ func (s *Server) Start() error {
 	return nil
 }
 
+// load chooses the source that the cache is filled from.
 func (s *Server) load() (err error) {
-	if s.config.Snapshot == "" {
+	c, found := &s.config, false
+	if c.Snapshot != "" {
+		if s.snapshot, err = snapshot.Claim(c.Snapshot, c.Snapshot == c.MemoryFile); err != nil {
+			return fmt.Errorf("snapshot: %w", err)
+		}
+		found, err = s.backfill.Load(s.snapshot)
+	}
+	switch {
+	case err != nil || c.WarmFrom == "":
+		return err
+	case found:
+		s.log.Warn("warm_from is not used, since the source may have older values than the snapshot")
 		return nil
 	}
-	if s.snapshot, err = snapshot.Claim(s.config.Snapshot, s.config.Snapshot == s.config.MemoryFile); err != nil {
-		return fmt.Errorf("snapshot: %w", err)
+	return s.backfill.Warm()
+}
+
+func (s *Server) fill() error {
+	s.backfill.Start()
+	if s.backfill.Snapshot.Active() {
+		s.backfill.Await(s.loadFor)
 	}
-	return s.control.Load(s.snapshot)
+	return nil
 }
 
 func (s *Server) openFlash() (err error) {
@@ -115,14 +146,13 @@ func (s *Server) millis() int64 { return s.clock.Now().Now }
 // consume sees to it that what was loaded is not served again after a crash.
 func (s *Server) consume() error {
 	if s.volume != nil {
-		s.control.StartFlash()
+		s.backfill.StartFlash()
 		if err := s.volume.Unseal(); err != nil {
 			s.log.Error("a flash file cannot be written", "error", err)
 		}
 		if short := s.volume.Shortfall(); short > 0 {
 			s.log.Warn("the disk lacks room for the flash files and any snapshot, so flash stays smaller", "missing", fmt.Sprintf("%dMiB", (short-1)>>20+1))
 		}
-		s.volume.Loaded()
 	}
 	if s.snapshot == nil {
 		return nil
@@ -153,18 +183,45 @@ func (s *Server) Stats(name string) []wire.Stat { return s.control.Stats(name) }
 // changes to the given policy unless that is empty. After an error nothing has changed.
 func (s *Server) Reload(policy string) error { return s.control.Reload(policy) }
 
-// Stop answers what is in flight, closes the connections, saves any snapshot,
+// PrepareStop does the part of Stop during which clients are still served: it saves most of any
+// snapshot. Only Stop may follow it, which calls it if need be.
+func (s *Server) PrepareStop() {
+	s.preparing.Do(func() {
+		if s.snapshot == nil {
+			return
+		}
+		// A quarter of the time, within bounds, is for the changes, the disk and the exit. A load may take half of the rest.
+		var walkEnds time.Time
+		if limit := s.config.SnapshotTimeout; limit > 0 {
+			walking := limit - min(max(limit/4, 2*restartDrain), 5*time.Second)
+			walkEnds = time.Now().Add(walking)
+			if s.backfill.Snapshot.Active() {
+				s.backfill.Await(walking / 2)
+			}
+		} else {
+			s.backfill.AwaitLoad()
+		}
+		s.backfill.Stop()
+		s.saver.Prepare(s.snapshot, walkEnds)
+	})
+}
+
+// Stop saves any snapshot, answers what is in flight, closes the connections,
 // and stops the actors. Its error is the snapshot's.
 func (s *Server) Stop() (err error) {
+	s.PrepareStop()
 	s.listener.Drain(s.drainFor)
 	if s.snapshot != nil {
-		err = s.control.Save(s.snapshot)
+		if err = s.saver.Finish(); err != nil {
+			err = fmt.Errorf("cannot save the snapshot %s: %w", s.config.Snapshot, err)
+		}
 	}
 	s.release()
 	return err
 }
 
 func (s *Server) release() {
+	s.backfill.Stop()
 	close(s.stopped)
 	s.tasks.Wait()
 	s.listener.Close()

@@ -1,6 +1,7 @@
 package actors
 
 import (
+	"crypto/rand"
 	"log/slog"
 	"sync/atomic"
 	"time"
@@ -8,6 +9,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	cmap "github.com/orcaman/concurrent-map"
 
+	"tmcache/actors/internal/backfill"
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/control"
 	"tmcache/actors/internal/insight"
@@ -15,6 +17,7 @@ import (
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/saver"
 	"tmcache/actors/internal/steward"
 	"tmcache/actors/internal/tools/mailbox"
 )
@@ -53,13 +56,17 @@ func (s *Server) spawn() (err error) {
 	verbosity := new(atomic.Int32)
 	verbosity.Store(int32(c.Verbosity))
 	s.budget = budget.New(c.BufferMemory, s.millis)
+	s.backfill = backfill.Backfill{Config: c, Log: s.log, Clock: s.clock, Partitions: s.partitions, Volume: s.volume, RunID: rand.Text()}
+	s.saver = saver.Saver{Config: c, Log: s.log, Clock: s.clock, Partitions: s.partitions, Volume: s.volume}
 	s.control = &control.Control{
+		Backfill: &s.backfill, Saver: &s.saver,
 		Config: c, Version: s.version, Log: s.log, Clock: s.clock, Verbosity: verbosity, Budget: s.budget,
 		Listener: s.listener, Steward: &s.steward, Insight: &s.insight, Partitions: s.partitions, Volume: s.volume, Flash: s.flash, Shutdown: s.shutdown,
 	}
 	s.control.Detailed.Store(c.StatsDetail)
 	shared := &connection.Shared{
 		Partitions: s.partitions, Packer: packer, Flash: s.flash, Budget: s.budget, Clock: s.clock, Log: s.log, Verbosity: verbosity, Commands: s.control,
+		Backfill: &s.backfill,
 	}
 
 	v := &supervisor{log: s.log}

@@ -32,6 +32,7 @@ type Config struct {
 	DisableEvictions bool
 	DisableCAS       bool
 	Snapshot         string
+	SnapshotTimeout  time.Duration
 	MemoryFile       string
 	Compress         bool
 
@@ -40,6 +41,13 @@ type Config struct {
 	ExtPaths          []FlashFile
 	FlashItemSize     int64
 	FlashWritesPerDay int64
+
+	WarmFrom         string
+	WarmRate         int64
+	WarmFromTLS      bool
+	WarmFromCA       string
+	WarmFromCert     string
+	WarmFromAuthFile string
 
 	Policy  string
 	Tuning  policies.Tuning
@@ -109,6 +117,7 @@ func defaults() Config {
 		MaxItemSize:     mebibyte,
 		Policy:          policies.Auto,
 		FlashItemSize:   512,
+		WarmRate:        100 * mebibyte,
 		PrefixDelimiter: ":",
 		PrefixDepth:     1,
 		Tuning:          policies.Tuning{TwoQIn: 0.25, TwoQOut: 0.5},

@@ -119,6 +119,7 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 		{c.TLSVerifyMode > 1 && c.TLSClientCA == "", "ssl_verify_mode", "needs ssl_ca_cert"},
 		{slices.ContainsFunc(files, isSnapshot), "flash", "needs another file than " + name("snapshot")},
 		{len(files) > maxFlashFiles || len(files) > 1 && slices.ContainsFunc(files, isHuge), "ext_path", "there can be 16 files of up to 16t each, or one larger file"},
+		{c.SnapshotTimeout != 0 && c.Snapshot == "", "snapshot_timeout", "needs snapshot"},
 		{c.AdminKeys && c.Admin == "", "admin_keys", "needs admin"},
 		{c.AdminKeys && c.DisableDumping, "admin_keys", "shows keys, which " + name("disable_dumping") + " forbids"},
 		{c.AdminPprof && c.Admin == "", "admin_pprof", "needs admin"},

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
+	"net"
 	"slices"
 	"strconv"
 	"strings"
@@ -216,6 +217,18 @@ func adminAddress(field *string) value {
 		*field = s
 		if endpoint, err := parseEndpoint(s, -1); s != "" && (err != nil || endpoint.Port < 0) {
 			return errors.New("want HOST:PORT, or a port on loopback")
+		}
+		return nil
+	}, func() any { return *field }}
+}
+
+func server(field *string) value {
+	return value{"address", func(s string) error {
+		*field = s
+		host, port, _ := net.SplitHostPort(s)
+		number, err := strconv.ParseUint(port, 10, 16)
+		if s != "" && !strings.HasPrefix(s, "/") && (err != nil || number == 0 || host == "" || strings.Contains(host, "/")) {
+			return errors.New("want HOST:PORT, or the whole path of a Unix socket")
 		}
 		return nil
 	}, func() any { return *field }}

@@ -56,7 +56,7 @@ var fairTicks, fairPerTick = func() (ticks, perTick [fairQueues]float64) {
 // hit density of LHD (Beckmann, Chen and Cidon, NSDI 2018). Once its guard has ended, the item
 // gets gdsf's credit, or less if such items are seldom read again.
 //
-// A host that is no Classifier gets LRU, since nothing is learned.
+// For a host that is no Classifier nothing is learned, and each new item is guarded as under LRU.
 type fair struct {
 	queues
 	model *kinds.Model
@@ -174,13 +174,11 @@ func (p *fair) Add(id ID, hash uint64, weight int64) {
 	p.admit(id, weight, n, p.state)
 }
 
-// Adopt does not know where the item came from, so it guards it as a value that has just been written.
+// Adopt gives no guard, since a cache full of guarded items would leave those in use as the only victims.
 func (p *fair) Adopt(id ID, weight int64) {
-	n, _ := p.choose(id, kinds.Written)
-	if side(n) == unguarded {
-		n, _ = p.choose(id, 1)
-	}
-	p.admit(id, weight, n, 1)
+	const readAgain = 1
+	_, credit := p.choose(id, readAgain)
+	p.admit(id, weight, credit, readAgain)
 }
 
 // pass lets the time go by in which the cache takes in a weight.
@@ -306,11 +304,6 @@ func (p *fair) Move(from, to ID, growth int64) {
 	if right, _ := p.choose(to, state); right != n {
 		p.requeue(to, n, right, state)
 	}
-}
-
-func (p *fair) stateOf(id ID) kinds.State {
-	_, state, _ := p.read(id)
-	return state
 }
 
 func (p *fair) Resize(capacity int64) { p.resize(capacity, &p.ghost.table) }

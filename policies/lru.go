@@ -9,3 +9,11 @@ func (p *lru) Add(id ID, _ uint64, weight int64) { p.push(0, id, weight) }
 func (p *lru) Adopt(id ID, weight int64)         { p.push(0, id, weight) }
 func (p *lru) Hit(id ID, _ uint64)               { p.renew(id) }
 func (p *lru) Evict() ID                         { return p.pop(0) }
+
+// demote makes an item the oldest.
+func (p *lru) demote(id ID) {
+	q := &p.q[0]
+	p.unlink(q, id)
+	p.nodes.Words[id+newerWord], p.nodes.Words[id+olderWord] = uint32(q.oldest), 0
+	p.join(q, q.oldest, 0, id, id)
+}

@@ -1,7 +1,5 @@
 package policies
 
-import "tmcache/policies/kinds"
-
 // Switcher is a Policy that can become another without losing an item. After
 // Switch, each Step hands items from the old policy to the new one in the order
 // in which the old one would have evicted them.
@@ -101,14 +99,6 @@ func (s *Switcher) Replace(id ID, hash uint64) {
 	} else {
 		s.Hit(id, hash)
 	}
-}
-
-// State returns what the policy knows of an item that it has just evicted. Only Fair knows anything.
-func (s *Switcher) State(id ID) (state kinds.State, known bool) {
-	if p, ok := s.of(id).(*fair); ok {
-		return p.stateOf(id), true
-	}
-	return 0, false
 }
 
 // Remove implements Policy.

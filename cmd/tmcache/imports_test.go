@@ -14,7 +14,7 @@ var mayImport = map[string][]string{
 // actorMayImport does the same for the packages of actors/internal that are actors.
 // The other packages there import no actor.
 var actorMayImport = map[string][]string{
-	"control": {"listener", "connection", "steward", "insight", "flash", "partition"}, "listener": {"connection"},
+	"control": {"listener", "connection", "steward", "insight", "flash", "partition", "backfill", "saver"}, "backfill": {"partition"}, "saver": {"partition"}, "listener": {"connection"},
 	"connection": {"partition", "flash"}, "steward": {"partition"}, "learner": {"partition"}, "partition": {}, "insight": {}, "flash": {},
 }
 

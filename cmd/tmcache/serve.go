@@ -79,6 +79,7 @@ func serve(c config.Config, log *slog.Logger) error {
 		}
 	}
 	notify("STOPPING=1")
+	server.PrepareStop()
 	stopAdmin()
 	return server.Stop()
 }

@@ -10,7 +10,7 @@ const (
 	// of the promised two points is for the error of the sample.
 	allowedOfGets, allowedOfMisses = 0.008, 0.012
 	// These bound the bias. A written value's chance can end all at once, so its guard gets little slack.
-	maxBias, leastBias, leastWrittenBias = 0.1, -0.08, -0.005
+	maxBias, leastBias, leastWrittenBias = 0.1, -0.5, -0.005
 	// Old gets fade while there are over enoughGets, to a third in getMemory reviews.
 	enoughGets, getMemory = 256, 32
 	// A group that has had fewGets gets twice the lifetime that they asked for, and so on.

@@ -49,7 +49,7 @@ type session struct {
 	idle idleness
 
 	turn       int
-	away       bool   // a partition, the flash readers or a command have the batch or the intake
+	away       bool   // a partition, the flash readers, a backfill or a command have the batch or the intake
 	placed     bool   // it has a place in the throttle
 	bulky      bool   // its last read brought more than the usual buffer holds
 	lastBatch  string // why to close once the batch has been answered
@@ -121,6 +121,10 @@ func (c *Connection) Receive(ctx actor.Context) {
 	case *flash.Round:
 		c.away = false
 		c.endRound(m.Reads)
+		c.run()
+	case searched:
+		c.away = false
+		c.work.batch.Now = c.shared.Clock.Now()
 		c.run()
 	case *Answer:
 		c.away = false

@@ -54,6 +54,9 @@ type (
 	evicted struct{}
 )
 
+// searched comes from the goroutine that has fetched keys from elsewhere.
+type searched struct{}
+
 // Answer comes from the goroutine that ran a command on the whole server.
 type Answer struct {
 	Status wire.Status
@@ -90,6 +93,8 @@ type Shared struct {
 	Commands interface {
 		Begin(*wire.Request) func() *Answer
 	}
+	// Backfill gives the partitions the items of some keys, if it has them, and may wait.
+	Backfill interface{ Fetch(keys [][]byte) }
 	// Accounts is nil unless clients must authenticate.
 	Accounts interface {
 		Accepts(user, password []byte) bool

@@ -49,6 +49,7 @@ func (c *Connection) admit(s *partition.Slot) bool {
 	s.Done = false
 	s.Spilled = false
 	s.Refused = false
+	s.Search = 0
 	s.Read = r.IsRead()
 	if r.Op.HasKey() {
 		hash, index := c.shared.Partitions.Route(r.Key)
@@ -127,6 +128,9 @@ func (c *Connection) dispatch(s *partition.Slot) bool {
 	switch d := s.Detour; {
 	case s.Partition == partition.None:
 		c.startCommand(s)
+		return true
+	case s.Search == cache.Sought:
+		c.search()
 		return true
 	case d == nil:
 	case d.Stage == cache.Wanted && !s.Refused:

@@ -1,5 +1,5 @@
 // Package control carries out the commands on the whole server: stats, listings,
-// flushes, changes of policy and limit, saving and loading.
+// flushes, and changes of policy and limit.
 //
 // It has no state of its own between commands, and so no mailbox. Each command runs
 // on its caller's goroutine, which asks the other actors.
@@ -8,19 +8,20 @@
 //	Begin        by a connection; an Answer goes back
 //	Stats        by the admin port, through the server
 //	Reload       by the server, on a signal
-//	Load, Save   by the server, when it starts and stops
 package control
 
 import (
 	"log/slog"
 	"sync/atomic"
 
+	"tmcache/actors/internal/backfill"
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/disk/volume"
 	"tmcache/actors/internal/flash"
 	"tmcache/actors/internal/listener"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/saver"
 	"tmcache/actors/internal/steward"
 	"tmcache/actors/internal/tools/clock"
 	"tmcache/actors/internal/tools/mailbox"
@@ -43,6 +44,8 @@ type Control struct {
 	Partitions *partition.Pool
 	Volume     *volume.Volume // nil without a flash file
 	Flash      *flash.Flash
+	Backfill   *backfill.Backfill
+	Saver      *saver.Saver
 	// Shutdown gets a value when a client asks for one, if it has room.
 	Shutdown chan<- struct{}
 }

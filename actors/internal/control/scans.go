@@ -80,6 +80,7 @@ func (c *Control) dump(r *wire.Request) *connection.Answer {
 // listing streams the items, a part each time the client has taken the one
 // before, up to the first row that is not wanted.
 func (c *Control) listing(op wire.Op, wanted func(rowBytes int) bool) *connection.Answer {
+	c.Backfill.AwaitLoad()
 	walk := scan{partitions: c.Partitions}
 	going := true
 	var rows []byte

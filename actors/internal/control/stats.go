@@ -56,8 +56,6 @@ func addUp(total, part reflect.Value) {
 	}
 }
 
-func (c *Control) resetPartitions() { c.Partitions.Ask(&partition.Measure{Reset: true}) }
-
 func (c *Control) statsCommand(r *wire.Request) *connection.Answer {
 	name := string(r.Key)
 	if c.Config.DisableDumping && (name == "hotkeys" || name == "prefixes" || name == "kinds") {
@@ -69,7 +67,7 @@ func (c *Control) statsCommand(r *wire.Request) *connection.Answer {
 	case "cachedump":
 		return c.cacheDump(string(r.Value))
 	case "reset":
-		c.resetPartitions()
+		c.Partitions.Ask(&partition.Measure{Reset: true})
 		c.Listener.Count(true)
 		return succeed("RESET")
 	default:
@@ -133,6 +131,9 @@ func (c *Control) generalStats(f *figures) {
 		"curr_holds", u.Holds, "holds_dropped", n.HoldsDropped,
 		"buffer_bytes", buffers, "buffer_waiters", queued, "buffer_kicks", t.BufferKicks,
 		"lent_bytes", u.Lent, "malloc_fails", n.Refusals, "log_watchers", c.Partitions.Watchers.Len())
+	f.add("", "run_id", c.Backfill.RunID)
+	c.snapshotStats(f)
+	c.warmStats(f)
 	if c.Config.TLS {
 		f.add("", "time_since_server_cert_refresh", int(c.Listener.CertificateAge().Seconds()))
 	}

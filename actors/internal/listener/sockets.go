@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
 	"slices"
+	"strconv"
 	"sync"
 	"time"
 
@@ -29,7 +31,27 @@ type sockets struct {
 	receiving sync.WaitGroup
 }
 
+// inherit takes the sockets that systemd has passed on, and reports whether there are any.
+func (s *sockets) inherit(c *config.Config) (bool, error) {
+	const firstFD = 3
+	count, _ := strconv.Atoi(os.Getenv("LISTEN_FDS")) // anything else is none
+	if count <= 0 || os.Getenv("LISTEN_PID") != strconv.Itoa(os.Getpid()) {
+		return false, nil
+	}
+	for fd := firstFD; fd < firstFD+count; fd++ {
+		p, err := transport.Inherit(fd)
+		if err != nil {
+			return true, fmt.Errorf("descriptor %d of LISTEN_FDS: %w", fd, err)
+		}
+		s.ports = append(s.ports, &port{Port: p, tls: c.TLS && p.Addr().Network() == "tcp"})
+	}
+	return true, nil
+}
+
 func (s *sockets) bind(c *config.Config) error {
+	if inherited, err := s.inherit(c); inherited {
+		return err
+	}
 	if c.UnixSocket != "" {
 		bound, err := transport.BindUnix(c.UnixSocket, c.UnixMask)
 		if err == nil {

@@ -121,12 +121,12 @@ func (b *Batch) run(p *partition) {
 		case s.Done:
 		case !s.Read && (passed || s.Partition != p.index):
 			going = false
-		case s.Partition != p.index || passed && s.Detour != nil:
+		case s.Partition != p.index || passed && s.Waits():
 			passed = true
 		default:
 			going = b.execute(p, i, passed)
-			// The reads behind one that has to wait for flash may have to as well.
-			if !s.Done && s.Read && (s.Detour != nil && !s.Refused || passed && b.Slots[b.Answered].Detour != nil) {
+			// The reads behind one that has to wait for its value may have to as well.
+			if !s.Done && s.Read && (s.Waits() && !s.Refused || passed && b.Slots[b.Answered].Waits()) {
 				going, passed = true, true
 			}
 			going = going && p.cache.Effort()-start < store.SliceEffort

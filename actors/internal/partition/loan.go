@@ -71,7 +71,7 @@ func (p *partition) reserve(m *Reserve) {
 	mode := store.Overwrite
 	now := p.clock.Now().Now
 	if m.Owner == nil {
-		mode = store.Adopt
+		mode = p.cache.Mode(m.How)
 	}
 	if m.Room != nil {
 		m.Granted = p.cache.Extend(&m.Room.Loan)

@@ -23,13 +23,14 @@ import (
 //	*Reserve  below
 
 // Reserve asks for room to receive a long value into, or for more of it if Room is
-// set. It goes back to Owner. Control sends it too, as a question with no Owner.
+// set. It goes back to Owner. A backfill sends it too, as a question with no Owner.
 type Reserve struct {
 	mailbox.Call
 	Owner *mailbox.Mailbox
 	Hash  uint64
 	Key   []byte
 	Size  int
+	How   cache.Arrival // without an Owner
 
 	Room    *Loan
 	Granted bool
@@ -125,27 +126,53 @@ type (
 		mailbox.Call
 		Tap Tap
 	}
-	// Drain moves items to a snapshot's Block until Keep are left, or else the holds.
-	Drain struct {
-		mailbox.Call
-		Block   *snapshot.Block
-		Numbers map[*pack.Dictionary]uint8 // of the dictionaries in the file
-		Keep    int
-		Holds   bool
+)
 
-		Done  bool
-		Value *Loan // of the block's last record, if that is long
+// From the saver.
+type (
+	// Save does one Step of a save.
+	Save struct {
+		mailbox.Call
+		Step SaveStep
+		cache.Export
+
+		// Journaled is the bytes of changed keys, or -1 if the partition has been emptied since BeginSave.
+		Journaled int
+		Journal   cache.Journal // after TakeJournal
+		Value     *Loan         // after AddKeys: that of Long, if it is lent
+		Done      bool          // after AddHolds
 	}
-	// Restore takes in records from a snapshot, within a Limit that holds until the
-	// next store by a client. Room, if set, has the start of the only record's value.
-	Restore struct {
+)
+
+// From a backfill.
+type (
+	// Backfill has the partition seek absent keys elsewhere. It takes Bytes to remember the keys that
+	// clients change, and readies itself for so many Items of a Weight. With no Bytes it ends that.
+	Backfill struct {
+		mailbox.Call
+		Bytes, Items int
+		Weight       int64
+	}
+	// Sift leaves in Records those whose items the partition would take.
+	Sift struct {
 		mailbox.Call
 		Records []Routed
-		Room    *Loan
-		Limit   int64
-		From    *cache.Saved
 
-		Used int64
+		Ended bool // it takes none any more
+	}
+	// Restore takes in records. Room, if set, has the start of the only record's value. A Limit
+	// holds until the next store by a client, and Expected is the weight that is still to come.
+	Restore struct {
+		mailbox.Call
+		Records         []Routed
+		How             cache.Arrival
+		Room            *Loan
+		Limit, Expected int64
+		From            *cache.Saved // nil for another server's
+
+		Used            int64
+		Stored, Refused int
+		Ended           bool
 	}
 )
 

@@ -161,8 +161,12 @@ func (p *partition) handle(message any) {
 		var deleted int
 		m.Cursor, deleted = c.DeletePrefix(m.Cursor, m.Prefix)
 		m.Deleted += deleted
-	case *Drain:
-		p.drain(m)
+	case *Save:
+		p.save(m)
+	case *Backfill:
+		p.setBackfill(m)
+	case *Sift:
+		p.sift(m)
 	case *Restore:
 		p.restore(m)
 	}

@@ -3,10 +3,12 @@ package partition
 import (
 	"hash/maphash"
 	"log/slog"
+	"math/rand/v2"
 	"sync/atomic"
 
 	"github.com/asynkron/protoactor-go/actor"
 
+	"tmcache/actors/internal/disk/snapshot"
 	"tmcache/actors/internal/disk/volume"
 	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/memory/region"
@@ -23,9 +25,11 @@ import (
 type Pool struct {
 	Mailboxes []*mailbox.Mailbox
 	Watchers  watch.Hub
-	seed      maphash.Seed
-	warned    atomic.Bool  // that the system refuses memory
-	actors    []*partition // until they are spawned
+	// Seed is that of the hash, if that has to be a snapshot's. Otherwise it is zero, and the runtime's faster hash serves.
+	Seed   uint64
+	seed   maphash.Seed
+	warned atomic.Bool  // that the system refuses memory
+	actors []*partition // until they are spawned
 }
 
 // Peers is whom the partitions report to, and where they spill. What is switched off is nil.
@@ -44,6 +48,9 @@ func Open(c *config.Config, policy string, now clock.Clock, peers Peers, log *sl
 	// items do not need now is mostly left to tables, buffers and the runtime.
 	space := limit + max(region.SpaceLeft()-c.Memory, 0)/4/int64(c.Partitions)
 	pool := &Pool{seed: maphash.MakeSeed()}
+	if c.Snapshot != "" {
+		pool.Seed = rand.Uint64() | 1
+	}
 	for i := range c.Partitions {
 		p := &partition{index: int16(i), mailbox: mailbox.Shared(), clock: now, log: log, ledger: cache.Ledger{LastCAS: uint64(i)}}
 		p.options = cache.Options{
@@ -86,7 +93,12 @@ func (pool *Pool) Spawn(parent actor.SpawnerContext) {
 	pool.actors = nil
 }
 
-func (pool *Pool) hash(key []byte) uint64 { return maphash.Bytes(pool.seed, key) }
+func (pool *Pool) hash(key []byte) uint64 {
+	if pool.Seed != 0 {
+		return snapshot.Hash(key, pool.Seed)
+	}
+	return maphash.Bytes(pool.seed, key)
+}
 
 // Route returns a key's hash and its partition.
 func (pool *Pool) Route(key []byte) (hash uint64, partition int) {

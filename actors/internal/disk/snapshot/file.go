@@ -82,16 +82,26 @@ func (f *File) checkOurs(path string) error {
 	return nil
 }
 
-// Load reads the snapshot, if there is one, as Read does. It leaves the file in place.
-func (f *File) Load(loader Loader) error {
+// Open returns the snapshot if it has format 3. It passes an older one to a loader
+// instead. It leaves the file in place, and does nothing if there is none.
+func (f *File) Open(older Loader) (*Archive, error) {
 	in, err := os.Open(f.path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil
+		return nil, nil
 	} else if err != nil {
-		return err
+		return nil, err
 	}
-	defer func() { _ = in.Close() }()
-	return Read(in, loader)
+	h, err := readHeader(io.NewSectionReader(in, 0, int64(headerSize)))
+	var archive *Archive
+	if err == nil && h.version == Version {
+		archive, err = openArchive(in)
+	} else if err == nil {
+		err = readStream(in, older)
+	}
+	if archive == nil {
+		_ = in.Close()
+	}
+	return archive, err
 }
 
 // Consume removes the snapshot for good, so that it is not served twice.
@@ -111,22 +121,25 @@ func (f *File) SetAside() (string, error) {
 	return aside, f.syncFolder()
 }
 
-// Save has write produce a snapshot, puts it in place once it is safely on disk,
-// and gives up the claim.
-func (f *File) Save(write func(io.Writer) error) error {
-	defer f.Release()
+// Begin starts a snapshot at a Unix millisecond. Commit or Release must follow.
+func (f *File) Begin(now int64) (*Writer, error) {
 	// Someone may have tidied the empty temporary file away.
 	if !f.holdsTemporary() {
 		lock, err := lockFile(f.temporary())
 		if err != nil {
-			return err
+			return nil, err
 		}
 		_ = f.lock.Close()
 		f.lock = lock
 	}
+	return newWriter(f.lock, now), nil
+}
+
+// Commit ends a snapshot, puts it in place once it is safely on disk, and gives up the claim.
+func (f *File) Commit(w *Writer, m *Manifest) error {
+	defer f.Release()
 	for _, step := range []func() error{
-		func() error { return write(f.lock) },
-		f.lock.Sync,
+		func() error { return w.end(m) },
 		func() error { return f.checkOurs(f.path) },
 		func() error { return os.Rename(f.temporary(), f.path) },
 		f.syncFolder,

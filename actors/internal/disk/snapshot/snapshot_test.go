@@ -1,4 +1,4 @@
-package snapshot
+package snapshot_test
 
 import (
 	"bytes"
@@ -7,8 +7,10 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
-	"syscall"
 	"testing"
+
+	. "tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/tools/rig"
 )
 
 var sample = []Record{
@@ -19,19 +21,11 @@ var sample = []Record{
 	{Kind: Item, Key: []byte("b"), Value: []byte("stub"), Marks: 15, Form: 3},
 }
 
-func encode(blocks ...Block) []byte {
-	var out bytes.Buffer
-	w, _ := NewWriter(&out, Version, 42)
-	for _, block := range blocks {
-		_ = w.Write(&block)
-	}
-	_ = w.End()
-	return out.Bytes()
-}
+var encode = rig.OldSnapshot
 
-func blockOf(records []Record) (block Block) {
+func blockOf(records []Record) (block []byte) {
 	for _, r := range records {
-		copy(block.Add(r, len(r.Value)), r.Value)
+		block = rig.AppendOldRecord(block, r)
 	}
 	return block
 }
@@ -56,7 +50,7 @@ func (c *collector) LoadLong(r Record, _ int, value io.Reader) (err error) {
 
 func decode(file []byte) ([]Record, error) {
 	var c collector
-	err := Read(bytes.NewReader(file), &c)
+	err := ReadStream(bytes.NewReader(file), &c)
 	return c.all, err
 }
 
@@ -82,7 +76,8 @@ func TestALinkToASnapshotThatIsGoneIsFollowed(t *testing.T) {
 		f, err = Claim(link, false)
 	}
 	if err == nil {
-		err = f.Save(func(io.Writer) error { return nil })
+		w, _ := f.Begin(0)
+		err = f.Commit(w, &Manifest{})
 	}
 	if _, missing := os.Stat(filepath.Join(folder, "target")); err != nil || missing != nil {
 		t.Error(err, missing)
@@ -109,28 +104,88 @@ func TestAnyChangeToAFileIsNoticed(t *testing.T) {
 	}
 }
 
-func TestAFailedSaveLeavesNothingBehind(t *testing.T) {
-	folder := t.TempDir()
-	f, err := Claim(filepath.Join(folder, "snapshot"), false)
-	if err != nil {
-		t.Fatal(err)
+// saveRun saves a snapshot whose one run has a block for each hundredth position, and returns its path.
+func saveRun(t *testing.T, blocks int) string {
+	path := filepath.Join(t.TempDir(), "snapshot")
+	f, err := Claim(path, false)
+	rig.Check(t, err)
+	w, err := f.Begin(42)
+	rig.Check(t, err)
+	run := Run{Writer: w}
+	for n := range blocks {
+		var block Block
+		block.Add(&Record{Kind: Item, Key: []byte("k"), Flags: uint32(n), Worth: 7, Standing: 9}, 10)
+		run.Add(uint32(100*n), block)
 	}
-	err = f.Save(func(out io.Writer) error {
-		_, _ = NewWriter(out, Version, 0)
-		return syscall.ENOSPC
-	})
-	if left, _ := os.ReadDir(folder); !errors.Is(err, syscall.ENOSPC) || len(left) > 0 {
-		t.Errorf("got %v, and %v is left", err, left)
+	rig.Check(t, f.Commit(w, &Manifest{ByWorth: make([]int64, Worths), Sections: []Section{{Scans: []Twice{run.End()}}}}))
+	return path
+}
+
+// readable returns how many blocks of such a snapshot give their record.
+func readable(t *testing.T, path string) (good int, err error) {
+	f, err := Claim(path, false)
+	if err != nil {
+		return 0, err
+	}
+	defer f.Release()
+	a, err := f.Open(new(collector))
+	if a == nil {
+		return 0, err
+	}
+	defer a.Close()
+	index := a.Indexes[a.Sections[0].Scans[0]]
+	for n := range index.Len() {
+		if block, err := a.Read(nil, index.Block(index.Find(uint32(100*n+99)))); err == nil {
+			records, valid := Block(block).Records(nil)
+			if r := records[0]; !valid || r.Flags != uint32(n) || r.Worth != 7 || r.Standing != 9 {
+				t.Fatalf("block %d has %+v", n, r)
+			}
+			good++
+		}
+	}
+	return good, nil
+}
+
+func TestDamageAfterTheHeaderCostsAtMostOneBlock(t *testing.T) {
+	const header, blocks = 32, 5
+	path := saveRun(t, blocks)
+	whole, err := os.ReadFile(path)
+	rig.Check(t, err)
+	lost := 0
+	for at := header; at < len(whole); at++ {
+		if at > 1000 && at < len(whole)-200 && at%97 != 0 {
+			continue
+		}
+		flipped := bytes.Clone(whole)
+		flipped[at] ^= 0x10
+		rig.Check(t, os.WriteFile(path, flipped, 0o600))
+		good, err := readable(t, path)
+		if err != nil || good < blocks-1 {
+			t.Fatalf("a flip at %d leaves %d blocks: %v", at, good, err)
+		}
+		lost += blocks - good
+	}
+	if lost != blocks*46 {
+		t.Errorf("%d flips were noticed in the blocks", lost)
 	}
 }
 
 // FuzzSnapshot reads its input as a file, and as a block with good checksums.
 func FuzzSnapshot(f *testing.F) {
 	f.Add(encode(blockOf(sample)))
-	f.Add([]byte(blockOf(sample)))
+	f.Add(blockOf(sample))
 	f.Fuzz(func(t *testing.T, input []byte) {
 		if _, err := decode(input); err != nil && !errors.Is(err, ErrDamaged) && !errors.Is(err, ErrForeign) && !errors.Is(err, ErrNewer) {
 			t.Errorf("an error of no known kind: %v", err)
+		}
+		if records, valid := Block(input).Records(nil); valid {
+			again := Block{}
+			for _, r := range records {
+				copy(again.Add(&r, len(r.Value)), r.Value)
+			}
+			if !bytes.Equal(again, input) {
+				t.Errorf("%q was read in format 3 as %+v", input, records)
+			}
 		}
 		if records, err := decode(encode(input)); err == nil && !bytes.Equal(blockOf(records), input) {
 			t.Errorf("%q was read as %+v", input, records)

@@ -138,6 +138,13 @@ func (v *Volume) Settle() {
 	}
 }
 
+// Sync has the drives take what has been written so far, so that Seal has little left to wait for.
+func (v *Volume) Sync() {
+	for _, f := range v.files {
+		_ = v.sync(f) // it is counted, and Seal tries again
+	}
+}
+
 // Stop takes no more values, and returns once every block has been written.
 func (v *Volume) Stop() {
 	v.mu.Lock()

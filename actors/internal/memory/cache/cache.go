@@ -6,6 +6,7 @@ package cache
 import (
 	"tmcache/actors/internal/disk/volume"
 	"tmcache/actors/internal/memory/pack"
+	"tmcache/actors/internal/memory/region"
 	"tmcache/actors/internal/memory/store"
 	"tmcache/actors/internal/network/watch"
 	"tmcache/actors/internal/tools/clock"
@@ -61,7 +62,11 @@ type Forms struct {
 	Packed pack.Value
 	// Detour is set by Execute if the request has to take one, and given back with the request.
 	Detour *Detour
+	Search Search
 }
+
+// Waits reports whether the request needs something that its connection must obtain.
+func (f *Forms) Waits() bool { return f.Detour != nil || f.Search == Sought }
 
 // Cache is one partition's state.
 type Cache struct {
@@ -90,6 +95,9 @@ type Cache struct {
 	scratch         []byte
 	passed          int64 // bytes to and from flash
 	sweep           sweep
+
+	backfill *backfill // nil unless items arrive from elsewhere
+	journal  *journal  // nil unless the cache is being saved
 
 	names      *kinds.Names
 	model      *kinds.Model
@@ -125,6 +133,8 @@ func (c *Cache) Advance(now clock.Time) {
 		c.holds = newHolds(c.holds.limit)
 		c.emptied()
 		c.model.Flush()
+		c.EndBackfill()
+		c.journal = nil
 		c.charge()
 		c.Flushed()
 	}
@@ -157,12 +167,20 @@ func (c *Cache) SetLimit(limit int64) {
 	c.charge()
 }
 
+// Close gives back all memory.
+func (c *Cache) Close() {
+	if b := c.backfill; b != nil {
+		go region.Unmap(region.View[byte](b.table))
+	}
+	c.Store.Close()
+}
+
 // Holds returns the length of the delete queue.
 func (c *Cache) Holds() int { return c.holds.queue.Len() }
 
 // Execute carries out a request on a key with the given hash. If a value that it
 // returns is neither lent nor fits the room, Execute changes nothing, sets res.Size
-// to the room needed, and reports false. It also does so for a detour.
+// to the room needed, and reports false. It also does so for a detour, and for a key that is to be sought.
 func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Transfer) bool {
 	*res = wire.Result{}
 	found := c.find(hash, r.Key, r.Op == wire.Get)
@@ -177,6 +195,9 @@ func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Trans
 		if found = c.item.ID != 0; found {
 			had = c.size()
 		}
+	}
+	if c.backfill != nil && !found && c.seeks(r, hash, t) {
+		return false
 	}
 	switch r.Op {
 	case wire.Get:
@@ -205,6 +226,12 @@ func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Trans
 // model of the kinds, and the probe. It found a value of so many bytes, or none.
 func (c *Cache) report(r *wire.Request, hash uint64, found bool, had int, res *wire.Result) {
 	c.Traffic.Count(r.Op == wire.Get, found)
+	if !r.IsRead() || res.Marks&wire.Won != 0 {
+		if c.backfill != nil {
+			c.backfill.exclude(hash)
+		}
+		c.changed(hash, r.Key)
+	}
 	weight := mostWeight(r.Key, max(had, int(res.Size)))
 	if c.Sample.Has(hash, weight) {
 		c.observe(r, hash, found, had, res.Status)

@@ -112,7 +112,7 @@ func (k *keeper) Spill(owner *store.Store, id store.ID) (stub store.Stub, short 
 // claimOf returns what speaks for a place on flash for an item with so many bytes there.
 func (k *keeper) claimOf(owner *store.Store, it *store.Item, stored int) volume.Claim {
 	claim := volume.Claim{Proven: it.Marks&store.Fetched != 0}
-	if state, known := owner.State(it.ID); known {
+	if state, known := owner.Standing(it.ID).State(); known {
 		weight := owner.Weight(it.ID) + layout.Tables
 		claim.Typical = float64(k.model.Typical(owner.Kind(it.ID), state, weight)) * float64(stored) / float64(weight)
 		claim.Proven = claim.Proven || state.Rank() > 0

@@ -2,59 +2,14 @@ package cache
 
 import (
 	"bytes"
+	"sync/atomic"
 
 	"tmcache/actors/internal/disk/snapshot"
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/memory/store"
 	"tmcache/actors/internal/tools/probe"
+	"tmcache/policies"
 )
-
-// Drain moves items to a block, least valuable first, until it is full or keep
-// items are left. It reports whether that is so. A long value ends the block, and
-// is lent to out instead of being copied. The file's dictionaries have the given numbers.
-func (c *Cache) Drain(keep int, block *snapshot.Block, numbers map[*pack.Dictionary]uint8, out *store.Loan) (done, lent bool) {
-	take := func(id store.ID) {
-		it := &c.item
-		c.Read(id, it)
-		if c.now.Passed(it.Deadline) || c.lost() {
-			return
-		}
-		d := c.dictionaries[bodyIn(c.Store, it).dictionary].Dictionary
-		if d != nil && numbers[d] == 0 {
-			return
-		}
-		record := snapshot.Record{
-			Kind: snapshot.Item, Key: c.Key(id), CAS: it.CAS, Deadline: c.now.Unix(it.Deadline),
-			Flags: it.Flags, Idle: c.Idle(id, c.now.Now), Marks: uint8(it.Marks), Form: uint8(it.Form),
-		}
-		if lent = it.Size >= snapshot.LongValue && d == nil && c.Lend(it, out); lent {
-			block.AddHead(record, it.Size)
-			return
-		}
-		value := block.Add(record, it.Size)
-		c.Value(it, value)
-		if d != nil {
-			renumber(it.Form, value, numbers[d])
-		}
-	}
-	for c.Succeeding() {
-		c.Work()
-	}
-	for c.Len() > keep && !block.Full() && !lent {
-		c.Pop(take)
-	}
-	return c.Len() <= keep, lent
-}
-
-// DrainHolds moves holds to a block, oldest first, until it is full. It reports
-// whether none are left.
-func (c *Cache) DrainHolds(block *snapshot.Block) bool {
-	for !block.Full() && c.Holds() > 0 {
-		_, held, _ := c.holds.queue.RemoveOldest()
-		block.Add(snapshot.Record{Kind: snapshot.Hold, Key: []byte(held.key), Deadline: c.now.Unix(held.deadline)}, 0)
-	}
-	return c.Holds() == 0
-}
 
 // ContinueCAS makes every cas value from now on greater than last.
 func (c *Cache) ContinueCAS(last uint64) {
@@ -63,30 +18,79 @@ func (c *Cache) ContinueCAS(last uint64) {
 	}
 }
 
-// Restore takes in an item or a hold from a snapshot, unless its time has passed
-// or it no longer fits. An item's Idle must include the time spent in the file.
-// If start is set, it holds the start of the value.
-func (c *Cache) Restore(hash uint64, r snapshot.Record, start *store.Loan, from *Saved) {
+// Arrival says why an item comes from elsewhere.
+type Arrival uint8
+
+// The arrivals. All but the first need a backfill, and give way to what the cache has or clients have changed.
+const (
+	// Streamed is from a snapshot that loads before clients are served.
+	Streamed Arrival = iota
+	// Loaded is from a snapshot, or is asked for by a client.
+	Loaded
+	// Overriding is Loaded, and keeps older records of its key out.
+	Overriding
+	// Listed is from another server's list of keys, and evicts nothing.
+	Listed
+)
+
+// Mode returns how such an item is stored.
+func (c *Cache) Mode(how Arrival) store.Mode {
+	if how == Listed || how != Streamed && c.options.NoEvict {
+		return store.Copy
+	}
+	return store.Adopt
+}
+
+// Restore takes in an item or a hold, unless its time has passed. It reports whether it
+// has stored an item, or else had no room. An item's Idle must include the time spent in
+// a file. If start is set, it holds the start of the value.
+func (c *Cache) Restore(hash uint64, r *snapshot.Record, start *store.Loan, from *Saved, how Arrival) (stored, full bool) {
 	deadline := c.now.FromUnix(r.Deadline)
+	var old store.ID
+	wanted := true
+	if how == Streamed {
+		old = c.Find(hash, r.Key)
+	} else {
+		wanted = c.Lacks(hash, r.Key)
+	}
+	if how == Overriding && c.backfill != nil {
+		c.backfill.exclude(hash)
+	}
 	switch {
-	case c.now.Passed(deadline) || len(r.Value) > c.options.MaxValue:
+	case !wanted || r.Kind == snapshot.Gone || c.now.Passed(deadline) || len(r.Value) > c.options.MaxValue:
+		return false, false
 	case r.Form != 0 && !c.readable(r, start, from):
+		return false, false
 	case r.Kind == snapshot.Hold:
 		c.Hold(hash, r.Key, deadline)
-	default:
-		if c.options.NoCAS {
-			r.CAS = 0
-		} else if r.CAS == 0 {
-			c.LastCAS += c.options.CASStep
-			r.CAS = c.LastCAS
-		}
-		c.options.Probe.Note(hash, probe.Present, c.Len())
-		c.names.Learn(r.Key, hash, int64(len(r.Key)+len(r.Value)))
-		c.Put(c.Find(hash, r.Key), &store.Draft{
-			Meta: store.Meta{CAS: r.CAS, Deadline: deadline, Flags: r.Flags, Marks: store.Marks(r.Marks)},
-			Key:  r.Key, Value: r.Value, Room: start, Hash: hash, Used: (c.now.Now/1000 - int64(r.Idle)) * 1000, Mode: store.Adopt, Form: store.Form(r.Form),
-		})
+		return false, false
 	}
+	d := &c.draft
+	*d = store.Draft{
+		Meta: store.Meta{CAS: c.restoredCAS(r.CAS, from), Deadline: deadline, Flags: r.Flags, Marks: store.Marks(r.Marks)},
+		Key:  r.Key, Value: r.Value, Room: start, Hash: hash, Used: (c.now.Now/1000 - int64(r.Idle)) * 1000,
+		Mode: c.Mode(how), Form: store.Form(r.Form), Standing: policies.Standing(r.Standing),
+	}
+	c.options.Probe.Note(hash, probe.Present, c.Len())
+	c.names.Learn(r.Key, hash, int64(len(r.Key)+len(r.Value)))
+	stored = c.Put(old, d) != 0
+	return stored, !stored
+}
+
+// restoredCAS keeps an item's cas value where it can, so that a client's gets and cas may span the move.
+func (c *Cache) restoredCAS(cas uint64, from *Saved) uint64 {
+	// A client may have chosen a value so high that the counter would wrap.
+	const maxCounted = 1 << 47
+	switch {
+	case c.options.NoCAS:
+		return 0
+	case cas == 0:
+		c.LastCAS += c.options.CASStep
+		return c.LastCAS
+	case from == nil && cas < maxCounted:
+		c.ContinueCAS(cas)
+	}
+	return cas
 }
 
 // Saved is what the items of a snapshot refer to.
@@ -94,7 +98,7 @@ type Saved struct {
 	// Dictionaries has those of each number. Some files of format 2 have several.
 	Dictionaries [pack.MaxID + 1][]*pack.Dictionary
 	// Uncertain counts the items that were left out for that reason.
-	Uncertain int
+	Uncertain atomic.Int64
 }
 
 // dictionaryOf returns the dictionary that gives a packed item its value, or nil if that is not certain.
@@ -119,7 +123,7 @@ func (s *Saved) dictionaryOf(b body, packed []byte) (found *pack.Dictionary) {
 }
 
 // readable reports whether an item that is not plain can be served, and if so takes its dictionary.
-func (c *Cache) readable(r snapshot.Record, start *store.Loan, from *Saved) bool {
+func (c *Cache) readable(r *snapshot.Record, start *store.Loan, from *Saved) bool {
 	first := r.Value
 	if start != nil {
 		first = start.Pieces[0]
@@ -137,7 +141,7 @@ func (c *Cache) readable(r snapshot.Record, start *store.Loan, from *Saved) bool
 	}
 	d := from.dictionaryOf(b, first)
 	if d == nil {
-		from.Uncertain++
+		from.Uncertain.Add(1)
 		return false
 	}
 	number := c.holdDictionary(d)

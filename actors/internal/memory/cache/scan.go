@@ -34,6 +34,7 @@ func (c *Cache) List(from store.Cursor, visit func(wire.Listing)) store.Cursor {
 // DeletePrefix deletes those of a slice of the items whose keys start with
 // prefix, and returns where to go on.
 func (c *Cache) DeletePrefix(from store.Cursor, prefix []byte) (next store.Cursor, deleted int) {
+	c.excludePrefix(prefix)
 	next = c.scan(from, func(hash uint64) {
 		if !bytes.HasPrefix(c.Key(c.item.ID), prefix) {
 			return
@@ -42,6 +43,7 @@ func (c *Cache) DeletePrefix(from store.Cursor, prefix []byte) (next store.Curso
 		c.scratch = append(c.scratch[:0], c.Key(c.item.ID)...)
 		c.drop(hash, probe.Deleted)
 		c.model.Removed(hash)
+		c.changed(hash, c.scratch)
 		deleted++
 		if c.Sample.Has(hash, mostWeight(c.scratch, size)) {
 			c.observe(&wire.Request{Op: wire.Delete, Key: c.scratch}, hash, true, size, wire.OK)

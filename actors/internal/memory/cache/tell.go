@@ -146,6 +146,7 @@ func (k *keeper) Left(owner *store.Store, id store.ID, hash uint64, expired bool
 		p.Note(hash, probe.Expired, 0)
 		return
 	}
+	(*Cache)(k).changed(hash, owner.Key(id))
 	idle := owner.Idle(id, k.now.Now)
 	p.Note(hash, probe.Evicted, 0)
 	p.Evicted(idle)

@@ -29,6 +29,8 @@ type index struct {
 	split     uint64
 	discarded int // bytes at the start of old
 	count     int
+	// filling keeps a table that was sized for items that are still to come.
+	filling bool
 }
 
 func (x *index) tableOf(hash uint64) *table {
@@ -57,7 +59,7 @@ func (x *index) replace(hash uint64, from, to ID) {
 func (x *index) resizing() bool { return x.split < allHashes }
 func (x *index) crowded() bool  { return x.count > int(x.table.homes)*crowdedLoad }
 func (x *index) sparse() bool {
-	return x.table.homes > minHomes && x.count < int(x.table.homes)*sparseLoad
+	return !x.filling && x.table.homes > minHomes && x.count < int(x.table.homes)*sparseLoad
 }
 
 func (x *index) bytes() int64 {
@@ -71,6 +73,27 @@ func (x *index) close() {
 
 // IndexBytes returns the size of the index, and whether it is being resized.
 func (s *Store) IndexBytes() (int64, bool) { return s.index.bytes(), s.index.resizing() }
+
+// Expect announces that so many more items, of so many bytes, are being loaded. An empty store sizes its
+// index for them, and one that may not evict keeps their room from clients. Zero ends that.
+func (s *Store) Expect(items int, bytes int64) {
+	s.expected = bytes
+	s.index.filling = items > 0
+	homes := items / fullLoad
+	if bytes > s.options.Limit*3/4 { // a full cache may have had no more
+		homes = items / crowdedLoad
+	}
+	if s.index.count > 0 || s.index.resizing() || homes <= int(s.index.table.homes) {
+		return
+	}
+	if table, granted := s.newTable(homes); granted {
+		s.index.close()
+		s.index.table = table
+	}
+}
+
+// StillExpect lowers the bytes that Expect has announced.
+func (s *Store) StillExpect(bytes int64) { s.expected = min(s.expected, bytes) }
 
 // tendIndex starts a resize if one is due, moves up to n buckets, and reports
 // whether there are more.

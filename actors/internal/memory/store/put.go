@@ -1,5 +1,7 @@
 package store
 
+import "tmcache/policies"
+
 // Mode is how a Draft relates to what is stored.
 type Mode uint8
 
@@ -13,13 +15,15 @@ const (
 	// Adopt is Overwrite for an item that comes from a snapshot. The most valuable
 	// come last, so it evicts even under NoEvict.
 	Adopt
+	// Copy is Adopt for an item that may evict no other.
+	Copy
 	// inherit is Adopt for an item of a predecessor.
 	inherit
 	// keep leaves the old item's value as it is.
 	keep
 )
 
-func (m Mode) adopts() bool { return m == Adopt || m == inherit }
+func (m Mode) adopts() bool { return m == Adopt || m == Copy || m == inherit }
 
 // Draft is an item to be stored. Its slices must not point into the store.
 type Draft struct {
@@ -31,6 +35,8 @@ type Draft struct {
 	Used int64
 	Mode Mode
 	Form Form
+	// Standing is for a mode that adopts.
+	Standing policies.Standing
 }
 
 // Put stores an item in place of old, which is 0 for a new key, and evicts to
@@ -214,7 +220,7 @@ func (s *Store) admit(id ID, weight int64, d *Draft) {
 	case d.Form&OnFlash != 0:
 		s.linkStub(id)
 	case d.Mode.adopts():
-		s.policy.Adopt(id, weight)
+		s.policy.Restore(id, weight, d.Standing)
 	default:
 		s.policy.Add(id, d.Hash, weight)
 	}

@@ -39,13 +39,16 @@ func (s *Store) makeRoom(class uint8, units int, mode Mode) bool {
 		s.busy = true
 		return s.provide(s.pagesNeeded(class, units))
 	}
-	mayEvict := !s.options.NoEvict || mode == Adopt
+	mayEvict := !s.options.NoEvict && mode != Copy || mode == Adopt
 	if !mode.adopts() && !s.options.NoEvict {
 		s.stretch = 0
 	}
 	spare := s.sparePages()
 	if s.options.NoEvict {
 		spare -= int(s.owed() / int64(s.pageBytes()))
+	}
+	if s.options.NoEvict && !mode.adopts() {
+		spare -= int(s.expected / int64(s.pageBytes()))
 	}
 	s.busy = s.busy || spare < 0 || s.lacksReserve()
 	most := len(s.pages) + max(spare, 0) - s.freePages // pages that the store may have
@@ -110,7 +113,7 @@ func (s *Store) noteFull(sparePages int) {
 
 // displace gets one value out of memory: to flash, or else by evicting it if that is allowed.
 func (s *Store) displace(mayEvict bool) bool {
-	if s.options.NoEvict && s.spillOne() {
+	if (s.options.NoEvict || !mayEvict) && s.spillOne() {
 		return true
 	}
 	return mayEvict && s.evict()
@@ -124,7 +127,7 @@ func (s *Store) evict() bool {
 	id := s.policy.Evict()
 	if id == s.pinned && id != 0 {
 		id = s.policy.Evict()
-		s.policy.Adopt(s.pinned, s.Weight(s.pinned))
+		s.policy.Restore(s.pinned, s.Weight(s.pinned), s.Standing(s.pinned))
 	}
 	if id == 0 {
 		return s.evictStub(0)

@@ -1,6 +1,10 @@
 package store
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"tmcache/actors/internal/memory/region"
+)
 
 // stripeItems is the most items that a stripe averages when its scan begins.
 const stripeItems = 32
@@ -51,3 +55,33 @@ func (s *Store) Scan(c Cursor, visit func(id ID, hash uint64)) Cursor {
 	}
 	return c
 }
+
+// Walk visits the items of one bucket, in a walk over the low 32 bits of the hashes. It returns the
+// next position, which is WalkEnd at last. It visits none while the store is Succeeding.
+func (s *Store) Walk(from uint64, visit func(ID)) (to uint64) {
+	if s.Succeeding() {
+		s.handOver()
+		return from
+	}
+	t := s.index.tableOf(from)
+	home := t.home(from)
+	to = t.firstHash(home + 1)
+	if from < s.index.split {
+		to = min(to, s.index.split)
+	}
+	ahead := &t.buckets[home+2]
+	for slot, tag := range ahead.tags {
+		if tag != 0 {
+			region.PrefetchLines(&s.nodes.Words[ahead.ids[slot]], typicalItemLines)
+		}
+	}
+	s.eachAtHome(t, home, func(id ID, hash uint64) {
+		if low := uint64(uint32(hash)); from <= low && low < to {
+			visit(id)
+		}
+	})
+	return to
+}
+
+// WalkEnd is the position after the last.
+const WalkEnd = allHashes

@@ -88,6 +88,7 @@ type Store struct {
 	refcounts map[ID]refcount // by first chunk
 	lentUnits int
 
+	expected     int64    // see Expect
 	stretch      int64    // see Stretch
 	sizedFor     int64    // the highest limit so far
 	predecessors []*Store // see SetLimit; oldest first
@@ -143,6 +144,7 @@ func (s *Store) Clear() {
 	s.pinned = 0
 	s.wanted = 0
 	s.stretch = 0
+	s.expected = 0
 	s.stubs = stubQueue{}
 	s.busy = true
 }
@@ -257,14 +259,6 @@ func (s *Store) Remove(id ID, hash uint64) {
 	s.discard(id, hash)
 }
 
-// Pop passes the least valuable item to take, and then removes it. There must be
-// one, and the store must not be Succeeding.
-func (s *Store) Pop(take func(ID)) {
-	id := s.next()
-	take(id)
-	s.discard(id, s.Hash(id))
-}
-
 // discard frees an item that the policy has forgotten.
 func (s *Store) discard(id ID, hash uint64) {
 	s.count(id, -1)
@@ -293,5 +287,10 @@ func (s *Store) Kind(id ID) kinds.Kind { return s.options.Names.Of(s.Key(id)) }
 // Model implements policies.Classifier.
 func (s *Store) Model() *kinds.Model { return s.options.Model }
 
-// State returns what the policy knows of an item that it has just evicted, if anything.
-func (s *Store) State(id ID) (state kinds.State, known bool) { return s.policy.State(id) }
+// Standing returns what the policy knows of an item that it has, or has just evicted.
+func (s *Store) Standing(id ID) policies.Standing {
+	if s.isStub(id) {
+		return 0
+	}
+	return s.policy.Standing(id)
+}

@@ -86,6 +86,7 @@ func (s *Store) takeOver(predecessor *Store, id ID, popped bool) ID {
 	var it Item
 	predecessor.Read(id, &it)
 	d := Draft{Meta: it.Meta, Key: predecessor.Key(id), Hash: predecessor.Hash(id), Used: predecessor.used(id), Mode: inherit, Form: it.Form}
+	d.Standing = predecessor.Standing(id)
 	taken := s.put(0, &d, predecessor, &it)
 	if !popped {
 		predecessor.forget(id)

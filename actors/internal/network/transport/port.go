@@ -20,7 +20,9 @@ type Port struct {
 	name    string
 	address net.Addr
 	created fs.FileInfo // of a Unix socket's file
-	stop    func()      // returns once no more is accepted
+	// inherited is set for a socket that listens already, and outlasts this process.
+	inherited bool
+	stop      func() // returns once no more is accepted
 }
 
 // BindTCP binds a TCP socket. An IPv6 one serves IPv6 only.
@@ -38,6 +40,27 @@ func BindTCP(address netip.AddrPort) (*Port, error) {
 		}
 	}
 	return bind(unix.AF_INET6, target, address.String())
+}
+
+// Inherit takes a socket that a service manager has passed on.
+func Inherit(fd int) (*Port, error) {
+	style, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TYPE)
+	if err != nil || style != unix.SOCK_STREAM {
+		return nil, errors.Join(errors.New("it is no stream socket"), err)
+	}
+	if _, err = unix.Getpeername(fd); err == nil {
+		return nil, errors.New("it is a connection; the socket unit needs Accept=no")
+	}
+	bound, err := unix.Getsockname(fd)
+	if err != nil {
+		return nil, err
+	}
+	unix.CloseOnExec(fd)
+	p := &Port{file: os.NewFile(uintptr(fd), "inherited socket"), address: net.TCPAddrFromAddrPort(addressOf(bound)), inherited: true, stop: func() {}}
+	if local, ok := bound.(*unix.SockaddrUnix); ok {
+		p.address = &net.UnixAddr{Net: "unix", Name: local.Name}
+	}
+	return p, nil
 }
 
 func zoneIndex(zone string) (uint32, error) {
@@ -98,6 +121,9 @@ func bind(family int, address unix.Sockaddr, name string) (*Port, error) {
 
 // Listen lets clients connect. They wait until Serve.
 func (p *Port) Listen(backlog int) error {
+	if p.inherited {
+		return nil
+	}
 	fd := int(p.file.Fd())
 	err := unix.Listen(fd, backlog)
 	p.address = &net.UnixAddr{Net: "unix", Name: p.name}

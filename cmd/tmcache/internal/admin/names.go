@@ -37,6 +37,21 @@ var generalMetrics = []metric{
 	{"buffer_kicks", "tmcache_buffer_kicks_total", "Stalled clients closed for their buffers."},
 	{"log_watchers", "tmcache_watchers", "Clients that watch."},
 
+	{"snapshot_loading", "tmcache_snapshot_loading", "1 while a snapshot loads."},
+	{"snapshot_saving", "tmcache_snapshot_saving", "1 while a snapshot is saved."},
+	{"snapshot_progress", "tmcache_snapshot_progress_ratio", "How far the load or the save has come."},
+	{"snapshot_items", "tmcache_snapshot_items_total", "Items loaded from the snapshot."},
+	{"snapshot_fetches", "tmcache_snapshot_fetches_total", "Keys that were looked up in the snapshot for a client."},
+	{"snapshot_damaged_blocks", "tmcache_snapshot_damaged_blocks_total", "Blocks of the snapshot that could not be read."},
+
+	{"warm_active", "tmcache_warm_active", "1 while the source is still needed."},
+	{"warm_done", "tmcache_warm_done", "1 once the source has been copied."},
+	{"warm_progress", "tmcache_warm_progress_ratio", "Share of the source's keys that the copy has passed."},
+	{"warm_items", "tmcache_warm_items_total", "Items taken from the source."},
+	{"warm_fetches", "tmcache_warm_fetches_total", "Keys that were sought in the source for a client."},
+	{"warm_skipped", "tmcache_warm_skipped_total", "Items of the source for which there was no room."},
+	{"warm_errors", "tmcache_warm_errors_total", "Exchanges with the source that failed."},
+
 	{"compress_ratio", "tmcache_compress_ratio", "Plain bytes over stored bytes of the compressed values in memory."},
 	{"compress_saved_bytes", "tmcache_compress_saved_bytes", "Memory that compression saves, less the dictionaries."},
 	{"compress_items", "tmcache_compress_items", "Items in memory whose values are compressed."},

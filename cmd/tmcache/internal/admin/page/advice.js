@@ -1,6 +1,6 @@
 // @ts-check
 // What to do, from the advisor's estimates and the causes of the misses.
-import { element, percent, points } from "./text.js";
+import { count, element, percent, points } from "./text.js";
 
 /** @typedef {import("./text.js").Stats} Stats */
 /** @typedef {import("./text.js").Cell} Cell */
@@ -58,10 +58,26 @@ function policyAdvice(s, p, evictionsMatter) {
   return lines;
 }
 
+/** Says how a snapshot or a warm-up stands. @param {Stats} s @returns {Cell[][]} */
+function progress(s) {
+  const warmed = `${count(+s.warm_items)} items so far`;
+  const snapshot = {
+    loading: `Loading the snapshot: ${percent(+s.snapshot_progress)}. Keys that have not loaded yet are read from the file.`,
+    saving: `Saving the snapshot: ${percent(+s.snapshot_progress)}. The server stops when it is done.`,
+  }[s.snapshot_state];
+  const warming = {
+    copying: `Warming: ${percent(+s.warm_progress)}, with ${warmed}. Keep the old server running.`,
+    retrying: `Warming cannot copy from the old server for now, with ${warmed}. The log says why.`,
+    done: `Warming is done, with ${count(+s.warm_items)} items${+s.warm_skipped > 0 ? ` and no room for ${count(+s.warm_skipped)}` : ""}. The old server can go.`,
+    failed: `Warming has failed, with ${warmed}. The log says why.`,
+  }[s.warm_state];
+  return [snapshot, warming].flatMap((line) => (line ? [[line]] : []));
+}
+
 /** @param {Stats} s @param {Stats} p @param {Stats} misses */
 export function advice(s, p, misses) {
   const known = misses.status === "ok";
-  const lines = policyAdvice(s, p, !known || +misses.evicted + +misses.unknown >= 0.05);
+  const lines = [...progress(s), ...policyAdvice(s, p, !known || +misses.evicted + +misses.unknown >= 0.05)];
   for (const [cause, remedy] of Object.entries(remedies)) {
     if (known && +misses[cause] >= 0.3) lines.push([`${percent(+misses[cause])} of the misses are on keys that ${remedy}`]);
   }

@@ -35,6 +35,7 @@ export function alarms(s) {
   const labels = {
     partition_restarts: "Partitions that failed", rejected_connections: "Connections turned away", buffer_kicks: "Stalled clients closed",
     holds_dropped: "Holds ended early", malloc_fails: "Memory refused by the system",
+    snapshot_damaged_blocks: "Damaged blocks in the snapshot", warm_errors: "Failed exchanges with the old server",
     flash_write_errors: "Failed writes to flash", flash_read_errors: "Failed reads from flash", badcrc_from_extstore: "Damaged records on flash",
   };
   fill("alarms", Object.entries(labels).filter(([name]) => name in s).map(([name, label]) => row([label, count(+s[name])], +s[name] > 0 ? "bad active" : "")));

@@ -10,7 +10,10 @@ import (
 	"slices"
 )
 
-// Loader takes the records of a snapshot, in order. They are valid during the
+// streamBlock is how many bytes of records a Loader gets at a time.
+const streamBlock = 256 << 10
+
+// Loader takes the records of a snapshot of format 1 or 2, in order. They are valid during the
 // call. A fault may come to light after many calls, so they must then be undone.
 type Loader interface {
 	// Saved comes first, with the Unix millisecond of the save.
@@ -33,14 +36,22 @@ type reader struct {
 
 var errBadBlock = errors.New("bad block")
 
-// Read passes a snapshot to a loader.
-func Read(in io.Reader, loader Loader) error {
+// decodeHead reads the fixed part of a record, and reports whether it is valid.
+func decodeHead(in []byte, version uint32) (r Record, keyLength, size int, valid bool) {
+	keyLength, size = r.decode(in)
+	known := r.Kind <= State && r.Form == 0 || version > plainVersion && r.Kind <= Flash && r.Form <= maxForm
+	return r, keyLength, size, known && r.Kind >= Item && r.Deadline >= 0 &&
+		keyLength <= maxKey && (keyLength == 0) == (r.Kind >= State) && (r.Kind == Item || size < LongValue)
+}
+
+// readStream passes a snapshot of format 1 or 2 to a loader.
+func readStream(in io.Reader, loader Loader) error {
 	h, err := readHeader(in)
 	if err != nil {
 		return err
 	}
 	loader.Saved(h.savedAt)
-	r := &reader{in: bufio.NewReaderSize(in, LongValue), header: h, loader: loader, bytes: make([]byte, 0, blockTarget+2*LongValue)}
+	r := &reader{in: bufio.NewReaderSize(in, LongValue), header: h, loader: loader, bytes: make([]byte, 0, streamBlock+2*LongValue)}
 	for number, last := 1, false; !last; number++ {
 		if last, err = r.block(); errors.Is(err, errBadBlock) {
 			return fmt.Errorf("%w in block %d", ErrDamaged, number)
@@ -90,7 +101,7 @@ func (r *reader) record() error {
 	}
 	record.Key, record.Value = body[:keyLength], body[keyLength:]
 	r.records = append(r.records, record)
-	if len(r.bytes) >= blockTarget && r.left > 0 {
+	if len(r.bytes) >= streamBlock && r.left > 0 {
 		return r.pass()
 	}
 	return nil
