@@ -16,6 +16,8 @@ contents:
     type: config|noreplace
   - src: cmd/packaging/tmcache.service
     dst: /lib/systemd/system/tmcache.service
+  - src: cmd/packaging/tmcache.socket
+    dst: /lib/systemd/system/tmcache.socket
   - src: dist/man/*
     dst: /usr/share/man/man1/
   - src: config/tmcache.example.toml

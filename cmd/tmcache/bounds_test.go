@@ -46,11 +46,6 @@ func (d *daemon) peakMiB() float64 {
 	return float64(status.VmHWM) / mib
 }
 
-func (d *daemon) stat(name string) (n int) {
-	_, _ = fmt.Sscanf(talk(d.t, d.address, "stats "+name+"\r\n"), "STAT "+name+" %d", &n)
-	return n
-}
-
 func (d *daemon) dial() net.Conn {
 	conn, err := net.Dial("tcp", d.address)
 	check(d.t, err)
@@ -241,6 +236,7 @@ func BenchmarkSnapshot(b *testing.B) {
 	check(b, err)
 	began = time.Now()
 	d = start(b, "-m", strconv.Itoa(limit), "--snapshot", file)
+	d.await("loaded the snapshot")
 	b.ReportMetric(float64(info.Size())/1e6/time.Since(began).Seconds(), "MB/s-loading")
 	b.ReportMetric(float64(info.Size())/1e6/saving.Seconds(), "MB/s-saving")
 	b.ReportMetric(max(peak, d.peakMiB())-limit, "MiB-over-limit")

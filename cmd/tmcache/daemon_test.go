@@ -156,6 +156,7 @@ func TestItemsSurviveARestartButNotACrash(t *testing.T) {
 	d.stop(syscall.SIGKILL)
 	// The kill comes during the save, unless this test was held up until it was done.
 	d = start(t, "-m", "64", "--snapshot", file)
+	eventually(t, "the load", func() bool { return d.stat("snapshot_loading") == 0 })
 	if got := talk(t, d.address, "stats curr_items\r\n"); got != "STAT curr_items 0\r\nEND\r\n" && got != "STAT curr_items 300000\r\nEND\r\n" {
 		t.Errorf("after a kill during the save: %q", got)
 	}

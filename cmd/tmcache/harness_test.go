@@ -160,3 +160,9 @@ func repeat(count int, format string) string {
 	}
 	return text.String()
 }
+
+func (d *daemon) stat(name string) (n int) {
+	_, rest, _ := strings.Cut(talk(d.t, d.address, "stats\r\n"), "STAT "+name+" ")
+	_, _ = fmt.Sscan(rest, &n)
+	return n
+}

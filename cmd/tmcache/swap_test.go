@@ -1,6 +1,7 @@
 package main
 
 import (
+	"io"
 	"net"
 	"os"
 	"os/exec"
@@ -34,7 +35,12 @@ func launchPeer(t testing.TB, cmd *exec.Cmd, port string) *daemon {
 		conn, err := net.Dial("tcp", d.address)
 		return err == nil && conn.Close() == nil
 	})
-	talk(t, d.address, "version\r\n")
+	conn, in := dial(t, d.address)
+	_, err := io.WriteString(conn, "version\r\n")
+	if err == nil {
+		_, err = in.ReadString('\n')
+	}
+	check(t, err)
 	return d
 }
 

@@ -46,7 +46,6 @@ type group struct {
 	guarded bool
 	// young is set until the group has been watched for as long as LRU keeps an item.
 	young    bool
-	fallback fallback
 }
 
 func (g *group) waitsOf(rank State) *waits {
@@ -67,7 +66,6 @@ func (g *group) review(lru int) {
 			w.fade()
 		}
 	}
-	g.fallback.review()
 	g.setGuard()
 	g.margin = quarters(1+fewGets/max(g.samples, 1)) / 2
 	if g.samples > enoughGets {

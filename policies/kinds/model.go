@@ -127,7 +127,6 @@ func (m *Model) Hit(u *Use) (won float64) {
 		keys := m.standsFor(float32(u.Size))
 		g.gets += keys
 		g.hits += keys
-		g.fallback.note(keys, keys)
 		return float64(keys)
 	}
 	won = m.end(s, e, true)
@@ -281,7 +280,6 @@ func (m *Model) end(s *set, e *entry, hit bool) float64 {
 		g.lruHits += keys
 		gain -= keys
 	}
-	g.fallback.note(keys, gain)
 	if span <= m.farthestGuard() {
 		g.reach[max(int(w.worth[span])-m.cost(e.bytes()), 0)] += keys
 	}

@@ -26,9 +26,6 @@ func (m *Model) Plan(k Kind, s State, size int64) Plan {
 	if s&Written == 0 && !m.Mixed() && m.time < patience {
 		return Plan{Guard: -1}
 	}
-	if g != nil && g.fallback.active() {
-		return Plan{Guard: spanOf(m.horizon), Credit: Dead}
-	}
 	if s&Written != 0 {
 		return m.planWritten(g, s.Rank(), size)
 	}

@@ -3,7 +3,7 @@ package backfill
 import (
 	"errors"
 	"io"
-	"math/rand/v2"
+	"runtime"
 	"slices"
 	"sync/atomic"
 
@@ -54,6 +54,7 @@ type sink struct {
 	background bool
 
 	shares  [][]partition.Routed
+	taken   []int // of each share
 	message partition.Restore
 	pacer   pace.Pacer
 }
@@ -61,7 +62,9 @@ type sink struct {
 func (s *sink) route(records []snapshot.Record) {
 	if s.shares == nil {
 		s.shares = make([][]partition.Routed, s.Config.Partitions)
+		s.taken = make([]int, s.Config.Partitions)
 	}
+	clear(s.taken)
 	for i := range s.shares {
 		s.shares[i] = s.shares[i][:0]
 	}
@@ -75,14 +78,12 @@ func (s *sink) route(records []snapshot.Record) {
 func (s *sink) put(records []snapshot.Record) error {
 	s.route(records)
 	var ended, open bool
-	// Sinks that start at different partitions seldom wait for each other.
-	first := rand.IntN(len(s.shares))
-	for n := range s.shares {
-		index := (first + n) % len(s.shares)
-		for slice := range slices.Chunk(s.shares[index], sliceRecords) {
-			taken := s.restore(index, nil, slice)
-			ended, open = ended || !taken, open || taken
-		}
+	for index := s.choose(0); index >= 0; index = s.choose(index) {
+		share := s.shares[index][s.taken[index]:]
+		share = share[:min(len(share), sliceRecords)]
+		s.taken[index] += len(share)
+		taken := s.restore(index, nil, share)
+		ended, open = ended || !taken, open || taken
 	}
 	if ended && !open {
 		return errEnded
@@ -90,10 +91,34 @@ func (s *sink) put(records []snapshot.Record) error {
 	return nil
 }
 
+// choose returns a partition that has records left, or -1. It looks for an idle one for a while, since
+// a message to a busy one would be left to whoever runs that, and two sinks would take turns on one core.
+func (s *sink) choose(from int) int {
+	const patience = 2000
+	busy := -1
+	for range patience {
+		for n := range s.shares {
+			index := (from + n) % len(s.shares)
+			if s.taken[index] == len(s.shares[index]) {
+				continue
+			}
+			if !s.background || s.Partitions.Mailboxes[index].Idle() {
+				return index
+			}
+			busy = index
+		}
+		if busy < 0 {
+			break
+		}
+		runtime.Gosched()
+	}
+	return busy
+}
+
 // restore reports false if the partition takes no more.
 func (s *sink) restore(index int, start *partition.Loan, records []partition.Routed) bool {
 	if s.background {
-		s.pacer.GiveWay()
+		defer s.pacer.GiveWay()
 		if s.Volume != nil { // what does not fit in memory goes to flash
 			s.Volume.Settle()
 		}

@@ -36,10 +36,15 @@ func (p *partition) restore(m *Restore) {
 		c.Stretch(m.Limit)
 		c.StillExpect(m.Expected)
 	}
-	for _, r := range m.Records {
+	const ahead = 16
+	for _, r := range m.Records[:min(ahead, len(m.Records))] {
 		c.PrefetchLack(r.Hash)
 	}
-	for _, r := range m.Records {
+	for i, r := range m.Records {
+		if i+ahead < len(m.Records) {
+			c.PrefetchLack(m.Records[i+ahead].Hash)
+			c.PrefetchItem(m.Records[i+ahead/2].Hash)
+		}
 		stored, full := c.Restore(r.Hash, r.Record, start, m.From, m.How)
 		if stored {
 			m.Stored++

@@ -8,6 +8,7 @@ import (
 	"tmcache/actors/internal/disk/snapshot"
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/memory/store"
+	"tmcache/policies/layout"
 )
 
 // Export is one partition's part of a save. The partition adds to it in slices.
@@ -81,7 +82,7 @@ func (c *Cache) Walk(x *Export) {
 		}
 		if r.Worth < x.Taken {
 			x.Items++
-			x.ByWorth[r.Worth] += c.Weight(id)
+			x.ByWorth[r.Worth] += int64(layout.Header + len(r.Key) + c.item.Size)
 		}
 		if c.standsApart() {
 			x.Keys = append(x.Keys, bytes.Clone(r.Key))

@@ -70,6 +70,9 @@ func (m *Mailbox) Leave(message any) {
 // Empty tells a running actor that no message waits for it.
 func (m *Mailbox) Empty() bool { return m.state.Load() == running }
 
+// Idle reports whether a message would be handled at once.
+func (m *Mailbox) Idle() bool { return m.state.Load() == idle }
+
 // PostUserMessage implements actor.Mailbox.
 func (m *Mailbox) PostUserMessage(message any) {
 	if m.shared {

@@ -1,0 +1,159 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+
+	"go.yaml.in/yaml/v3"
+)
+
+func numbered(key int) string { return fmt.Sprintf("%06d", key) }
+
+func storeNumbered(d *daemon, keys int) { d.expect(repeat(keys, "ms key%017d 6 q\r\n%06[1]d\r\n"), "") }
+
+func TestTakingOverFromMemcached(t *testing.T) {
+	const keys = 20_000
+	cert, accounts := certificate(t), filepath.Join(t.TempDir(), "accounts")
+	check(t, os.WriteFile(accounts, []byte("user:secret\n"), 0o600))
+	t.Run("plain", func(t *testing.T) {
+		source := startMemcached(t)
+		storeNumbered(source, keys)
+		source.expect("ms timed 1 F7 T1000\r\nx\r\nms YSBi 1 b\r\ny\r\nms 100%25 1\r\nz\r\n", "HD\r\nHD\r\nHD\r\n")
+		d := start(t, "--warm-from", source.address, "--warm-rate", "20")
+		w := &witness{address: d.address, keys: keys, initial: numbered}
+		end := w.watch()
+		d.await("warming is done")
+		source.stop(syscall.SIGKILL)
+		end()
+		for key := range keys {
+			w.read(key)
+		}
+		w.wantNothingAmiss(t)
+		wantMatches(t, talk(t, d.address, "mg timed f t\r\nmg YSBi b v\r\nmg 100%25 v\r\n"), `^HD f7 t(99\d|1000)\r\nVA 1\r\ny\r\nVA 1\r\nz\r\n$`)
+	})
+	t.Run("with TLS and an account", func(t *testing.T) {
+		plain, secure := freePort(t), freePort(t)
+		cmd := memcached(t, secure, "-Z", "-o", "ssl_chain_cert="+cert+",ssl_key="+cert, "-Y", accounts, "-l", "notls:127.0.0.1:"+plain)
+		launchPeer(t, cmd, plain).expect("set a 0 0 11\r\nuser secret\r\nms k 1\r\nx\r\n", "STORED\r\nHD\r\n")
+		start(t, "--warm-from", "127.0.0.1:"+secure).await("warm_from_tls")
+		start(t, "--warm-from", "127.0.0.1:"+plain).await("warm_from_auth_file")
+		d := start(t, "--warm-from", "127.0.0.1:"+secure, "--warm-from-ca", cert, "--warm-from-auth-file", accounts)
+		d.await("warming is done")
+		d.expect("mg k v\r\n", "VA 1\r\nx\r\n")
+	})
+}
+
+// activate starts the daemon on a socket that this process keeps, as systemd does.
+func activate(t *testing.T, socket *os.File, args ...string) *daemon {
+	cmd := exec.Command("sh", append([]string{"-c", `LISTEN_PID=$$ LISTEN_FDS=1 exec "$0" "$@"`, program}, args...)...)
+	cmd.ExtraFiles = []*os.File{socket}
+	return launch(t, cmd)
+}
+
+func TestARestartOnAnInheritedSocketRefusesNobody(t *testing.T) {
+	const keys = 200_000
+	port, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	check(t, err)
+	socket, err := port.File()
+	check(t, errors.Join(err, port.Close()))
+	defer func() { _ = socket.Close() }()
+	args := []string{"-m", "64", "--snapshot", filepath.Join(t.TempDir(), "snapshot")}
+	d := activate(t, socket, args...)
+	storeNumbered(d, keys)
+	w := &witness{address: port.Addr().String(), keys: keys, initial: numbered}
+	end := w.watch()
+	for _, loop := range []string{"--event-loop=false", "--event-loop=true"} {
+		if code := d.stop(syscall.SIGTERM); code != 0 {
+			t.Fatal(d.log.String())
+		}
+		d = activate(t, socket, append(args, loop)...)
+	}
+	end()
+	if w.wantNothingAmiss(t); w.refused > 0 {
+		t.Errorf("%d connections were refused", w.refused)
+	}
+}
+
+func TestSocketActivationBySystemd(t *testing.T) {
+	port := freePort(t)
+	d := launchPeer(t, exec.Command(need(t, "systemd-socket-activate"), "-l", "127.0.0.1:"+port, program), port)
+	d.expect("mn\r\n", "MN\r\n")
+	d.await(`listening" address=127.0.0.1:` + port + " ")
+}
+
+func TestTheStatefulSetsArgumentsStartTheDaemon(t *testing.T) {
+	text, err := os.ReadFile("../../docs/kubernetes.yaml")
+	check(t, err)
+	var set struct {
+		Spec struct {
+			Template struct {
+				Spec struct {
+					Grace      int `yaml:"terminationGracePeriodSeconds"`
+					Containers []struct {
+						Args      []string
+						Resources struct{ Limits struct{ Memory string } }
+						Readiness struct {
+							Get struct{ Path string } `yaml:"httpGet"`
+						} `yaml:"readinessProbe"`
+					}
+				}
+			}
+		}
+	}
+	_, second, _ := strings.Cut(string(text), "\n---\n")
+	check(t, yaml.Unmarshal([]byte(second), &set))
+	pod := set.Spec.Template.Spec
+	local := strings.NewReplacer("/var/lib/tmcache", t.TempDir(), "0.0.0.0:9150", "127.0.0.1:0")
+	d := start(t, strings.Fields(local.Replace(strings.Join(pod.Containers[0].Args, " ")))...)
+	reply, err := http.Get(d.admin + pod.Containers[0].Readiness.Get.Path)
+	check(t, err)
+	check(t, reply.Body.Close())
+	var limit, timeout int
+	_, _ = fmt.Sscanf(pod.Containers[0].Resources.Limits.Memory, "%dMi", &limit)
+	_, setting, _ := strings.Cut(talk(t, d.address, "stats settings\r\n"), "snapshot_timeout ")
+	_, _ = fmt.Sscan(setting, &timeout)
+	if memory := d.stat("limit_maxbytes") >> 20; reply.StatusCode != http.StatusOK || limit < memory*11/10+128 || timeout == 0 || pod.Grace <= timeout {
+		t.Errorf("status %d, %d MiB for -m %d, and %d seconds for a timeout of %d", reply.StatusCode, limit, memory, pod.Grace, timeout)
+	}
+}
+
+// startProxy puts two nodes behind memcached's proxy, with a configuration from the manual.
+func startProxy(t *testing.T, name string) (proxy *daemon, nodes [2]*daemon) {
+	path := os.Getenv("MEMCACHED_PROXY")
+	if path == "" {
+		t.Skip("set MEMCACHED_PROXY to a memcached that was built with --enable-proxy")
+	}
+	nodes = [2]*daemon{start(t), start(t)}
+	text, err := os.ReadFile("../../docs/" + name)
+	check(t, err)
+	file, port := filepath.Join(t.TempDir(), name), freePort(t)
+	check(t, os.WriteFile(file, []byte(strings.NewReplacer("10.0.0.1:11211", nodes[0].address, "10.0.0.2:11211", nodes[1].address).Replace(string(text))), 0o644))
+	return launchPeer(t, exec.Command(path, "-u", "root", "-l", "127.0.0.1", "-p", port, "-o", "proxy_config=routelib,proxy_arg="+file), port), nodes
+}
+
+func TestMemcachedsProxyShardsTheKeys(t *testing.T) {
+	proxy, nodes := startProxy(t, "proxy-shards.lua")
+	proxy.expect(repeat(200, "ms k%d 3\r\n%03[1]d\r\n"), strings.Repeat("HD\r\n", 200))
+	proxy.expect(repeat(200, "mg k%d v\r\n"), repeat(200, "VA 3\r\n%03d\r\n"))
+	if first, second := nodes[0].stat("curr_items"), nodes[1].stat("curr_items"); first+second != 200 || min(first, second) < 50 {
+		t.Errorf("the nodes have %d and %d items", first, second)
+	}
+}
+
+func TestMemcachedsProxyLosesNoKeyWithAReplica(t *testing.T) {
+	for dead := range 2 {
+		proxy, nodes := startProxy(t, "proxy-replicas.lua")
+		proxy.expect(repeat(200, "set k%d 0 0 3\r\n%03[1]d\r\n")+"md k0\r\nma k1\r\n", strings.Repeat("STORED\r\n", 200)+"HD\r\nHD\r\n")
+		nodes[dead].stop(syscall.SIGKILL)
+		proxy.expect("get k0\r\nmg k1 v\r\n", "END\r\nVA 3\r\n2  \r\n")
+		proxy.expect(repeat(100, "mg k1%02d v\r\n"), repeat(100, "VA 3\r\n1%02d\r\n"))
+	}
+}
