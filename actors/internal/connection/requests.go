@@ -150,9 +150,18 @@ func (c *Connection) dispatch(s *partition.Slot) bool {
 	return true
 }
 
+// send takes the batch to a partition, and on as far as it gets.
 func (c *Connection) send(to int16) {
-	c.work.batch.At = to
-	c.visit(int(to), &c.work.batch)
+	b := &c.work.batch
+	b.At = to
+	switch c.shared.Partitions.Tour(b) {
+	case partition.Returned:
+		c.turn -= b.Effort / turnBytes
+	case partition.Blocked:
+		c.visit(int(to), b)
+	case partition.Aborted:
+		c.away = true
+	}
 }
 
 func (c *Connection) encode() {

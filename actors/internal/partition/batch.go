@@ -55,6 +55,7 @@ type Batch struct {
 	// Effort is the work that the last visit caused, as the store measures it.
 	Effort int
 
+	borrowedAll bool // the last visit has used up the credit
 	// visited has a bit for the partitions, modulo 64, that have seen the batch.
 	visited uint64
 	// Values that are answered as soon as the batch is back go in due, and those of
@@ -112,27 +113,27 @@ func (v *values) release() {
 // run carries out the requests that belong to a partition and whose turn has
 // come. A write waits for everything before it, and everything after it waits for
 // the write; only the reads between two writes may pass each other.
-func (b *Batch) run(p *partition) {
-	passed := false
-	going := true
+func (b *Batch) run(p *partition, first int, inOrder bool) {
+	passed, going := false, true
 	start := p.cache.Effort()
-	for i := b.Answered; i < len(b.Slots) && going; i++ {
+	b.borrowedAll = false
+	for i := first; i < len(b.Slots) && going; i++ {
 		switch s := &b.Slots[i]; {
 		case s.Done:
-		case !s.Read && (passed || s.Partition != p.index):
+		case (!s.Read || inOrder) && (passed || s.Partition != p.index):
 			going = false
 		case s.Partition != p.index || passed && s.Waits():
 			passed = true
 		default:
 			going = b.execute(p, i, passed)
 			// The reads behind one that has to wait for its value may have to as well.
-			if !s.Done && s.Read && (s.Waits() && !s.Refused || passed && b.Slots[b.Answered].Waits()) {
-				going, passed = true, true
+			if !s.Done && s.Read && (s.Waits() && !s.Refused || passed && b.Slots[first].Waits()) {
+				going, passed, inOrder = true, true, false
 			}
 			going = going && p.cache.Effort()-start < store.SliceEffort
 		}
 	}
-	b.Effort = p.cache.Effort() - start
+	b.Effort += p.cache.Effort() - start
 }
 
 // execute reports whether the visit may go on.
@@ -158,7 +159,8 @@ func (b *Batch) execute(p *partition, i int, passed bool) bool {
 	if t.Lent {
 		s.Loan = p.loans.give(b.Owner, b.Now.Now)
 		b.Credit -= int(s.Result.Size)
-		return b.Credit > 0
+		b.borrowedAll = b.Credit <= 0
+		return !b.borrowedAll
 	}
 	if n := len(s.Result.Value); n > 0 && !s.Spilled && (s.Detour == nil || s.Detour.Stage != cache.Served) {
 		*buffer = (*buffer)[:len(*buffer)+n]

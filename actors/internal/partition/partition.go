@@ -26,6 +26,8 @@ type partition struct {
 	clock   clock.Clock
 	log     *slog.Logger
 	warned  *atomic.Bool
+	// hint is all that others may read: where the index lay lately.
+	hint atomic.Pointer[store.Hint]
 
 	options cache.Options
 	limit   int64
@@ -48,6 +50,7 @@ func (p *partition) open() (err error) {
 	if p.cache, err = cache.New(p.options, &p.ledger); err != nil {
 		return err
 	}
+	p.hint.Store(new(p.cache.Hint()))
 	p.cache.Flushed = func() {
 		p.sampler.flush()
 		p.emptied()
@@ -69,12 +72,8 @@ func (p *partition) close() {
 func (p *partition) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case *Batch:
-		p.cache.Advance(m.Now)
-		p.cache.Serve(m.Client)
-		m.prefetch(p.cache, p.index)
-		m.run(p)
-		p.sampler.visited()
-		p.schedule(p.cache.Busy())
+		m.Effort = 0
+		p.visit(m, m.Answered, false)
 		m.Owner.PostUserMessage(m)
 	case *Loan:
 		p.loans.settle(m)

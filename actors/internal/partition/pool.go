@@ -21,15 +21,18 @@ import (
 	"tmcache/policies/layout"
 )
 
+// hugeCache is the memory from which an exit with small pages takes a tenth of a second.
+const hugeCache = 1 << 30
+
 // Pool is the addresses of the partitions, and the rule that gives each its keys.
 type Pool struct {
 	Mailboxes []*mailbox.Mailbox
 	Watchers  watch.Hub
 	// Seed is that of the hash, if that has to be a snapshot's. Otherwise it is zero, and the runtime's faster hash serves.
-	Seed   uint64
-	seed   maphash.Seed
-	warned atomic.Bool  // that the system refuses memory
-	actors []*partition // until they are spawned
+	Seed    uint64
+	seed    maphash.Seed
+	warned  atomic.Bool // that the system refuses memory
+	members []*partition
 }
 
 // Peers is whom the partitions report to, and where they spill. What is switched off is nil.
@@ -56,7 +59,7 @@ func Open(c *config.Config, policy string, now clock.Clock, peers Peers, log *sl
 		p.options = cache.Options{
 			Options: store.Options{
 				Limit: limit, Space: space, Policy: policy, Tuning: c.Tuning, HashOf: pool.hash,
-				NoEvict: c.DisableEvictions, HugePages: c.HugePages,
+				NoEvict: c.DisableEvictions, HugePages: c.HugePages, HugeItems: c.HugePages && c.Snapshot != "" && c.Memory >= hugeCache,
 			},
 			MaxValue: int(c.MaxItemSize), MaxHolds: (c.MaxHolds + c.Partitions - 1) / c.Partitions,
 			NoCAS: c.DisableCAS, CASStep: uint64(c.Partitions),
@@ -74,23 +77,22 @@ func Open(c *config.Config, policy string, now clock.Clock, peers Peers, log *sl
 		p.setDetail(c.StatsDetail)
 		p.sampler.start(p, c, peers.Steward)
 		if err = p.open(); err != nil {
-			for _, p := range pool.actors {
+			for _, p := range pool.members {
 				p.close()
 			}
 			return nil, err
 		}
 		pool.Mailboxes = append(pool.Mailboxes, p.mailbox)
-		pool.actors = append(pool.actors, p)
+		pool.members = append(pool.members, p)
 	}
 	return pool, nil
 }
 
 // Spawn starts the partitions. Each gives back its memory when it is stopped.
 func (pool *Pool) Spawn(parent actor.SpawnerContext) {
-	for _, p := range pool.actors {
+	for _, p := range pool.members {
 		p.mailbox.Spawn(parent, p)
 	}
-	pool.actors = nil
 }
 
 func (pool *Pool) hash(key []byte) uint64 {

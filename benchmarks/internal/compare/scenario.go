@@ -85,6 +85,7 @@ func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
 		add("multiget-1k", 1536, 20_000, 1000, func(s *Scenario) { s.Load.MultiGet = 64 })
 		add("pipeline-4k", 1536, 20_000, 4000, func(s *Scenario) { s.Load.Pipeline = 32 })
 		add("multiget-20k", 1536, 20_000, 20_000, func(s *Scenario) { s.Load.MultiGet = 16 })
+		add("multiget-16k", 1536, 20_000, 16_000, func(s *Scenario) { s.Load.MultiGet = 100 })
 		add("evicting-mixed", 64, 20_000, 20_000, func(s *Scenario) {
 			s.Load.MinValue = 10
 			s.Load.Pipeline = 16

@@ -12,3 +12,6 @@ func Prefetch(p *uint32)
 //
 //go:noescape
 func PrefetchLines(p *uint32, n int)
+
+// PrefetchAt is Prefetch for an Address, which need no longer be mapped.
+func PrefetchAt(address uintptr)

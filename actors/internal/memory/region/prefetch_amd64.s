@@ -15,3 +15,8 @@ next:
 	DECQ       CX
 	JNZ        next
 	RET
+
+TEXT ·PrefetchAt(SB), NOSPLIT, $0-8
+	MOVQ       address+0(FP), AX
+	PREFETCHT0 (AX)
+	RET

@@ -15,3 +15,8 @@ next:
 	SUBS $1, R1
 	BNE  next
 	RET
+
+TEXT ·PrefetchAt(SB), NOSPLIT, $0-8
+	MOVD address+0(FP), R0
+	PRFM (R0), PLDL1KEEP
+	RET

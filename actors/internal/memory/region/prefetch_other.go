@@ -7,3 +7,6 @@ func Prefetch(*uint32) {}
 
 // PrefetchLines does nothing on this architecture.
 func PrefetchLines(*uint32, int) {}
+
+// PrefetchAt does nothing on this architecture.
+func PrefetchAt(uintptr) {}

@@ -101,6 +101,9 @@ func View[To, From any](from []From) []To {
 	return unsafe.Slice((*To)(unsafe.Pointer(unsafe.SliceData(from))), uintptr(len(from))*unsafe.Sizeof(f)/unsafe.Sizeof(t))
 }
 
+// Address returns a word's place as a number. It is good only for PrefetchAt.
+func Address(p *uint32) uintptr { return uintptr(unsafe.Pointer(p)) }
+
 func mmap(at unsafe.Pointer, size, protection, flags int) ([]byte, error) {
 	start, err := unix.MmapPtr(-1, 0, at, uintptr(size), protection, unix.MAP_PRIVATE|unix.MAP_ANON|unix.MAP_NORESERVE|flags)
 	if err != nil {

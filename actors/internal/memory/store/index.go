@@ -71,6 +71,22 @@ func (x *index) close() {
 	go region.Unmap(x.old.memory())
 }
 
+// Hint is where an index lies. Any goroutine may keep one and use it, since it never reads there.
+type Hint struct {
+	start uintptr
+	homes uint64
+}
+
+// Hint returns the hint for the index as it is now.
+func (s *Store) Hint() Hint {
+	return Hint{region.Address(&s.index.table.buckets[0].overflow), s.index.table.homes}
+}
+
+// Prefetch is PrefetchIndex, or does no harm if the hint is out of date.
+func (h *Hint) Prefetch(hash uint64) {
+	region.PrefetchAt(h.start + uintptr(uint64(uint32(hash))*h.homes>>32)*bucketBytes)
+}
+
 // IndexBytes returns the size of the index, and whether it is being resized.
 func (s *Store) IndexBytes() (int64, bool) { return s.index.bytes(), s.index.resizing() }
 

@@ -34,7 +34,7 @@ func (s *Store) makeRoom(class uint8, units int, mode Mode) bool {
 	// The first touch of a huge page takes milliseconds in some virtual machines.
 	// Long values gain enough from one to be worth that. Taking turns between the
 	// two kinds would split the mapping, of which a process may have only so many.
-	s.huge = s.huge || units > 0 && s.options.HugePages
+	s.huge = s.huge || units > 0 && s.options.HugePages || s.options.HugeItems
 	if s.options.NoEvict && mode == inherit { // clients have left its room free, to within the rounding of pages
 		s.busy = true
 		return s.provide(s.pagesNeeded(class, units))

@@ -27,7 +27,8 @@ type Options struct {
 	Tuning    policies.Tuning
 	HashOf    func(key []byte) uint64 // gives the hashes that callers pass in
 	NoEvict   bool
-	HugePages bool
+	HugePages bool // for tables and long values
+	HugeItems bool // for all items, which the system then takes back far sooner at an exit
 	Keeper    Keeper
 	// Names and Model are the caller's, which keeps them informed.
 	Names  *kinds.Names

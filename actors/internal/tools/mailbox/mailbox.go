@@ -59,6 +59,43 @@ func (m *Mailbox) Deliver(message any) {
 	m.drain()
 }
 
+// Enter makes the caller the one who runs the actor, if that is idle. The caller then does the actor's
+// work itself, which saves the way of a message and of its answer. It must call Exit or Abort.
+func (m *Mailbox) Enter() bool {
+	if !m.state.CompareAndSwap(idle, running) {
+		return false
+	}
+	if m.stopped {
+		m.Exit()
+		return false
+	}
+	return true
+}
+
+// Await is Enter, after a short wait for a busy actor.
+func (m *Mailbox) Await() bool {
+	for i := 0; i < patience && m.state.Load() == running; i++ {
+	}
+	return m.Enter()
+}
+
+// Exit lets go of the actor, and sees to the messages that have come meanwhile.
+func (m *Mailbox) Exit() {
+	if !m.state.CompareAndSwap(running, idle) {
+		m.drain()
+	}
+}
+
+// Abort is Exit after a panic. The supervisor treats it as one on the message.
+func (m *Mailbox) Abort(reason, message any) {
+	m.escalate(reason, message)
+	m.Exit()
+}
+
+func (m *Mailbox) escalate(reason, message any) {
+	m.invoker.EscalateFailure(fmt.Sprintf("%v\n%s", reason, debug.Stack()), message)
+}
+
 // Leave queues a message without waking the actor, which handles it at the latest
 // before the next one that is posted. Deliver could pass it.
 func (m *Mailbox) Leave(message any) {
@@ -138,7 +175,7 @@ func (m *Mailbox) dequeue() (message any, system bool) {
 func (m *Mailbox) invoke(message any, system bool) {
 	defer func() {
 		if reason := recover(); reason != nil {
-			m.invoker.EscalateFailure(fmt.Sprintf("%v\n%s", reason, debug.Stack()), message)
+			m.escalate(reason, message)
 		}
 	}()
 	if !system && m.stopped {

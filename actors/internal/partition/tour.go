@@ -1,0 +1,99 @@
+package partition
+
+import (
+	"tmcache/actors/internal/memory/store"
+)
+
+// manyPartitions is the number from which a batch seldom has two keys in a row, or even in all, for one.
+const manyPartitions = 8
+
+// Outcome is how a tour has ended.
+type Outcome uint8
+
+// The outcomes.
+const (
+	// Returned is a batch that has come some way, and is its owner's again.
+	Returned Outcome = iota
+	// Blocked is one whose first partition is busy. It has to be sent there as a message.
+	Blocked
+	// Aborted is one on which a partition has panicked. It comes back as a message.
+	Aborted
+)
+
+// Tour takes a batch to the partition At and on from there, on the owner's goroutine, for as long as
+// the partitions are idle and the owner has nothing to do. Each is entered as for a message, so its state stays its own.
+func (pool *Pool) Tour(b *Batch) (outcome Outcome) {
+	var entered *partition
+	defer func() {
+		if entered != nil {
+			entered.mailbox.Abort(recover(), b)
+			outcome = Aborted
+		}
+	}()
+	scattered := len(pool.members) >= manyPartitions
+	if scattered && b.visited == 0 && len(b.Slots) > 1 {
+		pool.prefetch(b)
+	}
+	b.Effort = 0
+	outcome = Blocked
+	for first := b.Answered; pool.Mailboxes[b.At].Await(); outcome = Returned {
+		p := pool.members[b.At]
+		entered = p
+		p.visit(b, first, scattered)
+		entered = nil
+		p.mailbox.Exit()
+		before := first
+		for first < len(b.Slots) && b.Slots[first].Done {
+			first++
+		}
+		if first == before || first == len(b.Slots) || !b.mayGoOn(&b.Slots[first]) {
+			return Returned
+		}
+		b.At = b.Slots[first].Partition
+	}
+	return outcome
+}
+
+// mayGoOn reports whether a request can be carried out without its connection.
+func (b *Batch) mayGoOn(s *Slot) bool {
+	return s.Partition != None && s.Partition != b.At && !s.Refused && !s.Waits() && b.Spill == nil && b.Effort < store.SliceEffort && !b.borrowedAll
+}
+
+// prefetch overlaps the cache misses of a batch whose keys each have a partition of their own.
+func (pool *Pool) prefetch(b *Batch) {
+	b.visited = ^uint64(0)
+	open := b.Slots[b.Answered:]
+	for i := range open {
+		if s := &open[i]; s.Partition != None {
+			pool.members[s.Partition].hint.Load().Prefetch(s.Hash)
+		}
+	}
+	for i := range open {
+		s := &open[i]
+		if s.Partition == None || !pool.Mailboxes[s.Partition].Enter() {
+			continue
+		}
+		p := pool.members[s.Partition]
+		if p.cache != nil { // which it is but after a failed restart
+			p.cache.PrefetchItem(s.Hash)
+			if !s.Read {
+				p.cache.PrefetchHistory(s.Hash)
+			}
+		}
+		p.mailbox.Exit()
+	}
+}
+
+// visit carries out the partition's requests from the first open one. With inOrder, no read passes another.
+func (p *partition) visit(b *Batch, first int, inOrder bool) {
+	c := p.cache
+	c.Advance(b.Now)
+	c.Serve(b.Client)
+	b.prefetch(c, p.index)
+	b.run(p, first, inOrder && !b.Slots[first].Waits())
+	if hint := c.Hint(); hint != *p.hint.Load() {
+		p.hint.Store(new(hint))
+	}
+	p.sampler.visited()
+	p.schedule(c.Busy())
+}
