@@ -200,7 +200,7 @@ func (p *fair) Hit(id ID, hash uint64) {
 	next := state.Read(p.dice >> 16)
 	p.model.Assign(hash, next)
 	if next != state || age >= fairFreshTicks {
-		p.renewAs(id, n, next)
+		p.renewAs(id, n, state, next, age)
 	}
 }
 
@@ -209,13 +209,25 @@ func (p *fair) replace(id ID, hash uint64) {
 	next := state.Replaced()
 	p.model.Assign(hash, next)
 	if next != state || age >= fairFreshTicks {
-		p.renewAs(id, n, next)
+		p.renewAs(id, n, state, next, age)
 	}
 }
 
-func (p *fair) renewAs(id ID, n int, state kinds.State) {
-	right, _ := p.choose(id, state)
-	p.requeue(id, n, right, state)
+// renewAs starts an item's stay over in its next state. One whose guard has only just
+// begun keeps its place if it can, which spares its neighbours' cache lines.
+func (p *fair) renewAs(id ID, n int, state, next kinds.State, age int64) {
+	const oftenRead = 2 // from this rank on, guards hardly differ
+	fresh := age < fairFreshTicks && side(n) == guarded
+	right := n
+	if !fresh || state.Rank() < oftenRead {
+		right, _ = p.choose(id, next)
+	}
+	if fresh && right == n {
+		word := &p.nodes.Words[id+stateWord]
+		*word = *word&^(fairStateMask<<fairStateShift) | uint32(next)<<fairStateShift
+		return
+	}
+	p.requeue(id, n, right, next)
 }
 
 func (p *fair) Evict() ID {
