@@ -22,7 +22,7 @@ build:
 run: build
 	bin/tmcache $(ARGS)
 
-# The actors are tested over both transports, with freed memory poisoned. Vetting is left to `make lint`.
+# The actors are tested with and without the event loops, with freed memory poisoned. Vetting is left to `make lint`.
 # The end-to-end tests build the programs, so Go's cache cannot tell when to run them again.
 test:
 	go test -vet off -tags poison -count 1 ./...

@@ -32,6 +32,8 @@ var check, eventually = rig.Check, rig.Eventually
 
 var eventLoop = flag.String("event-loop", "true", "the transport of the tests that do not try both")
 
+var ioUring = flag.String("io-uring", "auto", "whether those tests' event loops use io_uring")
+
 func TestMain(m *testing.M) {
 	runtime.GOMAXPROCS(4) // as in the daemon, more than there are event loops
 	goleak.VerifyTestMain(m)
@@ -78,7 +80,7 @@ type testServer struct {
 // bind prepares a server on a free port, with two threads and three partitions unless args say otherwise.
 func bind(t testing.TB, args ...string) *testServer {
 	t.Helper()
-	loaded, err := config.Load(append([]string{"-p", "0", "-t", "2", "--partitions", "3", "--event-loop=" + *eventLoop}, args...), nil)
+	loaded, err := config.Load(append([]string{"-p", "0", "-t", "2", "--partitions", "3", "--event-loop=" + *eventLoop, "--io-uring=" + *ioUring}, args...), nil)
 	check(t, err)
 	errors := &errorCounter{Handler: slog.DiscardHandler}
 	server, err := Bind(loaded.Config, "test", slog.New(errors))
@@ -133,9 +135,10 @@ func eachLife(t *testing.T, lives int, args []string, test func(s *testServer, l
 	}
 }
 
-// eachTransport runs a test on the event loop and on net.Conn.
+// eachTransport runs a test on the event loop with and without io_uring, and on net.Conn.
 func eachTransport(t *testing.T, test func(t *testing.T, flag string)) {
 	t.Run("event loop", func(t *testing.T) { test(t, "--event-loop=true") })
+	t.Run("epoll alone", func(t *testing.T) { test(t, "--io-uring=off") })
 	t.Run("net.Conn", func(t *testing.T) { test(t, "--event-loop=false") })
 }
 

@@ -240,3 +240,26 @@ func TestTLSCarriesMoreThanTheSocketHolds(t *testing.T) {
 		dial().expect("", "ERROR Too many open connections\r\n")
 	})
 }
+
+func TestManyClientsWithRepliesOfEverySizeOnEachTransport(t *testing.T) {
+	eachTransport(t, func(t *testing.T, transport string) {
+		s := start(t, transport, "--partitions", "16", "-m", "128")
+		var clients []*testClient
+		for range 40 {
+			clients = append(clients, s.dial())
+		}
+		// All send before any reads, so that the loops find them in groups.
+		for _, size := range []int{1, 1300, 16_384, 24_500, 24_600, 70_000} {
+			valueOf := func(client int) string { return fmt.Sprintf("%x", soakBytes[client*size:][:size])[:size] }
+			for i, c := range clients {
+				c.send(fmt.Sprintf("ms k%d %d q\r\n%s\r\nmg k%[1]d v\r\nmg absent%[1]d\r\n", i, size, valueOf(i)))
+			}
+			for i, c := range clients {
+				c.expect("", fmt.Sprintf("VA %d\r\n%s\r\nEN\r\n", size, valueOf(i)))
+			}
+		}
+		if strings.Contains(transport, "off") && s.group("settings")["io_uring"] != "no" {
+			t.Error("io_uring is on")
+		}
+	})
+}

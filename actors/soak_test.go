@@ -10,6 +10,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"os"
+	"path/filepath"
 	"runtime"
 	"runtime/debug"
 	"slices"
@@ -144,7 +145,7 @@ func (c *soaker) read(conn net.Conn, in *bufio.Reader) error {
 
 // TestSoak mixes sizes, TTLs, slow readers, connection churn, watchers, policy switches,
 // flushes, changes of limit and panics: once by themselves, and once with compression
-// and a failing flash file, across a kill. The check for leaked goroutines is TestMain's.
+// a failing flash file, a source that never lists its keys, and a save, across a kill. The check for leaked goroutines is TestMain's.
 func TestSoak(t *testing.T) {
 	if *soakFor == 0 {
 		t.Skip("make soak runs this")
@@ -154,10 +155,14 @@ func TestSoak(t *testing.T) {
 		t.Run("plain", func(t *testing.T) { soak(t, start(t, transport, "-m", "32"), 0, *soakFor/4) })
 		t.Run("every feature", func(t *testing.T) {
 			var gets, misses int64
-			eachLife(t, 2, []string{transport, "-m", "10", "--compress", "--stats-detail", flashFile(t, "64m")}, func(s *testServer, life int) {
+			source, snapshot := start(t, "-X").Addresses()[0], filepath.Join(t.TempDir(), "snapshot")
+			eachLife(t, 2, []string{transport, "--warm-from", source, "--snapshot", snapshot, "-m", "10", "--compress", "--stats-detail", flashFile(t, "64m")}, func(s *testServer, life int) {
 				s.disk.BadReads.Store(200)
 				s.disk.BadWrites.Store(200)
+				saving := time.AfterFunc(*soakFor/10, s.PrepareStop)
+				defer saving.Stop()
 				soak(t, s, life, *soakFor/8)
+				s.PrepareStop()
 				gets, misses = gets+s.stat("get_extstore"), misses+s.stat("miss_from_extstore")
 			})
 			if t.Logf("%d gets from flash, %d missed", gets, misses); gets == 0 {

@@ -56,6 +56,7 @@ type Config struct {
 	Threads    int
 	Partitions int
 	EventLoop  bool
+	IOUring    string
 	HugePages  bool
 
 	AuthFile             string
@@ -124,6 +125,7 @@ func defaults() Config {
 		Advisor:         true,
 		Threads:         defaultThreads,
 		EventLoop:       true,
+		IOUring:         "auto",
 		HugePages:       true,
 		TLSMinVersion:   "tlsv1.2",
 	}

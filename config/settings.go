@@ -94,6 +94,7 @@ func groups(c *Config) []group {
 			{"threads", "t", "", integer(&c.Threads, 1, 1024), "threads that serve clients"},
 			{"partitions", "", "", integer(&c.Partitions, 0, maxPartitions), "partitions; 0 chooses from threads and memory"},
 			{"event_loop", "", "", boolean(&c.EventLoop), "use epoll on Linux, not a goroutine for each client"},
+			{"io_uring", "", "", tristate(&c.IOUring), "batch the event loops' system calls: on, off, or auto unless system calls are filtered"},
 			{"huge_pages", "", "", boolean(&c.HugePages), "ask Linux for huge pages for the index and for long values"},
 			{"daemon", "d", "", boolean(&c.Daemon), "go to the background once the port accepts"},
 			{"pid_file", "P", "pidfile", text(&c.PIDFile), "file to write the process id to"},

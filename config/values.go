@@ -222,6 +222,24 @@ func adminAddress(field *string) value {
 	}, func() any { return *field }}
 }
 
+// tristate takes auto, or any spelling of a boolean.
+func tristate(field *string) value {
+	return value{"name", func(s string) error {
+		var on bool
+		switch {
+		case strings.EqualFold(s, "auto"):
+			*field = "auto"
+		case boolean(&on).set(s) != nil:
+			return errors.New("want auto, on or off")
+		case on:
+			*field = "on"
+		default:
+			*field = "off"
+		}
+		return nil
+	}, func() any { return *field }}
+}
+
 func server(field *string) value {
 	return value{"address", func(s string) error {
 		*field = s

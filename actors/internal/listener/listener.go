@@ -24,6 +24,7 @@ type Listener struct {
 	credentials credentials
 	sockets     sockets
 	loops       *transport.Loops
+	rings       bool
 	shared      *connection.Shared
 	mailbox     *mailbox.Mailbox
 	refusing    sync.WaitGroup
@@ -68,13 +69,32 @@ func (l *Listener) Spawn(parent actor.SpawnerContext, shared *connection.Shared)
 // Listen lets clients connect. They wait until Serve.
 func (l *Listener) Listen() (err error) {
 	if l.config.EventLoop {
-		l.loops, err = transport.NewLoops(l.config.Threads)
+		err = l.startLoops()
 	}
 	for _, p := range l.sockets.ports {
 		err = cmp.Or(err, p.Listen(l.config.Backlog))
 	}
 	return err
 }
+
+func (l *Listener) startLoops() (err error) {
+	wanted := l.config.IOUring != "off"
+	risky := l.config.IOUring == "auto" && transport.Filtered()
+	l.loops, err = transport.NewLoops(l.config.Threads, wanted && !risky)
+	switch {
+	case l.loops == nil || !wanted:
+	case risky:
+		l.shared.Log.Info("using epoll alone, since a filter on system calls might kill the process for io_uring; io_uring=on tries it")
+	case l.loops.NoRing != nil:
+		l.shared.Log.Info("using epoll alone, since the system refuses io_uring", "error", l.loops.NoRing)
+	default:
+		l.rings = true
+	}
+	return err
+}
+
+// HasRings reports whether the loops use io_uring.
+func (l *Listener) HasRings() bool { return l.rings }
 
 // Admit serves a client that has a transport already. It returns nil if the server is full.
 func (l *Listener) Admit(t transport.Transport, who connection.Client) *connection.Connection {

@@ -9,48 +9,64 @@ import (
 const (
 	// groupSize bounds how many other clients a short reply waits for.
 	groupSize = 32
-	// stageSize is what counts as short: about one TCP segment.
-	stageSize = 1344
+	// stageSize is what counts as short: about one TCP segment. With a ring, a copy
+	// of up to ringStageSize costs less than a system call of its own.
+	stageSize     = 1344
+	ringStageSize = 24 << 10
+	// Fewer sockets than ringFrom take less time with plain system calls.
+	ringFrom = 2
 	// fetchSize is the most that is read ahead: a connection's usual buffer.
 	fetchSize = 16 << 10
 )
 
 // group serves several sockets in three passes: all reads, all connections, all
 // short writes. Taken one socket at a time, the kernel's code and the server's
-// would push each other out of the processor's caches on every request.
+// would push each other out of the processor's caches on every request. With a ring, the
+// first and the last pass are one system call each.
 type group struct {
 	sockets []*socket
-	input   [4 * fetchSize]byte
-	used    int
-	rooms   [groupSize][stageSize]byte
+	events  [groupSize]uint32
+	ring    *ring // nil without io_uring
+	input   []byte
+	rooms   []byte
 }
 
-// add reads ahead for a socket. If epoll has just found it writable, sending a
-// short reply all but never fails, so such a reply can count as written at once.
+// apart keeps the starts of the sockets' buffers out of each other's cache sets.
+const apart = 64
+
+func newGroup(r *ring) *group {
+	if r == nil {
+		return &group{input: make([]byte, 4*fetchSize), rooms: make([]byte, groupSize*(stageSize+apart))}
+	}
+	return &group{ring: r, input: make([]byte, groupSize*(fetchSize+apart)), rooms: make([]byte, groupSize*(ringStageSize+apart))}
+}
+
 func (g *group) add(s *socket, events uint32) {
 	s.events.Or(events)
-	s.mu.Lock()
-	if s.hungry && g.used+fetchSize <= len(g.input) {
-		n, _ := s.receive(g.input[g.used:][:fetchSize]) // the connection's own read meets any error again
-		s.fetched = g.input[g.used:][:n]
-		s.hungry = n == 0
-		g.used += n
-	}
-	if events&unix.EPOLLOUT != 0 && len(s.staged) == 0 {
-		s.staged = g.rooms[len(g.sockets)][:0]
-	}
-	s.mu.Unlock()
-	if g.sockets = append(g.sockets, s); len(g.sockets) == groupSize {
+	g.events[len(g.sockets)] = events
+	g.sockets = append(g.sockets, s)
+	if len(g.sockets) == groupSize {
 		g.serve()
 	}
 }
 
 func (g *group) serve() {
+	batched := g.ring != nil && len(g.sockets) >= ringFrom
+	if batched {
+		g.receiveAll()
+	} else {
+		g.receiveEach()
+	}
 	for _, s := range g.sockets {
 		s.ready()
 	}
+	if batched {
+		g.sendAll()
+	}
 	for _, s := range g.sockets {
-		s.mu.Lock()
+		if !batched {
+			s.mu.Lock()
+		}
 		s.fetched = detach(s.fetched)
 		_ = s.sendStaged() // the connection's next call meets the error again
 		s.move()
@@ -58,7 +74,67 @@ func (g *group) serve() {
 	}
 	clear(g.sockets)
 	g.sockets = g.sockets[:0]
-	g.used = 0
+}
+
+// stage gives the i-th socket room for a short reply. If epoll has just found it writable,
+// sending that all but never fails, so it can count as written at once.
+func (g *group) stage(i, size int) {
+	if s := g.sockets[i]; g.events[i]&unix.EPOLLOUT != 0 && len(s.staged) == 0 {
+		s.staged = g.rooms[i*(size+apart):][:0:size]
+	}
+}
+
+func (g *group) receiveEach() {
+	room := g.input
+	for i, s := range g.sockets {
+		s.mu.Lock()
+		if s.hungry && len(room) >= fetchSize {
+			n, _ := s.receive(room[:fetchSize]) // the connection's own read meets any error again
+			s.fetched, room = room[:n], room[n:]
+			s.hungry = n == 0
+		}
+		g.stage(i, stageSize)
+		s.mu.Unlock()
+	}
+}
+
+// receiveAll and sendAll hold the locks of all the sockets. Nobody else holds two, but another loop for its own.
+func (g *group) receiveAll() {
+	var asked [groupSize]bool
+	for i, s := range g.sockets {
+		s.mu.Lock()
+		if asked[i] = s.hungry && s.readable(); asked[i] {
+			g.ring.queue(ringReceive, i, s.fd, g.input[i*(fetchSize+apart):][:fetchSize])
+		}
+	}
+	g.ring.run()
+	for i, s := range g.sockets {
+		if result := int(g.ring.results[i]); asked[i] {
+			s.fetched = g.input[i*(fetchSize+apart):][:max(result, 0)]
+			s.hungry = result <= 0
+			if result == fetchSize || result <= 0 && result != -int(unix.EAGAIN) { // the connection's own read finds out
+				s.events.Or(unix.EPOLLIN)
+			}
+		}
+		g.stage(i, ringStageSize)
+		s.mu.Unlock()
+	}
+}
+
+// sendAll leaves the sockets locked, with what they have not taken still staged.
+func (g *group) sendAll() {
+	for i, s := range g.sockets {
+		s.mu.Lock()
+		if len(s.staged) > 0 {
+			g.ring.queue(ringSend, i, s.fd, s.staged)
+		}
+	}
+	g.ring.run()
+	for i, s := range g.sockets {
+		if len(s.staged) > 0 {
+			s.staged = s.staged[max(g.ring.results[i], 0):]
+		}
+	}
 }
 
 // sendStaged ends staging. What the socket does not take is kept for its next event.

@@ -23,18 +23,21 @@ type Loops struct {
 	stop    int // an eventfd that every loop watches
 	running sync.WaitGroup
 	spread  spread
+	// NoRing is why io_uring is not used although it was asked for, or nil.
+	NoRing error
 }
 
 type loop struct {
 	all     *Loops
 	epoll   int
+	ring    *ring                                    // nil without io_uring
 	load    atomic.Int32                             // sockets whose home it is
 	mu      sync.Mutex                               // for writers of sockets
 	sockets atomic.Pointer[[]atomic.Pointer[socket]] // by descriptor
 }
 
-// NewLoops starts n loops.
-func NewLoops(n int) (*Loops, error) {
+// NewLoops starts n loops. With rings, they use io_uring as well if the system allows it.
+func NewLoops(n int, rings bool) (*Loops, error) {
 	stop, err := unix.Eventfd(0, unix.EFD_CLOEXEC)
 	if err != nil {
 		return nil, err
@@ -50,6 +53,9 @@ func NewLoops(n int) (*Loops, error) {
 		if err != nil {
 			all.Close()
 			return nil, err
+		}
+		if rings && all.NoRing == nil {
+			l.ring, all.NoRing = newRing()
 		}
 		all.loops = append(all.loops, l)
 		all.running.Go(func() { l.run(int32(i), runtime.GOMAXPROCS(0) > n) })
@@ -82,6 +88,7 @@ func (all *Loops) Close() {
 	all.running.Wait()
 	for _, l := range all.loops {
 		_ = unix.Close(l.epoll)
+		l.ring.close()
 	}
 	_ = unix.Close(all.stop)
 }
@@ -91,7 +98,7 @@ func (all *Loops) Close() {
 // back would cost more than a request does.
 func (l *loop) run(number int32, hold bool) {
 	events := make([]unix.EpollEvent, eventsPerWait)
-	ready := new(group)
+	ready := newGroup(l.ring)
 	meter := meter{loop: number}
 	for n, served := 0, 0; ; {
 		if served += n; served >= eventsPerRenewal {

@@ -10,10 +10,13 @@ import (
 )
 
 // Loops stands in for the event loops, which only Linux has.
-type Loops struct{}
+type Loops struct{ NoRing error }
+
+// Filtered reports whether the process has a filter on its system calls.
+func Filtered() bool { return false }
 
 // NewLoops returns no loops.
-func NewLoops(int) (*Loops, error) { return nil, nil }
+func NewLoops(int, bool) (*Loops, error) { return nil, nil }
 
 // Close does nothing.
 func (*Loops) Close() {}

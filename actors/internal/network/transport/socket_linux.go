@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"errors"
 	"io"
 	"sync"
 	"sync/atomic"
@@ -128,9 +129,8 @@ func (s *socket) received(n uintptr, room int, errno unix.Errno) (int, error) {
 func (s *socket) Write(pieces [][]byte) (int, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if p := pieces[0]; len(pieces) == 1 && len(p) <= cap(s.staged)-len(s.staged) {
-		s.staged = append(s.staged, p...)
-		return len(p), nil
+	if n := s.stage(pieces); n > 0 {
+		return n, nil
 	}
 	if err := s.sendStaged(); err != nil {
 		return 0, err
@@ -140,6 +140,20 @@ func (s *socket) Write(pieces [][]byte) (int, error) {
 	}
 	n, _, errno := s.transfer(unix.SYS_SENDMSG, pieces, unix.MSG_NOSIGNAL)
 	return outcome(n, errno)
+}
+
+// stage copies all the pieces to the socket's room, or none, and returns their length.
+func (s *socket) stage(pieces [][]byte) (length int) {
+	for _, piece := range pieces {
+		length += len(piece)
+		if length > cap(s.staged)-len(s.staged) {
+			return 0
+		}
+	}
+	for _, piece := range pieces {
+		s.staged = append(s.staged, piece...)
+	}
+	return length
 }
 
 // transfer calls sendmsg or recvmsg, and also returns the length of the pieces.
@@ -181,7 +195,10 @@ func outcome(n uintptr, errno unix.Errno) (int, error) {
 
 func (s *socket) Close(done func()) {
 	s.mu.Lock()
-	_ = s.sendStaged()
+	if errors.Is(s.sendStaged(), ErrWouldBlock) { // it has counted as written, so the kernel must take it
+		_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, unsent(s.fd)+2*ringStageSize)
+		_ = s.sendStaged()
+	}
 	s.hungry = false
 	s.staged = nil
 	s.closed = true
