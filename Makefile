@@ -11,10 +11,10 @@ BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X tmcache/cmd/interna
 LINT := .tools/golangci-lint-v2.15.0/golangci-lint
 NFPM := .tools/nfpm-v2.48.0/nfpm
 
-.PHONY: build run test race lint vet compat soak fuzz bench bounds profile install dist image clean
+.PHONY: build run test reference race lint vet compat soak fuzz bench bounds profile install dist image clean
 
 # The profile makes the compiler build every package anew, so of the checks only compat uses it.
-test race lint vet: export GOFLAGS := $(shell go env GOFLAGS) -pgo=off
+test reference race lint vet soak: export GOFLAGS := $(shell go env GOFLAGS) -pgo=off
 
 build:
 	$(BUILD) -o bin/ ./cmd/tmcache ./cmd/tmbench
@@ -27,6 +27,10 @@ run: build
 test:
 	go test -vet off -tags poison -count 1 ./...
 	go test -vet off -tags poison -short ./actors -event-loop=false
+
+# This needs the public traces in $TMCACHE_TRACES.
+reference:
+	go test -vet off ./benchmarks -run ReferenceTable -reference
 
 # The race detector needs a C compiler. It watches every package that shares memory between goroutines.
 race:

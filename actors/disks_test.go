@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -108,7 +109,7 @@ func smallDisk(t *testing.T, size string) string {
 
 func TestFlashLeavesRoomForTheSnapshot(t *testing.T) {
 	folder := smallDisk(t, "24m")
-	args := append(smallCache, "--snapshot", folder+"/snapshot", "--flash", folder+"/flash:1g")
+	args := slices.Concat(smallCache, []string{"--snapshot", folder + "/snapshot", "--flash", folder + "/flash:1g"})
 	s := start(t, args...)
 	values := s.spill("k", 400, 100_000)
 	hits := s.dial().intact("k", values)

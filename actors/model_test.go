@@ -82,11 +82,12 @@ func (m *model) saw(key string, present bool) {
 // store uses a mode whose reply tells whether the key was there.
 func (m *model) store(key, value, mode string) {
 	m.queue(fmt.Sprintf("ms %s %d M%s\r\n%s\r\n", key, len(value), mode, value), func(line string) {
-		if strings.HasPrefix(line, "SERVER_ERROR out of memory") {
+		switch {
+		case strings.HasPrefix(line, "SERVER_ERROR out of memory"):
 			return
-		} else if line != "HD" && line != "NS" {
+		case line != "HD" && line != "NS":
 			m.t.Fatalf("storing %s: %s", key, line)
-		} else if mode != "A" || line == "HD" {
+		case mode != "A" || line == "HD":
 			m.saw(key, (line == "HD") != (mode == "E"))
 		}
 		delete(m.evicted, key)

@@ -250,7 +250,7 @@ func TestManyClientsWithRepliesOfEverySizeOnEachTransport(t *testing.T) {
 		}
 		// All send before any reads, so that the loops find them in groups.
 		for _, size := range []int{1, 1300, 16_384, 24_500, 24_600, 70_000} {
-			valueOf := func(client int) string { return fmt.Sprintf("%x", soakBytes[client*size:][:size])[:size] }
+			valueOf := func(client int) string { return fmt.Sprintf("%x", soakBytes[client*100:][:size])[:size] }
 			for i, c := range clients {
 				c.send(fmt.Sprintf("ms k%d %d q\r\n%s\r\nmg k%[1]d v\r\nmg absent%[1]d\r\n", i, size, valueOf(i)))
 			}

@@ -1,12 +1,15 @@
 package benchmarks
 
 import (
+	"flag"
 	"fmt"
 	"math"
 	"os"
 	"path/filepath"
 	"testing"
 )
+
+var withReference = flag.Bool("reference", false, "compare every policy with the reference on the public traces")
 
 // The reference hit ratios were measured with libCacheSim; docs/benchmarks.md names the traces.
 var (
@@ -42,8 +45,8 @@ func publicTrace(t *testing.T, name string) string {
 }
 
 func TestReferenceTable(t *testing.T) {
-	if testing.Short() {
-		t.Skip("the full run has this")
+	if !*withReference {
+		t.Skip("make reference runs this")
 	}
 	var gaps, long float64
 	for _, want := range reference {

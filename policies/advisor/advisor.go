@@ -207,11 +207,12 @@ func (a *Advisor) Observe(access sim.Access) bool {
 	case access.Op == sim.Get || access.Op == sim.Fill:
 		a.misses.note(a, access, hit)
 	}
-	if a.accesses++; a.accesses%checkEvery != 0 {
+	a.accesses++
+	if a.accesses%checkEvery != 0 {
 		return false
 	}
 	if a.Bytes() > a.budget {
-		a.start(max(a.sample.Sample/2, 1))
+		a.start(max(a.sample.Sample/4*3, 1))
 	}
 	return true
 }

@@ -45,7 +45,7 @@ type group struct {
 	// guarded is set unless the group has as many hits as under LRU without a guard.
 	guarded bool
 	// young is set until the group has been watched for as long as LRU keeps an item.
-	young    bool
+	young bool
 }
 
 func (g *group) waitsOf(rank State) *waits {

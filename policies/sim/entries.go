@@ -48,7 +48,7 @@ func (e *entries) find(hash uint64) policies.ID {
 
 func (e *entries) add(hash uint64, weight uint32, kind kinds.Kind) policies.ID {
 	e.count++
-	if 2*e.count > len(e.chains) {
+	if e.chainsPerEntry()*e.count > len(e.chains) {
 		e.rehash()
 	}
 	id := e.free
@@ -66,6 +66,14 @@ func (e *entries) add(hash uint64, weight uint32, kind kinds.Kind) policies.ID {
 	e.kinds = append(e.kinds, make([]kinds.Kind, len(e.nodes.Words)/entryWords-len(e.kinds))...)
 	e.kinds[id/entryWords] = kind
 	return id
+}
+
+// chainsPerEntry spares a full simulation cache misses, and a miniature memory.
+func (e *entries) chainsPerEntry() int {
+	if e.rate != 0 {
+		return 1
+	}
+	return 2
 }
 
 func (e *entries) remove(id policies.ID) {

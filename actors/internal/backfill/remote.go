@@ -245,7 +245,8 @@ func (r *remote) copyKeys(ctx context.Context, p *peer, batches <-chan []snapsho
 			return err
 		}
 		r.Warming.passed.Add(int64(len(batch)))
-		if allowedAt = r.throttle(ctx, allowedAt, max(bytes, leastCost*len(keys))); ctx.Err() != nil {
+		allowedAt = r.throttle(ctx, allowedAt, max(bytes, leastCost*len(keys)))
+		if ctx.Err() != nil {
 			return ctx.Err()
 		}
 	}

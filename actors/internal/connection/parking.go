@@ -50,11 +50,12 @@ func (c *Connection) park(on waitingFor) {
 	} else {
 		c.releaseWork()
 	}
-	if c.work != nil && len(c.work.batch.Slots) > 0 {
+	switch {
+	case c.work != nil && len(c.work.batch.Slots) > 0:
 		held += inputSize
-	} else if len(c.in.unread()) == 0 {
+	case len(c.in.unread()) == 0:
 		c.releaseInput()
-	} else {
+	default:
 		held += inputSize
 		if on != forBudget {
 			c.narrowInput()

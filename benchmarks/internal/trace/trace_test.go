@@ -121,7 +121,7 @@ func TestBadRecordsAreReportedWithTheirPlace(t *testing.T) {
 		"name,length\na,1\nb,2\n":             `line 1: no header with a key column.*--columns`,
 		"1 1 0 0\n2 1 0":                      `line 2: it has 3 fields`,
 		"1 1 0 0\n2 99999999999 0 0\n":        `line 2: the block count`,
-		"My trace\na\nb\n":                    `line 1: "My trace" is not one key`,
+		"My trace\na\nb\n":                    `line 1: "My trace" has several fields`,
 		"Trace\n1\n2\n":                       `line 1: "Trace" is unlike`,
 		"Trace\n3,7,20,100,1,set,60\n":        `line 1: "Trace" is no twitter record`,
 		"\x00\x00\x00\x07\x00\x00":            `record 2, at byte 4: the file is truncated`,

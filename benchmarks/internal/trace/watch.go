@@ -103,11 +103,13 @@ func (w *Watcher) read(line []byte) {
 		absent := w.dropLookUp(w.lastGet, connection, r.Hash)
 		r.Op, _ = parseOp(attribute(line, " cmd="))
 		r.TTL = 1000 * int64(number(line, " ttl=", math.MaxInt32))
-		if status != "stored" {
+		switch {
+		case status != "stored":
 			return
-		} else if r.Op != sim.Modify && absent {
+		case r.Op == sim.Modify:
+		case absent:
 			r.Op = sim.Fill
-		} else if r.Op != sim.Modify {
+		default:
 			r.Op = sim.Set
 		}
 	case "deleted":

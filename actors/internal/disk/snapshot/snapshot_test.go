@@ -9,21 +9,21 @@ import (
 	"reflect"
 	"testing"
 
-	. "tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/disk/snapshot"
 	"tmcache/actors/internal/tools/rig"
 )
 
-var sample = []Record{
-	{Kind: Item, Key: []byte("a"), Value: []byte("value"), CAS: 1 << 60, Deadline: 1_800_000_000_000, Flags: 7, Idle: 3, Marks: 5},
-	{Kind: Hold, Key: []byte("held"), Value: []byte{}, Deadline: 9},
-	{Kind: State, Key: []byte{}, Value: []byte{}, CAS: 12},
-	{Kind: Dictionary, Key: []byte{}, Value: []byte("content"), Flags: 1},
-	{Kind: Item, Key: []byte("b"), Value: []byte("stub"), Marks: 15, Form: 3},
+var sample = []snapshot.Record{
+	{Kind: snapshot.Item, Key: []byte("a"), Value: []byte("value"), CAS: 1 << 60, Deadline: 1_800_000_000_000, Flags: 7, Idle: 3, Marks: 5},
+	{Kind: snapshot.Hold, Key: []byte("held"), Value: []byte{}, Deadline: 9},
+	{Kind: snapshot.State, Key: []byte{}, Value: []byte{}, CAS: 12},
+	{Kind: snapshot.Dictionary, Key: []byte{}, Value: []byte("content"), Flags: 1},
+	{Kind: snapshot.Item, Key: []byte("b"), Value: []byte("stub"), Marks: 15, Form: 3},
 }
 
 var encode = rig.OldSnapshot
 
-func blockOf(records []Record) (block []byte) {
+func blockOf(records []snapshot.Record) (block []byte) {
 	for _, r := range records {
 		block = rig.AppendOldRecord(block, r)
 	}
@@ -31,11 +31,11 @@ func blockOf(records []Record) (block []byte) {
 }
 
 // collector keeps copies of the records.
-type collector struct{ all []Record }
+type collector struct{ all []snapshot.Record }
 
 func (*collector) Saved(int64) {}
 
-func (c *collector) Load(records []Record) error {
+func (c *collector) Load(records []snapshot.Record) error {
 	for _, r := range records {
 		r.Key, r.Value = bytes.Clone(r.Key), bytes.Clone(r.Value)
 		c.all = append(c.all, r)
@@ -43,26 +43,26 @@ func (c *collector) Load(records []Record) error {
 	return nil
 }
 
-func (c *collector) LoadLong(r Record, _ int, value io.Reader) (err error) {
+func (c *collector) LoadLong(r snapshot.Record, _ int, value io.Reader) (err error) {
 	r.Value, err = io.ReadAll(value)
-	return errors.Join(err, c.Load([]Record{r}))
+	return errors.Join(err, c.Load([]snapshot.Record{r}))
 }
 
-func decode(file []byte) ([]Record, error) {
+func decode(file []byte) ([]snapshot.Record, error) {
 	var c collector
-	err := ReadStream(bytes.NewReader(file), &c)
+	err := snapshot.ReadStream(bytes.NewReader(file), &c)
 	return c.all, err
 }
 
 func TestALongValueIsReadWhereverItStandsInABlock(t *testing.T) {
-	want := []Record{sample[0], {Kind: Item, Key: []byte("long"), Value: bytes.Repeat([]byte("abc"), LongValue)}, sample[1]}
+	want := []snapshot.Record{sample[0], {Kind: snapshot.Item, Key: []byte("long"), Value: bytes.Repeat([]byte("abc"), snapshot.LongValue)}, sample[1]}
 	file := encode(blockOf(want))
 	if got, err := decode(file); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %d records, %v", len(got), err)
 	}
 	file[len(file)/2] ^= 1
 	for _, bad := range [][]byte{file, file[:len(file)/2]} {
-		if _, err := decode(bad); !errors.Is(err, ErrDamaged) {
+		if _, err := decode(bad); !errors.Is(err, snapshot.ErrDamaged) {
 			t.Errorf("damage within the value: %v", err)
 		}
 	}
@@ -71,13 +71,13 @@ func TestALongValueIsReadWhereverItStandsInABlock(t *testing.T) {
 func TestALinkToASnapshotThatIsGoneIsFollowed(t *testing.T) {
 	folder := t.TempDir()
 	link := filepath.Join(folder, "link")
-	f, err := (*File)(nil), os.Symlink("target", link)
+	f, err := (*snapshot.File)(nil), os.Symlink("target", link)
 	if err == nil {
-		f, err = Claim(link, false)
+		f, err = snapshot.Claim(link, false)
 	}
 	if err == nil {
 		w, _ := f.Begin(0)
-		err = f.Commit(w, &Manifest{})
+		err = f.Commit(w, &snapshot.Manifest{})
 	}
 	if _, missing := os.Stat(filepath.Join(folder, "target")); err != nil || missing != nil {
 		t.Error(err, missing)
@@ -90,7 +90,7 @@ func TestAnyChangeToAFileIsNoticed(t *testing.T) {
 		t.Fatalf("got %+v, %v", got, err)
 	}
 	for i := range good {
-		if _, err := decode(good[:i]); !errors.Is(err, ErrDamaged) {
+		if _, err := decode(good[:i]); !errors.Is(err, snapshot.ErrDamaged) {
 			t.Errorf("cut at %d: %v", i, err)
 		}
 		flipped := bytes.Clone(good)
@@ -99,7 +99,7 @@ func TestAnyChangeToAFileIsNoticed(t *testing.T) {
 			t.Errorf("a flip at %d went unnoticed", i)
 		}
 	}
-	if _, err := decode(append(good, 0)); !errors.Is(err, ErrDamaged) {
+	if _, err := decode(append(good, 0)); !errors.Is(err, snapshot.ErrDamaged) {
 		t.Errorf("a byte after the end: %v", err)
 	}
 }
@@ -107,23 +107,23 @@ func TestAnyChangeToAFileIsNoticed(t *testing.T) {
 // saveRun saves a snapshot whose one run has a block for each hundredth position, and returns its path.
 func saveRun(t *testing.T, blocks int) string {
 	path := filepath.Join(t.TempDir(), "snapshot")
-	f, err := Claim(path, false)
+	f, err := snapshot.Claim(path, false)
 	rig.Check(t, err)
 	w, err := f.Begin(42)
 	rig.Check(t, err)
-	run := Run{Writer: w}
+	run := snapshot.Run{Writer: w}
 	for n := range blocks {
-		var block Block
-		block.Add(&Record{Kind: Item, Key: []byte("k"), Flags: uint32(n), Worth: 7, Standing: 9}, 10)
+		var block snapshot.Block
+		block.Add(&snapshot.Record{Kind: snapshot.Item, Key: []byte("k"), Flags: uint32(n), Worth: 7, Standing: 9}, 10)
 		run.Add(uint32(100*n), block)
 	}
-	rig.Check(t, f.Commit(w, &Manifest{ByWorth: make([]int64, Worths), Sections: []Section{{Scans: []Twice{run.End()}}}}))
+	rig.Check(t, f.Commit(w, &snapshot.Manifest{ByWorth: make([]int64, snapshot.Worths), Sections: []snapshot.Section{{Scans: []snapshot.Twice{run.End()}}}}))
 	return path
 }
 
 // readable returns how many blocks of such a snapshot give their record.
 func readable(t *testing.T, path string) (good int, err error) {
-	f, err := Claim(path, false)
+	f, err := snapshot.Claim(path, false)
 	if err != nil {
 		return 0, err
 	}
@@ -136,7 +136,7 @@ func readable(t *testing.T, path string) (good int, err error) {
 	index := a.Indexes[a.Sections[0].Scans[0]]
 	for n := range index.Len() {
 		if block, err := a.Read(nil, index.Block(index.Find(uint32(100*n+99)))); err == nil {
-			records, valid := Block(block).Records(nil)
+			records, valid := snapshot.Block(block).Records(nil)
 			if r := records[0]; !valid || r.Flags != uint32(n) || r.Worth != 7 || r.Standing != 9 {
 				t.Fatalf("block %d has %+v", n, r)
 			}
@@ -175,11 +175,11 @@ func FuzzSnapshot(f *testing.F) {
 	f.Add(encode(blockOf(sample)))
 	f.Add(blockOf(sample))
 	f.Fuzz(func(t *testing.T, input []byte) {
-		if _, err := decode(input); err != nil && !errors.Is(err, ErrDamaged) && !errors.Is(err, ErrForeign) && !errors.Is(err, ErrNewer) {
+		if _, err := decode(input); err != nil && !errors.Is(err, snapshot.ErrDamaged) && !errors.Is(err, snapshot.ErrForeign) && !errors.Is(err, snapshot.ErrNewer) {
 			t.Errorf("an error of no known kind: %v", err)
 		}
-		if records, valid := Block(input).Records(nil); valid {
-			again := Block{}
+		if records, valid := snapshot.Block(input).Records(nil); valid {
+			again := snapshot.Block{}
 			for _, r := range records {
 				copy(again.Add(&r, len(r.Value)), r.Value)
 			}
