@@ -286,11 +286,15 @@ func (p *fair) firstDue(among uint64) int {
 }
 
 // mostServed returns the guard's queue whose oldest item has had most of its time.
+// No item's time counts for longer than under LRU, so that long guards do not cut shorter ones.
 func (p *fair) mostServed() (most int) {
-	oldest := int64(-1)
+	highest := -1.0
 	for rest := p.occupied &^ creditBits; rest != 0; rest &= rest - 1 {
-		if n, _, age := p.read(p.stays[bits.TrailingZeros64(rest)].oldest); age > oldest {
-			most, oldest = n, age
+		n, _, age := p.read(p.stays[bits.TrailingZeros64(rest)].oldest)
+		served := float64(age) * fairTicks[n] / min(ticksPerStay*fairTicks[n], p.model.Horizon())
+		if served > highest {
+			most = n
+			highest = served
 		}
 	}
 	return most

@@ -228,6 +228,9 @@ func (m *Model) Typical(k Kind, s State, size int64) int64 {
 // several kinds. Any policy but one that follows the model could then favour some of them.
 func (m *Model) Mixed() bool { return m.time < m.mixedUntil }
 
+// Horizon returns the age in turnovers at which LRU would evict.
+func (m *Model) Horizon() float64 { return float64(m.horizon) }
+
 // Assign is how a policy tells the state that it has just given an item.
 func (m *Model) Assign(hash uint64, s State) { m.assigned, m.state = hash, s }
 
