@@ -28,9 +28,9 @@ test:
 	go test -vet off -tags poison -count 1 ./...
 	go test -vet off -tags poison -short ./actors -event-loop=false
 
-# This needs the public traces in $TMCACHE_TRACES.
+# The long simulations. The table of hit ratios needs the public traces in $TMCACHE_TRACES.
 reference:
-	go test -vet off ./benchmarks -run ReferenceTable -reference
+	go test -vet off ./benchmarks -run 'ReferenceTable|NoKindOfKey' -reference
 
 # The race detector needs a C compiler. It watches every package that shares memory between goroutines.
 race:

@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-var withReference = flag.Bool("reference", false, "compare every policy with the reference on the public traces")
+var withReference = flag.Bool("reference", false, "run the long simulations too")
 
 // The reference hit ratios were measured with libCacheSim; docs/benchmarks.md names the traces.
 var (
