@@ -164,7 +164,8 @@ func TestHistoriesAreLinearizable(t *testing.T) {
 		"long values": {args: "-m 32 -I 2m", operations: 300, disturb: upheave, met: "partition_restarts", value: func(random *rand.Rand, _ int) string {
 			return strings.Repeat(fmt.Sprint("x", random.Uint32()), 1000+random.IntN(30_000))
 		}},
-		"compressed": {args: "-m 8 --compress", operations: 1500, value: recordOrNumber},
+		"many partitions": {args: "-m 64 -I 64k --partitions 16", operations: 1500, value: number},
+		"compressed":      {args: "-m 8 --compress", operations: 1500, value: recordOrNumber},
 		"on a bad flash file": {
 			args: "-m 2 -I 256k --partitions 2 --compress --flash-item-size 0 " + flashFile(t, "8m"), operations: 500, kills: 1, value: recordOrNumber,
 			met: "get_extstore miss_from_extstore", disturb: func(s *testServer, _ *testClient, _ int) {

@@ -12,7 +12,7 @@ import (
 // has seen second=n must then see first at n or later.
 func TestASecondClientSeesWritesInOrder(t *testing.T) {
 	eachTransport(t, func(t *testing.T, transport string) {
-		s := start(t, transport)
+		s := start(t, transport, "--partitions", "16", "-m", "64")
 		first, second := s.keyIn(2, "data"), s.keyIn(0, "lock")
 		writer, reader := s.dial(), s.dial()
 		const rounds = 30_000

@@ -208,7 +208,12 @@ func BenchmarkNewConnections(b *testing.B) {
 // BenchmarkStalledClients has 200 clients ask for 2 GB each and never read, and
 // 200 stop in the middle of a 1 MB value.
 func BenchmarkStalledClients(b *testing.B) {
-	d := start(b, "-m", "64")
+	for _, ring := range []string{"on", "off"} {
+		b.Run("io_uring="+ring, func(b *testing.B) { stall(b, start(b, "-m", "64", "--io-uring="+ring)) })
+	}
+}
+
+func stall(b *testing.B, d *daemon) {
 	last := d.pour(0, 128*mib, "", always(1_000_000)) - 1
 	longest := d.longestWait(func() {
 		gets, half := []byte(strings.Repeat(fmt.Sprintf("get key%017d\r\n", last), 2000)), []byte("set half 0 0 1000000\r\n"+filler[:990_000])
