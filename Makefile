@@ -11,10 +11,10 @@ BUILD := CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X tmcache/cmd/interna
 LINT := .tools/golangci-lint-v2.15.0/golangci-lint
 NFPM := .tools/nfpm-v2.48.0/nfpm
 
-.PHONY: build run test reference race lint vet compat soak fuzz bench bounds profile install dist image clean
+.PHONY: build run test long race lint vet compat soak fuzz bench bounds profile install dist image clean
 
 # The profile makes the compiler build every package anew, so of the checks only compat uses it.
-test reference race lint vet soak: export GOFLAGS := $(shell go env GOFLAGS) -pgo=off
+test long race lint vet soak: export GOFLAGS := $(shell go env GOFLAGS) -pgo=off
 
 build:
 	$(BUILD) -o bin/ ./cmd/tmcache ./cmd/tmbench
@@ -22,15 +22,15 @@ build:
 run: build
 	bin/tmcache $(ARGS)
 
-# The actors are tested with and without the event loops, with freed memory poisoned. Vetting is left to `make lint`.
+# Freed memory is poisoned. Vetting is left to `make lint`.
 # The end-to-end tests build the programs, so Go's cache cannot tell when to run them again.
 test:
 	go test -vet off -tags poison -count 1 ./...
-	go test -vet off -tags poison -short ./actors -event-loop=false
 
-# The long simulations. The table of hit ratios needs the public traces in $TMCACHE_TRACES.
-reference:
-	go test -vet off ./benchmarks -run 'ReferenceTable|NoKindOfKey' -reference
+# The actors without event loops, and the long simulations. Some of those need the public traces in $TMCACHE_TRACES.
+long:
+	go test -vet off -tags poison -short ./actors -event-loop=false
+	go test -vet off -tags poison ./benchmarks -run 'ReferenceTable|NoKindOfKey' -long
 
 # The race detector needs a C compiler. It watches every package that shares memory between goroutines.
 race:

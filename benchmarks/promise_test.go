@@ -29,8 +29,8 @@ func TestNoKindOfKeyPaysForAnothersHits(t *testing.T) {
 	for model, most := range map[string]float64{"sessions": 0.003, "fragments": 0.345, "uploads": 0.295, "site": 0.30} {
 		for _, keys := range []string{"", " --digests"} {
 			t.Run(model+keys, func(t *testing.T) {
-				if model != "site" && !*withReference {
-					t.Skip("make reference runs this; site has all these kinds of key")
+				if model != "site" && !*long {
+					t.Skip("make long runs this; site has all these kinds of key")
 				}
 				t.Parallel()
 				if total := wantPromise(t, "", "--requests 2m --memory 64 --workload "+model+keys); !(total <= most) {

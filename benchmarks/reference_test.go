@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-var withReference = flag.Bool("reference", false, "run the long simulations too")
+var long = flag.Bool("long", false, "run the long simulations too")
 
 // The reference hit ratios were measured with libCacheSim; docs/benchmarks.md names the traces.
 var (
@@ -45,10 +45,10 @@ func publicTrace(t *testing.T, name string) string {
 }
 
 func TestReferenceTable(t *testing.T) {
-	if !*withReference {
-		t.Skip("make reference runs this")
+	if !*long {
+		t.Skip("make long runs this")
 	}
-	var gaps, long float64
+	var gaps, judged float64
 	for _, want := range reference {
 		rows := simulated(t, "", fmt.Sprintf("--trace %s --items %d --policies lru,2q,arc,s3fifo,sieve,tinylfu,lirs,opt,auto", publicTrace(t, want.file), want.items))
 		var best float64
@@ -63,12 +63,14 @@ func TestReferenceTable(t *testing.T) {
 			}
 		}
 		if auto := 100 * rows[8].HitRatio; rows[8].Requests >= 90_000 {
-			if gaps, long = gaps+best-auto, long+1; auto < want.percent[0]-1 {
+			gaps += best - auto
+			judged++
+			if auto < want.percent[0]-1 {
 				t.Errorf("%s at %d: auto has %.2f, over a point below lru", want.file, want.items, auto)
 			}
 		}
 	}
-	if t.Logf("auto is on average %.2f points behind the best fixed policy", gaps/long); gaps/long > 1.5 {
+	if t.Logf("auto is on average %.2f points behind the best fixed policy", gaps/judged); gaps/judged > 1.5 {
 		t.Error("that is too far")
 	}
 }
