@@ -29,7 +29,7 @@ func TestNoKindOfKeyPaysForAnothersHits(t *testing.T) {
 	for model, most := range map[string]float64{"sessions": 0.003, "fragments": 0.345, "uploads": 0.295, "site": 0.30} {
 		for _, keys := range []string{"", " --digests"} {
 			t.Run(model+keys, func(t *testing.T) {
-				if model != "site" && !*long {
+				if (model != "site" || testing.Short()) && !*long {
 					t.Skip("make long runs this; site has all these kinds of key")
 				}
 				t.Parallel()
