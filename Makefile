@@ -34,7 +34,7 @@ long:
 
 # The race detector needs a C compiler. It watches every package that shares memory between goroutines.
 race:
-	go test -vet off -race -short -timeout 20m $$(go list ./actors/... ./benchmarks/... ./cmd/tmcache/internal/... | grep -vE '/(store|wheel|trace)$$')
+	go test -vet off -race -short -timeout 20m $$(go list ./actors/... ./benchmarks/... ./cmd/tmcache/internal/... | grep -vE '/(store|wheel|trace|simulate)$$')
 
 lint: $(LINT) vet
 	$(LINT) run

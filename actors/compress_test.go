@@ -136,6 +136,7 @@ func TestAFullCompressedCacheComesBackWholeWithTheFlagOnOrOff(t *testing.T) {
 }
 
 func TestAFullCacheThatMayNotEvictComesToRest(t *testing.T) {
+	heavy(t)
 	s := start(t, "--compress", "-m", "8", "-M")
 	c := s.dial()
 	for kind := range 3 {

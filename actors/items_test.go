@@ -53,6 +53,7 @@ func TestHoldsOutlastPressureButNotTheirBound(t *testing.T) {
 }
 
 func TestAStoredItemIsReadableUnderEveryPolicy(t *testing.T) {
+	heavy(t)
 	for _, policy := range policies.Names() {
 		c := start(t, "--policy", policy, "-m", "8", "--partitions", "2").dial()
 		c.fill("old", 30_000, 200, "")
@@ -65,6 +66,7 @@ func TestAStoredItemIsReadableUnderEveryPolicy(t *testing.T) {
 }
 
 func TestLargeValuesTakeOverFromSmallOnes(t *testing.T) {
+	heavy(t)
 	c := start(t, "-m", "16").dial()
 	c.fill("small", 200_000, 50, "")
 	for range 3 {

@@ -132,6 +132,7 @@ func TestAFlushThatFellDueWhileDownTakesEverything(t *testing.T) {
 }
 
 func TestASmallerCacheKeepsTheMostValuableItems(t *testing.T) {
+	heavy(t)
 	for _, policy := range []string{"lru", "s3fifo", "arc"} {
 		for _, next := range append(policies.Candidates(), "lru -M") {
 			s := startSaving(t, "--policy", policy, "-m", "16")

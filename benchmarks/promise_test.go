@@ -26,10 +26,11 @@ func wantPromise(t *testing.T, stdin, args string) float64 {
 }
 
 func TestNoKindOfKeyPaysForAnothersHits(t *testing.T) {
+	heavy(t)
 	for model, most := range map[string]float64{"sessions": 0.003, "fragments": 0.345, "uploads": 0.295, "site": 0.30} {
 		for _, keys := range []string{"", " --digests"} {
 			t.Run(model+keys, func(t *testing.T) {
-				if (model != "site" || testing.Short()) && !*long {
+				if model != "site" && !*long {
 					t.Skip("make long runs this; site has all these kinds of key")
 				}
 				t.Parallel()
@@ -42,6 +43,7 @@ func TestNoKindOfKeyPaysForAnothersHits(t *testing.T) {
 }
 
 func TestThePromiseOutlastsAChangeOfTraffic(t *testing.T) {
+	heavy(t)
 	// Reports are not read at first, then soon after their set, and at last much later.
 	const reports = 6000
 	random := rand.New(rand.NewPCG(1, 2))

@@ -76,6 +76,7 @@ func TestReferenceTable(t *testing.T) {
 }
 
 func TestReferenceWithSizesAndBaselines(t *testing.T) {
+	heavy(t)
 	sized := simulated(t, "", "--trace "+publicTrace(t, "cloudphysics.oracleGeneral.zst")+" --memory 256m --overhead 0 --policies lru")[0]
 	baselines := simulated(t, "", "--trace "+publicTrace(t, "oltp.lis.gz")+" --items 1000 --policies golang-2q,golang-arc")
 	for got, want := range map[float64]float64{sized.HitRatio: 21.15, sized.ByteHitRatio: 7.02, baselines[0].HitRatio: 39.24, baselines[1].HitRatio: 39.12} {

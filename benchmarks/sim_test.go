@@ -30,6 +30,13 @@ func tmbench(t *testing.T, stdin string, args ...string) (string, error) {
 	return out.String(), err
 }
 
+// heavy marks a long simulation, which the race detector would add little to.
+func heavy(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the full run has this")
+	}
+}
+
 func simulated(t *testing.T, stdin, args string) (rows []row) {
 	t.Helper()
 	out, err := tmbench(t, stdin, strings.Fields("sim --output json "+args)...)
@@ -57,6 +64,7 @@ func TestSetsDeletesAndTTLsTakeEffect(t *testing.T) {
 }
 
 func TestOptBoundsEveryPolicyAndAutoWinsOnPhases(t *testing.T) {
+	heavy(t)
 	rows := simulated(t, "", "--workload zipf,scan,loop,shift,phases,site --requests 60000 --items 1500")
 	for of := range slices.Chunk(rows, 14) {
 		for _, r := range of {
@@ -176,6 +184,7 @@ func TestWhatSimSays(t *testing.T) {
 }
 
 func TestASampleIsCorrectedForItsHotKeys(t *testing.T) {
+	heavy(t)
 	const gets = 400_000
 	captures := make([]strings.Builder, 4)
 	_, _ = workload.Popular(100_000, gets, 1).Produce(func(r trace.Record) bool {
