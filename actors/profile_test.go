@@ -36,12 +36,14 @@ func TestProfile(t *testing.T) {
 		{"-m 64", "--pipeline 1"},
 		{"-m 64", "--pipeline 32"},
 		{"-m 64", "--multiget 32"},
+		{"-m 64 --partitions 16", "--multiget 32"},
+		{"-m 64 --partitions 16", "--pipeline 32"},
 		{"-m 8", "--pipeline 32 --get-ratio 0"},
 		{"-m 64", "--sizes objects" + zipf},
 		{"-m 64", "--keys 20k --value-size 10-20000 --pipeline 16 --get-ratio 0.5"},
 		{"-m 64 --compress", "--values " + writeFile(t, "values", strings.Join(records, "\n")) + zipf},
 	} {
-		s := bind(t, strings.Fields(run[0]+" --partitions 2")...)
+		s := bind(t, strings.Fields("--partitions 2 "+run[0])...)
 		s.Server.clock = clock.System()
 		load := exec.Command(*tmbench, strings.Fields("load --duration 6s --server "+s.start().Addresses()[0]+" "+run[1])...)
 		if text, err := load.CombinedOutput(); err != nil || s.stat("total_items") == 0 {
