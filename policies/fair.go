@@ -214,7 +214,7 @@ func (p *fair) replace(id ID, hash uint64) {
 }
 
 // renewAs starts an item's stay over in its next state. One whose guard has only just
-// begun keeps its place if it can, which spares its neighbours' cache lines.
+// begun keeps its place if it can, which spares its neighbours' cache lines. So does a written one without credit.
 func (p *fair) renewAs(id ID, n int, state, next kinds.State, age int64) {
 	const oftenRead = 2 // from this rank on, guards hardly differ
 	fresh := age < fairFreshTicks && side(n) == guarded
@@ -222,7 +222,7 @@ func (p *fair) renewAs(id ID, n int, state, next kinds.State, age int64) {
 	if !fresh || state.Rank() < oftenRead {
 		right, _ = p.choose(id, next)
 	}
-	if fresh && right == n {
+	if right == n && (fresh || n == 0 && next&kinds.Written != 0) {
 		word := &p.nodes.Words[id+stateWord]
 		*word = *word&^(fairStateMask<<fairStateShift) | uint32(next)<<fairStateShift
 		return

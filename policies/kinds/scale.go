@@ -19,6 +19,14 @@ var ends = func() (ends [Spans]float32) {
 	return ends
 }()
 
+// perSpan has the inverse of each span's length.
+var perSpan = func() (inverses [Spans]float32) {
+	for span := range inverses {
+		inverses[span] = 1 / (ends[span] - startOf(span))
+	}
+	return inverses
+}()
+
 // End returns the age in turnovers at which a span ends.
 func End(span int) float64 { return float64(ends[span]) }
 

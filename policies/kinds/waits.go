@@ -34,7 +34,7 @@ var unseen = func() (all [ranks]waits) {
 func (w *waits) expose(from, to float32) {
 	for span := spanOf(from); span < Spans && from < to; span++ {
 		until := min(to, ends[span])
-		w.exposed[span] += (until - from) / (ends[span] - startOf(span))
+		w.exposed[span] += (until - from) * perSpan[span]
 		from = until
 	}
 }
