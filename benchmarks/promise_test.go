@@ -2,7 +2,9 @@ package benchmarks
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -65,4 +67,29 @@ func TestThePromiseOutlastsAChangeOfTraffic(t *testing.T) {
 		t.Log(r)
 	}
 	t.Error("the reports miss")
+}
+
+func TestARareKindThatAlwaysHitsStaysProtected(t *testing.T) {
+	heavy(t)
+	// Twelve reports are read in turn, often enough for LRU to keep them.
+	random := rand.New(rand.NewPCG(1, 2))
+	var trace strings.Builder
+	trace.WriteString("op,key,size\n")
+	for i := range 800 {
+		fmt.Fprintf(&trace, "get,report:%d,300000\n", i%12)
+		for range 800 {
+			row := int(math.Pow(1+3*random.Float64(), 10))
+			fmt.Fprintf(&trace, "get,row:%d,%d\n", row, 100+row*7919%900)
+		}
+	}
+	for _, keys := range []string{"", " --digests"} {
+		t.Run("keys"+keys, func(t *testing.T) {
+			t.Parallel()
+			rows := simulated(t, trace.String(), "- --memory 16 --policies auto --by-kind --warmup 50% --partitions 1"+keys)
+			i := slices.IndexFunc(rows, func(r row) bool { return r.Kind == "report" })
+			if i < 0 || rows[i].MissRatio > 0.02 {
+				t.Errorf("the reports miss: %+v", rows)
+			}
+		})
+	}
 }

@@ -1,9 +1,6 @@
 package kinds
 
-import (
-	"math/bits"
-	"slices"
-)
+import "math/bits"
 
 const (
 	// A group may lose so much of its gets and of its misses against LRU. The rest
@@ -106,47 +103,5 @@ func (g *group) correct(shortfall float32) {
 	case g.bias < leastBias:
 		g.guarded = false
 		g.bias = 0
-	}
-}
-
-// sizeClasses is the half octaves of size that clusters tells apart.
-const sizeClasses = 48
-
-func sizeClass(size int64) int { return min(bits.Len64(uint64(size)*uint64(size)), sizeClasses-1) }
-
-// clusters splits the filled values whose keys say nothing. Sizes with an empty octave
-// between them come from different places in an application.
-type clusters struct {
-	counts [sizeClasses]float32
-	band   [sizeClasses]uint8
-}
-
-func (c *clusters) review() {
-	// A class is empty beside the peaks on both of its sides. A cluster needs a share of all values.
-	const emptyShare, leastShare, gapClasses, enough = 0.05, 0.005, 2, 1 << 14
-	var total, below float32
-	for _, count := range c.counts {
-		total += count
-	}
-	band := uint8(0)
-	gap := 0
-	inCluster := float32(0)
-	for class, count := range c.counts {
-		switch {
-		case count <= emptyShare*min(slices.Max(c.counts[:class+1]), slices.Max(c.counts[class:])):
-			gap++
-		case gap >= gapClasses && min(inCluster, total-below) >= leastShare*total:
-			band = uint8(bandOf(1 << (class / 2)))
-			c.band[class-1] = band
-			inCluster = 0
-			fallthrough
-		default:
-			gap = 0
-		}
-		c.band[class] = band
-		below, inCluster = below+count, inCluster+count
-	}
-	if total > enough {
-		scale(c.counts[:], enough/total)
 	}
 }

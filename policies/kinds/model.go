@@ -38,7 +38,7 @@ type Model struct {
 	heap        int64
 	meanFill    [Max][bands]mean
 	meanFilled  mean    // of all kinds
-	lastSlot    int     // with its kind, of the last new key
+	lastSlot    int     // with its kind, of the last new or sampled key
 	mixedUntil  float64 // see Mixed
 
 	// The policy's word on the item of the current request.
@@ -131,6 +131,7 @@ func (m *Model) Hit(u *Use) (won float64) {
 	}
 	won = m.end(s, e, true)
 	m.begin(s, e, u, m.stateOf(u.Hash, e.state.Read(m.tick)))
+	m.noteGroup(u, e.state)
 	return won
 }
 
@@ -177,11 +178,7 @@ func (m *Model) Added(u *Use) (filled bool) {
 		state = 0
 		m.noteFill(u)
 	}
-	slot := int(u.Kind)*2*bands + m.slotOf(u.Kind, state, u.Size)
-	if !filled || slot != m.lastSlot && m.lastSlot >= 0 {
-		m.mixedUntil = m.time + calm
-	}
-	m.lastSlot = slot
+	m.noteGroup(u, state)
 	m.Grown(m.weigh(u.Size))
 	if m.Samples(u.Hash, u.Size) {
 		m.Removed(u.Hash)
@@ -207,6 +204,15 @@ func (m *Model) weigh(size int64) int64 {
 	return m.Weigh(size)
 }
 
+// noteGroup keeps Mixed up to date. Hits count too, since a kind that always hits stores nothing.
+func (m *Model) noteGroup(u *Use, state State) {
+	slot := int(u.Kind)*2*bands + m.slotOf(u.Kind, state, u.Size)
+	if state&Written != 0 || slot != m.lastSlot && m.lastSlot >= 0 {
+		m.mixedUntil = m.time + calm
+	}
+	m.lastSlot = slot
+}
+
 func (m *Model) noteFill(u *Use) {
 	if u.Kind == 0 {
 		m.clusters.counts[sizeClass(u.Size)]++
@@ -224,7 +230,7 @@ func (m *Model) Typical(k Kind, s State, size int64) int64 {
 	return size
 }
 
-// Mixed reports whether the cache has lately taken in written values, or filled ones of
+// Mixed reports whether the cache has lately taken in or served written values, or filled ones of
 // several kinds. Any policy but one that follows the model could then favour some of them.
 func (m *Model) Mixed() bool { return m.time < m.mixedUntil }
 

@@ -54,6 +54,10 @@ func (m *Model) sweepSet(s *set) {
 		}
 		size := e.bytes()
 		m.sweep.byAge[quarters(float32(m.tick-e.since)+1)] += float32(m.weigh(int64(size))) * m.standsFor(size)
+		// A key that hits is not filled again, so it counts as if it were once in a turnover.
+		if m.groups[e.group].kind == 0 && e.state&Written == 0 && e.state.Rank() > 0 && m.age(e.since) <= m.horizon {
+			m.clusters.counts[sizeClass(int64(size))] += m.standsFor(size) / reviewsPerTurnover
+		}
 	}
 	s.swept = m.tick
 }
