@@ -30,6 +30,8 @@ const (
 	// minGain is the least gain in hit ratio that is worth a switch, after which
 	// the new policy has to learn the traffic again.
 	minGain = 0.01
+	// minGainOverFair is higher, since the way back costs the ranks that fair has given its items.
+	minGainOverFair = 0.02
 	// minSigmas is how far a lead must exceed what chance would give, were each
 	// get on which two policies differ the toss of a coin.
 	minSigmas = 3
@@ -130,11 +132,15 @@ func (a *Advisor) Better() (Estimate, bool) {
 		presumed := candidate(sizeAware)
 		return a.estimate(presumed), !a.followed && a.goal == forHits && a.sizes.differ() && presumed != a.baseline && a.active != policies.Fair
 	}
+	gain := minGain
+	if a.active == policies.Fair {
+		gain = minGainOverFair
+	}
 	best := a.baseline
 	hits := func(i int) float64 { return a.trials[i].scores[a.goal].hits }
 	for i := range len(a.trials) - len(scales) {
 		lead := hits(i) - hits(a.baseline)
-		if hits(i) > hits(best) && lead >= minGain*a.totals[a.goal] && lead >= minSigmas*math.Sqrt(a.trials[i].scores[a.goal].differs) {
+		if hits(i) > hits(best) && lead >= gain*a.totals[a.goal] && lead >= minSigmas*math.Sqrt(a.trials[i].scores[a.goal].differs) {
 			best = i
 		}
 	}
