@@ -6,6 +6,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 )
 
@@ -65,6 +66,9 @@ func TestReferenceTable(t *testing.T) {
 		if auto := 100 * rows[8].HitRatio; rows[8].Requests >= 90_000 {
 			gaps += best - auto
 			judged++
+			if strings.HasPrefix(want.file, "oltp") && auto < best-0.5 {
+				t.Errorf("%s at %d: auto has %.2f, so it has left fair for a lead that did not last", want.file, want.items, auto)
+			}
 			if auto < want.percent[0]-1 {
 				t.Errorf("%s at %d: auto has %.2f, over a point below lru", want.file, want.items, auto)
 			}
