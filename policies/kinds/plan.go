@@ -6,6 +6,9 @@ const (
 	// A kind of large values gets its hits from its guards, which earn them with less memory than
 	// credit does. So its credit is cut by guardedCut half octaves.
 	guardedCut = 6
+	// Small values are sampled seldom, so thousands can be written before it shows that nobody reads them.
+	// With full credit they would stay for tens of turnovers.
+	unknownCut = 4
 	// A kind that is alone pays for no other. It gets no guard for the first turnovers, in which a lead of LRU often reverses.
 	patience = 12
 	// Dead is the Credit of an item that is to go first.
@@ -42,9 +45,9 @@ func (m *Model) Plan(k Kind, s State, size int64) Plan {
 }
 
 func (m *Model) planWritten(g *group, rank State, size int64) Plan {
-	// Until it is known better, a written value stays as long as under LRU.
+	// Until it is known better, a written value stays at least as long as under LRU.
 	if g == nil || g.young || g.waitsOf(rank).begun < trusted {
-		return Plan{Guard: spanOf(m.horizon)}
+		return Plan{Guard: spanOf(m.horizon), Credit: -unknownCut}
 	}
 	plan := Plan{Guard: m.guardOf(g, rank, size)}
 	if g.waitsOf(rank).dead {

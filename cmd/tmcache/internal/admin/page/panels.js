@@ -80,7 +80,7 @@ export function estimates(s, p) {
   fill("sizes", sizes.sort((a, b) => a.scale - b.scale).map((e) => show({ ...e, label: bytes(+s.limit_maxbytes * e.scale) })));
   for (const id of ["policies", "sizes"]) /** @type {HTMLElement} */ (byId(id).closest("article")).hidden = p.status === "off";
   byId("sizes-note").textContent = p.status !== "ok" ? "Too little traffic so far." : p.sample_young === "1" ? "The sample is young: the larger sizes have not turned over yet." : "";
-  byId("sample").textContent = p.status === "off" ? "" :
+  byId("sample").textContent = p.status !== "ok" ? "Too little traffic so far." :
     `From ${count(+p.sample_gets)} recent gets on ${+(100 * +p.sample_rate).toPrecision(2)}% of the keys. ` +
     (p.sample_resting === "1" ? "The traffic is steady, so sampling has paused. " : "") +
     "A sample's own ratios can be far off; trust the gains, which are in points.";
