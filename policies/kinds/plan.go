@@ -45,7 +45,7 @@ func (m *Model) Plan(k Kind, s State, size int64) Plan {
 }
 
 func (m *Model) planWritten(g *group, rank State, size int64) Plan {
-	// Until it is known better, a written value stays at least as long as under LRU.
+	// Until it is known better, a written value is guarded for as long as LRU would keep it.
 	if g == nil || g.young || g.waitsOf(rank).begun < trusted {
 		return Plan{Guard: spanOf(m.horizon), Credit: -unknownCut}
 	}

@@ -48,15 +48,18 @@ func (m *Model) sweepSet(s *set) {
 			continue
 		}
 		m.expose(s, e)
-		if m.groups[e.group] == nil || e.expired(m.now) || m.age(e.since) > keptHorizons*m.horizon {
+		g := m.groups[e.group]
+		age := m.age(e.since)
+		if g == nil || e.expired(m.now) || age > keptHorizons*m.horizon {
 			e.lot = 0
 			continue
 		}
 		size := e.bytes()
-		m.sweep.byAge[quarters(float32(m.tick-e.since)+1)] += float32(m.weigh(int64(size))) * m.standsFor(size)
+		keys := m.standsFor(size)
+		m.sweep.byAge[quarters(float32(m.tick-e.since)+1)] += float32(m.weigh(int64(size))) * keys
 		// A key that hits is not filled again, so it counts as if it were once in a turnover.
-		if m.groups[e.group].kind == 0 && e.state&Written == 0 && e.state.Rank() > 0 && m.age(e.since) <= m.horizon {
-			m.clusters.counts[sizeClass(int64(size))] += m.standsFor(size) / reviewsPerTurnover
+		if g.kind == 0 && e.state&Written == 0 && e.state.Rank() > 0 && age <= m.horizon {
+			m.clusters.counts[sizeClass(int64(size))] += keys / reviewsPerTurnover
 		}
 	}
 	s.swept = m.tick
