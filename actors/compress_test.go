@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/disk/snapshot"
 	"tmcache/actors/internal/memory/pack"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/memory/record"
+	"tmcache/actors/internal/rig"
 )
 
 // learn stores values of a kind until a new one is stored in under half of its length.
@@ -161,19 +161,19 @@ func TestAFullCacheThatMayNotEvictComesToRest(t *testing.T) {
 
 func TestTwoDictionariesOfOneNumberGiveNoWrongValue(t *testing.T) {
 	var block []byte
-	var items []snapshot.Record
+	var items []record.Record
 	var values []string
 	random, packer := rand.New(rand.NewPCG(1, 1)), pack.NewPacker(nil)
 	for kind := range 2 {
 		content := []byte(rig.Record(random, kind, 3000)[:3000])
-		block = rig.AppendOldRecord(block, snapshot.Record{Kind: snapshot.Dictionary, Flags: 1, Value: content})
+		block = rig.AppendOldRecord(block, record.Record{Kind: record.Dictionary, Flags: 1, Value: content})
 		plan := pack.Plan{}
 		for _, value := range []string{rig.Record(random, kind, 500), strings.Repeat("needs no dictionary ", 20)} {
 			plan.Dictionaries[pack.ShapeOf([]byte(value))] = pack.NewDictionary(content)
 			packer.Publish(plan)
 			packed := packer.Pack(make([]byte, 1000), []byte(value)).Bytes
 			pack.SetNumber(packed, 1)
-			items = append(items, snapshot.Record{Kind: snapshot.Item, Form: 1, Key: fmt.Append(nil, "k", len(values)), Value: packed})
+			items = append(items, record.Record{Kind: record.Item, Form: 1, Key: fmt.Append(nil, "k", len(values)), Value: packed})
 			values = append(values, value)
 		}
 	}

@@ -16,7 +16,7 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 // The test below sends the same commands to tmcache and to memcached. It hides

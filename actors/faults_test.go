@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"tmcache/actors/internal/network/budget"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 func TestAPartitionThatPanicsRestartsEmpty(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 	"tmcache/policies"
 )
 

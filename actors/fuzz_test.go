@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 // converse plays input on an empty cache, and returns all replies.

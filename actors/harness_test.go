@@ -22,7 +22,7 @@ import (
 
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/network/transport"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 	"tmcache/config"
 )
 

@@ -123,13 +123,13 @@ func TestWatch(t *testing.T) {
 		connections.expect("watch connevents\r\nget ignored\r\n", "OK\r\n")
 		c := s.dial()
 		c.expect("set a#b 0 50 2\r\nxy\r\nmg a#b v\r\nmd a#b\r\n", "STORED\r\nVA 2\r\nxy\r\nHD\r\n")
-		found := `item_get key=a%23b status=found clsid=1 cfd=4 size=2`
-		items.wantLines(`item_get key=a%23b status=not_found clsid=0 cfd=4 size=0`, `item_store key=a%23b status=stored cmd=set ttl=50 clsid=1 cfd=4 size=2`,
+		found := `item_get key=a%23b status=found clsid=1 cfd=5 size=2`
+		items.wantLines(`item_get key=a%23b status=not_found clsid=0 cfd=5 size=0`, `item_store key=a%23b status=stored cmd=set ttl=50 clsid=1 cfd=5 size=2`,
 			found, found, `deleted key=a%23b cmd=md clsid=1 size=2`)
 		c.fill("k", 300, 10_000, "")
 		evictions.wantLines(`eviction key=k0 fetch=no ttl=-1 la=0 clsid=1 size=10000`)
 		c.send("quit\r\n")
-		connections.wantLines(`conn_new rip=127.0.0.1 rport=\d+ transport=tcp cfd=4`, `conn_close rip=127.0.0.1 rport=\d+ transport=tcp reason=normal cfd=4`)
+		connections.wantLines(`conn_new rip=127.0.0.1 rport=\d+ transport=tcp cfd=5`, `conn_close rip=127.0.0.1 rport=\d+ transport=tcp reason=normal cfd=5`)
 		check(t, errors.Join(items.Close(), evictions.Close()))
 		eventually(t, "one watcher", func() bool { return s.stat("log_watchers") == 1 })
 	})

@@ -13,7 +13,7 @@ import (
 
 	"github.com/anishathalye/porcupine"
 
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 	"tmcache/policies"
 )
 

@@ -16,7 +16,7 @@ import (
 	"testing"
 	"time"
 
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 var modelSeeds = flag.Uint64("seeds", 1, "how many seeds the model tests try")
@@ -31,13 +31,16 @@ type model struct {
 	serial int
 	// evicted has the values of keys that were seen to be gone. While items arrive from elsewhere, those may return.
 	evicted map[string]string
+	// deadlines are in seconds of the model's own clock, now.
+	deadlines map[string]int
+	now       int
 
 	requests []byte
 	replies  []func()
 }
 
 func newModel(seed uint64) *model {
-	return &model{Rand: rand.New(rand.NewPCG(seed, 20)), values: map[string]string{}}
+	return &model{Rand: rand.New(rand.NewPCG(seed, 20)), values: map[string]string{}, deadlines: map[string]int{}}
 }
 
 func (m *model) connect(s *testServer) { m.server, m.testClient, m.lost = s, s.dial(), 0 }
@@ -83,7 +86,7 @@ func (m *model) saw(key string, present bool) {
 func (m *model) store(key, value, mode string) {
 	m.queue(fmt.Sprintf("ms %s %d M%s\r\n%s\r\n", key, len(value), mode, value), func(line string) {
 		switch {
-		case strings.HasPrefix(line, "SERVER_ERROR out of memory"):
+		case refused(line):
 			return
 		case line != "HD" && line != "NS":
 			m.t.Fatalf("storing %s: %s", key, line)
@@ -95,15 +98,115 @@ func (m *model) store(key, value, mode string) {
 			m.values[key] += value
 		} else if line == "HD" {
 			m.values[key] = value
+			delete(m.deadlines, key)
 		}
 	})
+}
+
+// refused reports whether a reply is an error after which nothing has changed.
+func refused(line string) bool {
+	return strings.HasPrefix(line, "SERVER_ERROR out of memory") || line == "SERVER_ERROR the source does not answer"
+}
+
+func (m *model) forget(key string) {
+	delete(m.values, key)
+	delete(m.evicted, key)
+	delete(m.deadlines, key)
+}
+
+// touch gives a key so many hours. The clock moves by whole hours, so seconds that a copy loses do not matter.
+func (m *model) touch(key string, hours int) {
+	m.queue(fmt.Sprintf("touch %s %d\r\n", key, 3600*hours-1800), func(line string) {
+		if !refused(line) {
+			m.saw(key, line == "TOUCHED")
+		}
+		if line == "TOUCHED" {
+			m.deadlines[key] = m.now + 3600*hours - 1800
+		}
+	})
+}
+
+func (m *model) passAnHour() {
+	m.sync()
+	m.server.advance(time.Hour)
+	m.now += 3600
+	for key, deadline := range m.deadlines {
+		if deadline <= m.now {
+			m.forget(key)
+		}
+	}
+}
+
+// count increments one of a few counters, or starts it.
+func (m *model) count() {
+	key := fmt.Sprint("counter", m.IntN(20))
+	m.queue("ma "+key+" N0 J1 v\r\n", func(line string) {
+		if refused(line) || strings.HasSuffix(line, "non-numeric value") {
+			return
+		}
+		got := m.line()
+		m.saw(key, got != "1")
+		if before, _ := strconv.Atoi(m.values[key]); got != strconv.Itoa(before+1) {
+			m.t.Fatalf("%s goes from %d to %s", key, before, got)
+		}
+		m.forget(key)
+		m.values[key] = got
+	})
+}
+
+// swap changes a key with its cas value, and then fails to with the same.
+func (m *model) swap(key, value string) {
+	m.sync()
+	cas, found := strings.CutPrefix(m.ask("mg "+key+" c"), "HD c")
+	for _, want := range []string{"HD", "EX"} {
+		if !found {
+			return
+		}
+		line := m.ask(fmt.Sprintf("ms %s %d C%s\r\n%s", key, len(value), cas, value))
+		if found = line == want; !found && line != "NF" && !refused(line) {
+			m.t.Fatalf("cas on %s: %s, not %s", key, line, want)
+		}
+		if line == "HD" {
+			m.saw(key, true)
+			m.forget(key)
+			m.values[key] = value
+		}
+	}
+}
+
+// sweep deletes the keys with a prefix, or flushes if that is empty.
+func (m *model) sweep(prefix string) {
+	m.queue(map[bool]string{true: "flush_all", false: "delete_prefix " + prefix}[prefix == ""]+"\r\n", func(string) {
+		for _, key := range slices.Concat(slices.Collect(maps.Keys(m.values)), slices.Collect(maps.Keys(m.evicted))) {
+			if strings.HasPrefix(key, prefix) {
+				m.forget(key)
+			}
+		}
+	})
+}
+
+// upset does what change does not: the requests whose losses audit could not count.
+func (m *model) upset(keys []string) {
+	m.count()
+	for range 5 {
+		m.touch(keys[m.IntN(len(keys))], 1+m.IntN(3))
+	}
+	switch n := m.IntN(400); {
+	case n == 0:
+		m.sweep("")
+	case n < 20:
+		m.passAnHour()
+	case n < 40:
+		m.sweep(fmt.Sprint("k", 10+m.IntN(900)))
+	case n < 200:
+		m.swap(keys[m.IntN(len(keys))], m.noise(m.IntN(2000)))
+	}
 }
 
 func (m *model) remove(key string) {
 	m.queue("md "+key+"\r\n", func(line string) {
 		m.saw(key, line == "HD")
-		delete(m.values, key)
-		delete(m.evicted, key)
+		m.forget(key)
 	})
 }
 
@@ -233,6 +336,7 @@ func (m *model) live() {
 func (m *model) churn(keys []string, until <-chan struct{}) {
 	for done := false; !done; {
 		m.change(keys, 1+m.IntN(100))
+		m.upset(keys)
 		m.add(m.noise(m.IntN(1 << m.IntN(18))))
 		m.sync()
 		select {
@@ -263,8 +367,11 @@ func TestStopsAndKillsDuringSavesAndLoadsUndoNothing(t *testing.T) {
 		m := newModel(seed)
 		var ever []string
 		for life := range 8 {
-			s := bind(t, append(args, "--partitions", fmt.Sprint(1+m.IntN(3)))...)
+			// The later lives have too little memory, and so evict or use flash.
+			roomy := life < 4
+			s := bind(t, append(args, "--partitions", fmt.Sprint(1+m.IntN(2)), "-m", map[bool]string{true: "64", false: "8"}[roomy])...)
 			s.loadFor = 0
+			s.clock.Epoch.Store(1000 * int64(m.now))
 			m.connect(s.start())
 			if len(m.values) < 1000 {
 				m.burst(0)
@@ -284,12 +391,13 @@ func TestStopsAndKillsDuringSavesAndLoadsUndoNothing(t *testing.T) {
 				m.churn(ever, saved)
 				m.churn(ever, saved)
 			}
-			if m.lost > 0 || s.errors.Load() > 0 {
+			if m.lost > 0 && roomy || s.errors.Load() > 0 {
 				t.Fatalf("life %d lost %d items, and logged %v", life, m.lost, s.errors.last.Load())
 			}
 			if ending <= 1 {
 				s.kill()
 				clear(m.values)
+				clear(m.deadlines)
 			} else {
 				s.stop()
 			}
@@ -343,15 +451,17 @@ func TestWarmingFromASourceThatFailsUndoesNothing(t *testing.T) {
 		m.evicted = map[string]string{}
 		m.churn(keys, after(300*time.Millisecond))
 		steady := !shaky.Swap(false)
-		eventually(t, "the end of warming", func() bool { return s.stat("warm_done") == 1 })
+		eventually(t, "the end of warming", func() bool { return s.stat("warm_active") == 0 })
 		missedBefore := m.lost
 		m.readAll(keys)
-		// A failed fetch is a miss, and a write that then finds no item keeps the key out.
-		if steady && m.lost > 0 || m.lost > missedBefore+int64(len(keys)/10) {
+		// A get may miss while the source fails, but its key comes later. A key that always fails is counted.
+		if steady && m.lost > 0 || len(m.evicted) > int(s.stat("warm_skipped")) {
 			t.Errorf("%d of %d items are lost, %d of them during the warming", m.lost, len(keys), missedBefore)
 		}
 		s.stop()
-		m.connect(start(t, append(args, "--warm-from", link)...))
+		next := bind(t, append(args, "--warm-from", link)...)
+		next.clock.Epoch.Store(1000 * int64(m.now))
+		m.connect(next.start())
 		m.evicted = nil
 		if m.readAll(keys); m.lost > 0 {
 			t.Errorf("a restart loses %d items", m.lost)

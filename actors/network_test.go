@@ -19,7 +19,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 // packet returns a binary request or, with the magic 0x81, a response.

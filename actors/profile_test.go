@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/scheduling/clock"
 )
 
 var (

@@ -2,6 +2,7 @@ package actors
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strings"
@@ -113,6 +114,47 @@ func TestAFlushOrADeletedPrefixDuringTheSaveHolds(t *testing.T) {
 	}
 }
 
+func TestWhatFlashDoesDuringTheSaveUndoesNothing(t *testing.T) {
+	args := []string{"-m", "4", "--policy", "lru", "--partitions", "1", flashFile(t, "8m")}
+	s := startSaving(t, args...)
+	c := s.dial()
+	returning := c.records("returns", 20, 0, 4000)
+	c.crowdOut(4)
+	c.fill("secret", 20, 4000, "")
+	s.PrepareStop()
+	for range 2 * hotReads {
+		for i := range 16 { // which has every segment reused
+			c.set(fmt.Sprint("ballast", rand.Uint64()), string(soakBytes[i:][:200_000]))
+			c.intact("returns", returning)
+			s.settle()
+		}
+	}
+	c.expect("delete_prefix secret\r\n", "DELETED 0\r\n")
+	c = s.restart(0, args...).dial()
+	if hits := c.intact("returns", returning); hits != 20 || c.present("secret", 20) > 0 {
+		t.Errorf("%d values that came back from flash are kept, and %d that were deleted", hits, c.present("secret", 20))
+	}
+}
+
+const hotReads = 3
+
+func TestWhatIsWrittenDuringTheSaveIsEvictedLast(t *testing.T) {
+	for _, policy := range []string{"auto", "lru"} {
+		for _, size := range []int{300, 5000} {
+			s := startSaving(t, "--policy", policy)
+			c := s.dial()
+			c.fill("old", 20<<20/size, size, "")
+			s.PrepareStop()
+			c.fill("new", 100, size, "")
+			c = s.restart(0, "-m", "8", "--policy", policy).dial()
+			c.fill("later", 1<<20/size, size, "")
+			if hits := c.present("new", 100); hits != 100 {
+				t.Errorf("%s keeps %d values of %d bytes", policy, hits, size)
+			}
+		}
+	}
+}
+
 func TestASaveThatRunsOutOfTimeIsValid(t *testing.T) {
 	s := startSaving(t, "--snapshot-timeout", "1", "-m", "64")
 	values := s.dial().records("k", 20_000, 0, 300)
@@ -120,7 +162,7 @@ func TestASaveThatRunsOutOfTimeIsValid(t *testing.T) {
 	time.AfterFunc(600*time.Millisecond, release)
 	s.stop()
 	warnings := s.errors.warnings()
-	if hits := s.restart(0, "-m", "64").dial().intact("k", values); hits > 14_000 || !strings.Contains(warnings, "ran out of time") {
+	if hits := s.restart(0, "-m", "64").dial().intact("k", values); hits > 14_000 || hits < 5000 || !strings.Contains(warnings, "ran out of time") {
 		t.Errorf("%d hits, after %q", hits, warnings)
 	}
 }
@@ -159,7 +201,7 @@ func TestAnUnfitSnapshotIsSetAsideAndNotServed(t *testing.T) {
 	check(t, err)
 	flip := func(at int) string { return string(good[:at]) + string([]byte{good[at] ^ 2}) + string(good[at+1:]) }
 	for name, content := range map[string]string{
-		"newer": flip(17), "flipped early": flip(22), "cut short": string(good[:len(good)-41]), "empty": "",
+		"bad magic": flip(3), "no header": strings.Repeat("\x00", 64) + string(good[64:]), "newer": flip(17), "flipped early": flip(22), "cut short": string(good[:len(good)-41]), "empty": "",
 	} {
 		path := writeFile(t, "snapshot", content)
 		s := start(t, "--snapshot", path)

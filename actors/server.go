@@ -12,7 +12,6 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/backfill"
 	"tmcache/actors/internal/control"
 	"tmcache/actors/internal/disk/snapshot"
 	"tmcache/actors/internal/disk/volume"
@@ -20,9 +19,10 @@ import (
 	"tmcache/actors/internal/listener"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/saver"
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/clock"
+	"tmcache/actors/internal/scheduling/mailbox"
+	"tmcache/actors/internal/transfer"
+	"tmcache/actors/internal/transfer/peer"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -32,8 +32,6 @@ const (
 	// are not being read. With a snapshot the next server waits meanwhile, so restartDrain holds.
 	drainTimeout = 2 * time.Second
 	restartDrain = 250 * time.Millisecond
-	// loadPatience is how long the port waits for a snapshot, so that a small one has loaded when it accepts.
-	loadPatience = 100 * time.Millisecond
 )
 
 // Server is one cache. Call Bind, then Start, then Stop.
@@ -56,8 +54,8 @@ type Server struct {
 	partitions *partition.Pool
 	control    *control.Control
 	flash      *flash.Flash
-	backfill   backfill.Backfill
-	saver      saver.Saver
+	receiver   transfer.Receiver
+	peer       *peer.Server // nil without warm_from
 	preparing  sync.Once
 
 	tracing  atomic.Bool
@@ -85,38 +83,11 @@ func Bind(c config.Config, version string, log *slog.Logger) (_ *Server, err err
 // Start starts the actors and accepts clients. Any snapshot, or the server to warm from, fills
 // the cache in the background. After an error the server is stopped.
 func (s *Server) Start() error {
-	for _, step := range []func() error{s.openFlash, s.spawn, s.load, s.listener.Listen, s.consume, s.fill, s.listener.Serve} {
+	for _, step := range []func() error{s.openFlash, s.spawn, s.openSources, s.listener.Listen, s.consume, s.fill, s.listener.Serve} {
 		if err := step(); err != nil {
 			s.release()
 			return err
 		}
-	}
-	return nil
-}
-
-// load chooses the source that the cache is filled from.
-func (s *Server) load() (err error) {
-	c, found := &s.config, false
-	if c.Snapshot != "" {
-		if s.snapshot, err = snapshot.Claim(c.Snapshot, c.Snapshot == c.MemoryFile); err != nil {
-			return fmt.Errorf("snapshot: %w", err)
-		}
-		found, err = s.backfill.Load(s.snapshot)
-	}
-	switch {
-	case err != nil || c.WarmFrom == "":
-		return err
-	case found:
-		s.log.Warn("warm_from is not used, since the source may have older values than the snapshot")
-		return nil
-	}
-	return s.backfill.Warm()
-}
-
-func (s *Server) fill() error {
-	s.backfill.Start()
-	if s.backfill.Snapshot.Active() {
-		s.backfill.Await(s.loadFor)
 	}
 	return nil
 }
@@ -142,23 +113,6 @@ func (s *Server) openFlash() (err error) {
 }
 
 func (s *Server) millis() int64 { return s.clock.Now().Now }
-
-// consume sees to it that what was loaded is not served again after a crash.
-func (s *Server) consume() error {
-	if s.volume != nil {
-		s.backfill.StartFlash()
-		if err := s.volume.Unseal(); err != nil {
-			s.log.Error("a flash file cannot be written", "error", err)
-		}
-		if short := s.volume.Shortfall(); short > 0 {
-			s.log.Warn("the disk lacks room for the flash files and any snapshot, so flash stays smaller", "missing", fmt.Sprintf("%dMiB", (short-1)>>20+1))
-		}
-	}
-	if s.snapshot == nil {
-		return nil
-	}
-	return s.snapshot.Consume()
-}
 
 // Addresses returns where clients can connect, TCP first.
 func (s *Server) Addresses() (all []string) {
@@ -186,33 +140,19 @@ func (s *Server) Reload(policy string) error { return s.control.Reload(policy) }
 // PrepareStop does the part of Stop during which clients are still served: it saves most of any
 // snapshot. Only Stop may follow it, which calls it if need be.
 func (s *Server) PrepareStop() {
-	s.preparing.Do(func() {
-		if s.snapshot == nil {
-			return
-		}
-		// A quarter of the time, within bounds, is for the changes, the disk and the exit. A load may take half of the rest.
-		var walkEnds time.Time
-		if limit := s.config.SnapshotTimeout; limit > 0 {
-			walking := limit - min(max(limit/4, 2*restartDrain), 5*time.Second)
-			walkEnds = time.Now().Add(walking)
-			if s.backfill.Snapshot.Active() {
-				s.backfill.Await(walking / 2)
-			}
-		} else {
-			s.backfill.AwaitLoad()
-		}
-		s.backfill.Stop()
-		s.saver.Prepare(s.snapshot, walkEnds)
-	})
+	if s.snapshot != nil {
+		s.preparing.Do(s.prepareSave)
+	}
 }
 
 // Stop saves any snapshot, answers what is in flight, closes the connections,
 // and stops the actors. Its error is the snapshot's.
 func (s *Server) Stop() (err error) {
 	s.PrepareStop()
+	s.receiver.Suspend()
 	s.listener.Drain(s.drainFor)
 	if s.snapshot != nil {
-		if err = s.saver.Finish(); err != nil {
+		if err = s.control.Save.Load().Finish(); err != nil {
 			err = fmt.Errorf("cannot save the snapshot %s: %w", s.config.Snapshot, err)
 		}
 	}
@@ -221,7 +161,7 @@ func (s *Server) Stop() (err error) {
 }
 
 func (s *Server) release() {
-	s.backfill.Stop()
+	s.receiver.Stop()
 	close(s.stopped)
 	s.tasks.Wait()
 	s.listener.Close()

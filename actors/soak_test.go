@@ -22,7 +22,7 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 	"tmcache/policies"
 )
 

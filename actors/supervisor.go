@@ -9,7 +9,6 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 	cmap "github.com/orcaman/concurrent-map"
 
-	"tmcache/actors/internal/backfill"
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/control"
 	"tmcache/actors/internal/insight"
@@ -17,9 +16,9 @@ import (
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/saver"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/actors/internal/steward"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/transfer"
 )
 
 // tickEvery is how often timers are looked at. With the wheel's own resolution
@@ -56,17 +55,16 @@ func (s *Server) spawn() (err error) {
 	verbosity := new(atomic.Int32)
 	verbosity.Store(int32(c.Verbosity))
 	s.budget = budget.New(c.BufferMemory, s.millis)
-	s.backfill = backfill.Backfill{Config: c, Log: s.log, Clock: s.clock, Partitions: s.partitions, Volume: s.volume, RunID: rand.Text()}
-	s.saver = saver.Saver{Config: c, Log: s.log, Clock: s.clock, Partitions: s.partitions, Volume: s.volume}
+	s.receiver.Cache = &transfer.Cache{Config: c, Log: s.log, Clock: s.clock, Partitions: s.partitions, Volume: s.volume}
 	s.control = &control.Control{
-		Backfill: &s.backfill, Saver: &s.saver,
-		Config: c, Version: s.version, Log: s.log, Clock: s.clock, Verbosity: verbosity, Budget: s.budget,
+		Transfers: control.Transfers{RunID: rand.Text()},
+		Config:    c, Version: s.version, Log: s.log, Clock: s.clock, Verbosity: verbosity, Budget: s.budget,
 		Listener: s.listener, Steward: &s.steward, Insight: &s.insight, Partitions: s.partitions, Volume: s.volume, Flash: s.flash, Shutdown: s.shutdown,
 	}
 	s.control.Detailed.Store(c.StatsDetail)
 	shared := &connection.Shared{
 		Partitions: s.partitions, Packer: packer, Flash: s.flash, Budget: s.budget, Clock: s.clock, Log: s.log, Verbosity: verbosity, Commands: s.control,
-		Backfill: &s.backfill,
+		Source: &s.receiver,
 	}
 
 	v := &supervisor{log: s.log}

@@ -5,7 +5,7 @@ import (
 	"hash/maphash"
 	"sync/atomic"
 
-	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/observe/monitor"
 	"tmcache/actors/internal/partition"
 	"tmcache/policies/advisor"
 	"tmcache/policies/kinds"
@@ -22,6 +22,8 @@ type TraceRecord struct {
 	KeySize, ValueSize uint32
 	// Words stands for the words that the key starts with, as kinds.Disguise writes them.
 	Words string
+	// Found tells whether the key had an item.
+	Found bool
 }
 
 // wordSecret lasts as long as the process, so that traces taken one after another can be joined.
@@ -62,14 +64,14 @@ func (t *Trace) Stop() (lost uint64) {
 
 func (t *tap) Sample() advisor.Sample { return t.sample }
 
-func (t *tap) Offer(a cache.Access) {
+func (t *tap) Offer(a monitor.Access) {
 	if !t.sample.Has(a.Hash) {
 		return
 	}
 	var room [32]byte
 	words := kinds.Disguise(room[:0], a.Key, func(word []byte) uint64 { return maphash.Bytes(wordSecret, word) })
 	select {
-	case t.records <- TraceRecord{a.Access, uint32(len(a.Key)), a.ValueSize, string(words)}:
+	case t.records <- TraceRecord{a.Access, uint32(len(a.Key)), a.ValueSize, string(words), a.Found}:
 	default:
 		t.lost.Add(1)
 	}

@@ -37,7 +37,29 @@ func TestWhatAClientDidWinsOverTheSource(t *testing.T) {
 	s.advance(2 * time.Second)
 	c.crowdOut(4)
 	c.expect("get evicted expired deleted p:1 untouched\r\nflush_all\r\nget flushed untouched\r\n", "VALUE untouched 0 3\r\nold\r\nEND\r\nOK\r\nEND\r\n")
-	eventually(t, "the end", func() bool { return s.stat("warm_active") == 0 })
+	if state, reason := s.warmed(); state != "partial" || reason != "the cache was flushed" {
+		t.Error(state, reason)
+	}
+}
+
+// warmed waits for the end of the warming.
+func (s *testServer) warmed() (state, reason string) {
+	eventually(s.t, "the end of the warming", func() bool { return s.stat("warm_active") == 0 })
+	return s.group("")["warm_state"], s.group("")["warm_reason"]
+}
+
+func TestASourceThatCannotListSaysSoAndAnyNumberOfPrefixesMayGo(t *testing.T) {
+	s, source := startWarming(t)
+	source.fill("k", 2, 1, "")
+	eventually(t, "the refusal", func() bool { return s.group("")["warm_state"] == "on_demand" })
+	c := s.dial()
+	for i := range 300 {
+		c.expect(fmt.Sprintf("delete_prefix k1\r\ndelete_prefix p%d:\r\n", i), "DELETED 0\r\nDELETED 0\r\n")
+	}
+	c.expect("mg k0\r\nmg k1\r\n", "HD\r\nEN\r\n")
+	if reason := s.group("")["warm_reason"]; !strings.Contains(reason, "does not list its keys") {
+		t.Error(reason)
+	}
 }
 
 func TestCopiesPushOutNothingThatClientsHaveUsed(t *testing.T) {
@@ -48,9 +70,9 @@ func TestCopiesPushOutNothingThatClientsHaveUsed(t *testing.T) {
 		c := s.dial()
 		c.fill("mine", 500, 1000, "")
 		c.present("k", 500)
-		eventually(t, "the end", func() bool { return s.stat("warm_done") == 1 })
+		state, _ := s.warmed()
 		c.fill("later", 2000, 1000, "")
-		if hits := c.present("mine", 500) + c.present("k", 500); hits != 1000 || s.stat("warm_skipped") == 0 || s.stat("curr_items") < 5500 {
+		if hits := c.present("mine", 500) + c.present("k", 500); hits != 1000 || state != "partial" || s.stat("warm_skipped") == 0 || s.stat("curr_items") < 5500 {
 			t.Errorf("under %s, %d used items are left among %d", policy, hits, s.stat("curr_items"))
 		}
 	}
@@ -60,8 +82,10 @@ func TestASourceThatIsAbsentOrSilentCostsAMiss(t *testing.T) {
 	silent, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
 	s := start(t, "--warm-from", silent.Addr().String())
-	s.dial().expect("get k\r\nadd k 0 0 1\r\nx\r\n", "END\r\nSTORED\r\n")
+	c := s.dial()
+	c.expect("get k\r\n", "END\r\n")
 	check(t, silent.Close())
+	eventually(t, "an add, since nothing is left to protect", func() bool { return c.ask("add k 0 0 1\r\nx") == "STORED" })
 	eventually(t, "a retry", func() bool { return s.group("")["warm_state"] == "retrying" })
 	_, port, _ := strings.Cut(silent.Addr().String(), ":")
 	start(t, "-p", port)
@@ -73,8 +97,7 @@ func TestAServerThatIsPointedAtItselfSaysSo(t *testing.T) {
 	check(t, errors.Join(err, probe.Close()))
 	s := start(t, "-p", fmt.Sprint(probe.Addr().(*net.TCPAddr).Port), "--warm-from", probe.Addr().String())
 	s.dial().expect("get k\r\n", "END\r\n")
-	eventually(t, "the failure", func() bool { return s.group("")["warm_state"] == "failed" })
-	if last := fmt.Sprint(s.errors.last.Load()); s.errors.Load() != 1 || !strings.Contains(last, "warming has failed") {
-		t.Error(last)
+	if state, reason := s.warmed(); state != "failed" || !strings.Contains(reason, "this server itself") || s.errors.Load() != 1 {
+		t.Error(state, reason)
 	}
 }

@@ -22,8 +22,6 @@ import (
 	"tmcache/policies/sim"
 )
 
-var recordedOps = map[sim.Op]string{sim.Get: "get", sim.Set: "set", sim.Fill: "fill", sim.Modify: "append", sim.Delete: "delete", sim.Touch: "touch"}
-
 // drainTime is how long a server may take to send the lines of requests that it has counted. memcached's logger sleeps for up to a second.
 const drainTime = 1200 * time.Millisecond
 
@@ -131,7 +129,7 @@ func (w *recorder) write(key []byte, r trace.Record) {
 		w.seen.Hits++
 		r.ValueSize = max(r.ValueSize, 1) // a size of zero stands for a miss
 	}
-	_, w.err = fmt.Fprintf(w.out, "%d.%03d,%s,%d,%d,%s,%d\n", r.Time/1000, r.Time%1000, key, r.KeySize, r.ValueSize, recordedOps[r.Op], r.TTL/1000)
+	_, w.err = fmt.Fprintf(w.out, "%d.%03d,%s,%d,%d,%s,%d,%t\n", r.Time/1000, r.Time%1000, key, r.KeySize, r.ValueSize, r.Op, r.TTL/1000, !r.Missed)
 }
 
 func (f *recordFlags) record(ctx context.Context, conn *client.Conn, file io.Writer, out *output) error {
@@ -141,12 +139,16 @@ func (f *recordFlags) record(ctx context.Context, conn *client.Conn, file io.Wri
 	}
 	first := f.count()
 	w := &recorder{out: bufio.NewWriterSize(file, 64<<10), plainKeys: f.plainKeys, secret: maphash.MakeSeed()}
-	_, _ = fmt.Fprintf(w.out, "# tmcache trace sample=1\n# tmcache trace memory=%.0f\ntimestamp,key,key_size,value_size,op,ttl\n", before["limit_maxbytes"])
+	_, _ = fmt.Fprintf(w.out, "# tmcache trace sample=1\n# tmcache trace memory=%.0f\ntimestamp,key,key_size,value_size,op,ttl,found\n", before["limit_maxbytes"])
 	watcher := trace.Watcher{Emit: w.write}
 	last, end, err := f.watch(ctx, conn, out, func(line []byte) error { return cmp.Or(watcher.Line(line), w.err) })
 	watcher.Flush()
-	if err != nil && w.rows == 0 {
-		return err
+	if w.rows == 0 {
+		return cmp.Or(err, errors.New("the server logged no request, so it is idle or a proxy; of a proxy, record one of the servers behind it"))
+	}
+	if watcher.Unsized > 0 {
+		_, _ = fmt.Fprintf(w.out, "# tmcache trace unsized=%d\n", watcher.Unsized)
+		_, _ = fmt.Fprintln(out.stderr, trace.NoSizes, "sim will make no prediction from it.")
 	}
 	// Lines that a worker thread had no room for are told of only in the stats.
 	w.seen.Lost = watcher.Skipped + max(end.since(before, "log_worker_dropped"), 0)

@@ -51,10 +51,10 @@ func simulated(t *testing.T, stdin, args string) (rows []row) {
 
 func TestSetsDeletesAndTTLsTakeEffect(t *testing.T) {
 	const twitter = "0,a,1,10,1,set,5\n4,a,1,10,1,get,0\n5,a,1,0,1,get,0\n6,a,1,0,1,get,0\n" + // hit, expired, still absent
-		"7,b,1,10,1,add,0\n8,b,1,10,1,gets,0\n9,b,1,0,1,delete,0\n10,b,1,10,1,get,0\n11,b,1,10,1,get,0\n" // hit, miss, hit
+		"7,b,1,10,1,add,0\n8,b,1,10,1,gets,0\n9,b,1,0,1,delete,0\n10,b,1,10,1,get,0\n11,b,1,10,1,get,0\n" // miss, hit, miss, hit
 	rows := simulated(t, twitter, "--trace - --items 10")
 	for _, r := range rows {
-		if r.Requests != 6 || r.Hits != 3 {
+		if r.Requests != 7 || r.Hits != 3 {
 			t.Errorf("%s: %d hits of %d", r.Policy, r.Hits, r.Requests)
 		}
 	}

@@ -106,7 +106,7 @@ func TestErrorsNameSourceKeyAndChoices(t *testing.T) {
 		file("c.toml", "port = 1\nPORT=2"):         `port is given twice`,
 		file("c.yaml", "unix_mask: 0660"):          `unix_mask.*in quotes`,
 		file("c.yaml", "port: [1, 2]"):             `not a list`,
-		file("c.conf", "-d\n-m 64"):                `memcached flags`,
+		file("c.conf", "-d\n-s 'a"):                `line 2: a quote is not closed`,
 	} {
 		if _, err := Load(strings.Fields(args), nil); err == nil || !regexp.MustCompile(want).MatchString(err.Error()) {
 			t.Errorf("%s: got %v, want %s", args, err, want)
@@ -250,6 +250,34 @@ func TestThePrintedConfigSaysWhetherTheAdvisorRuns(t *testing.T) {
 		c := load(t, args).Config
 		if err := c.Write(&printed); err != nil || !strings.Contains(printed.String(), want) {
 			t.Errorf("%s: %v\n%s", args, err, &printed)
+		}
+	}
+}
+
+func TestWhatMemcachedsParserLetsThrough(t *testing.T) {
+	for args, want := range map[string]string{
+		"-m|64|>>|x.log|2>&1": `memory = "64m"`, "-m|64|>>/var/log/x.log|2>&1|&": `memory = "64m"`, "start|-c|9": "max_connections = 9",
+		"--conn=9": "max_connections = 9", "--thread|3": "threads = 3", "-U|off": "udp_port = 0", "--conn-limit 9": "max_connections = 9",
+		"-m 64 -c 9": "memory = \"64m\"\nmax_connections = 9", "-s|/a -b": `unix_socket = "/a -b"`,
+		"1024": "error", "-d|2g": "error", "tmcache.toml": "error", "-M|false": "error", "127.0.0.1": "error", "--mem=64": "error", "-m|64x": "error", ">|log|64": "error",
+	} {
+		loaded, err := Load(strings.Split(args, "|"), nil)
+		if got := strings.TrimSpace(loaded.Chosen); (err != nil) != (want == "error") || err == nil && got != want || strings.Contains(args, "2>") && len(loaded.Notices) != 1 {
+			t.Errorf("%s gives %q, %q, %v", args, got, loaded.Notices, err)
+		}
+	}
+}
+
+func TestDebiansFileIsReadAsItsWrapperDoes(t *testing.T) {
+	const text = "# -m 1\n-d\nlogfile /var/log/memcached.log\n  -m 1024 # more\n-u memcache -c 9\n-s \"/run/a b\\#\"\n-v\n"
+	for _, end := range []string{"\n", "\r\n", "\r"} {
+		path := filepath.Join(t.TempDir(), "memcached.conf")
+		if err := os.WriteFile(path, []byte("\ufeff"+strings.ReplaceAll(text, "\n", end)), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		loaded, err := Load([]string{"--config", path, "-c", "7"}, nil)
+		if c := loaded.Config; err != nil || c.Memory != 1<<30 || c.User != "memcache" || c.MaxConnections != 7 || c.UnixSocket != "/run/a b#" || c.Daemon || c.Verbosity != 1 {
+			t.Errorf("with %q: %s%v", end, loaded.Chosen, err)
 		}
 	}
 }

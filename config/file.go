@@ -20,17 +20,19 @@ import (
 	"golang.org/x/text/transform"
 )
 
-var (
-	yamlLine      = regexp.MustCompile(`(?m)^[\w-]+:(\s|$)`)
-	memcachedLine = regexp.MustCompile(`(?m)^-[a-zA-Z]\b`)
-)
+var yamlLine = regexp.MustCompile(`(?m)^[\w-]+:(\s|$)`)
 
-func readFile(path string) (layer, error) {
-	l := layer{koanf.New("."), func(string) string { return "file " + path }}
-	if err := l.values.Load(file.Provider(path), savedFile{path}); err != nil {
-		return l, fmt.Errorf("file %s: %w", path, err)
+func readFile(path string) (line commandLine, err error) {
+	line.layer = layer{koanf.New("."), func(string) string { return "file " + path }}
+	if text, _ := ReadText(path); flagLine.MatchString(text) {
+		line, err = readFlagFile(path, text)
+	} else {
+		err = line.values.Load(file.Provider(path), savedFile{path})
 	}
-	return l, nil
+	if err != nil {
+		return line, fmt.Errorf("file %s: %w", path, err)
+	}
+	return line, nil
 }
 
 // savedFile parses TOML or YAML in whatever encoding an editor saved it.
@@ -46,9 +48,6 @@ func (f savedFile) Unmarshal(raw []byte) (map[string]any, error) {
 		}
 	}
 	text := []byte(strings.Join(lines, "\n"))
-	if memcachedLine.Match(text) {
-		return nil, errors.New("this is a list of memcached flags; give them on the command line, and add --print-config=chosen to turn them into a file")
-	}
 	extension := strings.ToLower(filepath.Ext(f.path))
 	if extension == ".yaml" || extension == ".yml" || extension != ".toml" && yamlLine.Match(text) {
 		return parseYAML(text)

@@ -17,7 +17,7 @@ type commandLine struct {
 	layer
 	action     Action
 	configPath string
-	ignored    []string
+	notices    []string
 }
 
 // rawFlag keeps a flag's text, so that every source is validated in one place.
@@ -79,15 +79,18 @@ func parseFlags(args []string) (commandLine, error) {
 	if len(args) > 0 && (args[0] == "memcached" || args[0] == "tmcache") {
 		args = args[1:]
 	}
-	if err := set.Parse(args); err != nil {
+	if err := set.Parse(mend(set, args)); err != nil {
 		var unknown *pflag.NotExistError
 		if errors.As(err, &unknown) && nearest(unknown.GetSpecifiedName()) != "" {
 			return line, fmt.Errorf("%w; did you mean --%s?", err, flagName(nearest(unknown.GetSpecifiedName())))
 		}
 		return line, fmt.Errorf("%w; --help lists the flags", err)
 	}
+	if err := checkStray(set.Args()); err != nil {
+		return line, err
+	}
 	if set.NArg() > 0 {
-		return line, fmt.Errorf("unexpected argument %q; a config file goes after --config, and a switch takes its value after =", set.Arg(0))
+		line.notices = append(line.notices, "ignoring arguments that are no flags: "+strings.Join(set.Args(), " "))
 	}
 	switch form, _ := set.GetString("print-config"); {
 	case set.Changed("help"):
@@ -106,9 +109,12 @@ func parseFlags(args []string) (commandLine, error) {
 	if level, _ := set.GetCount("verbose"); level > 0 {
 		_ = set.Set("verbosity", strconv.Itoa(level)) // a rawFlag takes any text
 	}
-	var err error
-	if line.ignored, err = translateForeign(set); err != nil {
+	ignored, err := translateForeign(set)
+	if err != nil {
 		return line, err
+	}
+	if len(ignored) > 0 {
+		line.notices = append(line.notices, "ignoring flags that only tune memcached's internals: "+strings.Join(ignored, " "))
 	}
 	return line, line.values.Load(posflag.ProviderWithFlag(set, ".", nil, func(flag *pflag.Flag) (string, any) {
 		if _, isSetting := flag.Value.(*rawFlag); !isSetting || !flag.Changed {

@@ -71,7 +71,8 @@ func Load(args, environ []string) (Result, error) {
 		if err != nil {
 			return Result{}, err
 		}
-		layers = slices.Insert(layers, 0, file)
+		layers = slices.Insert(layers, 0, file.layer)
+		flags.notices = append(flags.notices, file.notices...)
 	}
 
 	result := Result{Action: flags.action, Config: defaults()}
@@ -92,9 +93,7 @@ func Load(args, environ []string) (Result, error) {
 	}
 	result.Chosen = result.Config.file(func(key string) bool { return sources[key] != "" })
 	result.Notices, err = result.Config.complete(func(key string) string { return cmp.Or(sources[key], fromDefault) })
-	if len(flags.ignored) > 0 {
-		result.Notices = append(result.Notices, "ignoring flags that only tune memcached's internals: "+strings.Join(flags.ignored, " "))
-	}
+	result.Notices = append(result.Notices, flags.notices...)
 	return result, err
 }
 

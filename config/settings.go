@@ -58,7 +58,7 @@ func groups(c *Config) []group {
 		{"Clients", []setting{
 			{"port", "p", "", integer(&c.Port, 0, math.MaxUint16), "TCP port; 0 is none if UDP is on, else any free one"},
 			{"listen", "l", "", addresses(&c.Listen), "addresses to listen on, as HOST or HOST:PORT"},
-			{"udp_port", "U", "", integer(&c.UDPPort, 0, math.MaxUint16), "UDP port; 0 is off"},
+			{"udp_port", "U", "", orOff(integer(&c.UDPPort, 0, math.MaxUint16)), "UDP port; 0 is off"},
 			{"unix_socket", "s", "", text(&c.UnixSocket), "Unix socket to listen on, instead of the network"},
 			{"unix_mask", "a", "", octal(&c.UnixMask), "permissions of the Unix socket"},
 			{"protocol", "B", "", choice(&c.Protocol, "auto", "ascii", "binary"), "protocol to speak: auto, ascii or binary"},

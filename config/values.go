@@ -276,3 +276,15 @@ func goal(bytes *bool) value {
 		return err
 	}, func() any { return names[*bytes] }}
 }
+
+// orOff lets a number be switched off by a word.
+func orOff(v value) value {
+	number := v.set
+	v.set = func(s string) error {
+		if slices.Contains([]string{"off", "no", "false", "none", "disabled"}, strings.ToLower(s)) {
+			s = "0"
+		}
+		return number(s)
+	}
+	return v
+}

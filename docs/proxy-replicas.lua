@@ -11,5 +11,6 @@ end
 
 routes {
   cmap = { get = read(), gets = read(), mg = read() },
-  default = route_allsync { children = { "first", "second" } },
+  -- A write gets the answer of the last child. That has to be the pool which reads go to.
+  default = route_allsync { children = { "second", "first" } },
 }

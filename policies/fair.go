@@ -12,6 +12,8 @@ const (
 	fairQueues   = 1 << 6
 	creditQueues = fairQueues - kinds.Spans
 	creditBits   = 1<<creditQueues - 1
+	// The last number is that of the application's state, for which no guard is too long.
+	stateQueue = fairQueues - 1
 
 	// A node's state under fair: its queue, its kinds.State, and when it entered the queue.
 	fairStateShift = 6
@@ -56,6 +58,8 @@ var fairTicks, fairPerTick = func() (ticks, perTick [fairQueues]float64) {
 // hit density of LHD (Beckmann, Chen and Cidon, NSDI 2018). Once its guard has ended, the item
 // gets gdsf's credit, or less if such items are seldom read again.
 //
+// The application's state is kept by a rule instead: see stateLRU. That needs a host that is a Stamper.
+//
 // For a host that is no Classifier nothing is learned, and each new item is guarded as under LRU.
 type fair struct {
 	queues
@@ -66,6 +70,11 @@ type fair struct {
 	ghost ghost
 	state kinds.State // of the key being added
 	dice  uint32
+
+	stamper  Stamper // or nil
+	appState stateLRU
+	// overwritten is the hash of a large item that becomes state if the store over it makes it small.
+	overwritten uint64
 
 	// clocks has the credit spent for unguarded items, and the turnovers for guarded ones.
 	clocks   [2]float64
@@ -79,6 +88,8 @@ type fair struct {
 
 func newFair(s Setup) Policy {
 	p := &fair{queues: newQueues(s), size: s.Host.Weight, bytes: s.Tuning.Bytes, ghost: ghost{table{perItem: fairGhostWords}}}
+	p.appState.queues = newQueues(s)
+	p.stamper, _ = s.Host.(Stamper)
 	if sizer, ok := s.Host.(Sizer); ok {
 		p.size = sizer.Size
 	}
@@ -103,8 +114,17 @@ func (p *fair) read(id ID) (n int, state kinds.State, age int64) {
 	return n, kinds.State(word >> fairStateShift & fairStateMask), (p.tick(n) - int64(word>>fairStampShift)) & fairStampMask
 }
 
-// choose returns the queue for an item that has just been used, and the one that follows if that is a guard's.
-func (p *fair) choose(id ID, state kinds.State) (first, credit int) {
+// choose returns the queue for an item that has just been used.
+func (p *fair) choose(id ID, state kinds.State) int {
+	if p.isState(id, state) {
+		return stateQueue
+	}
+	first, _ := p.plan(id, state)
+	return first
+}
+
+// plan returns that queue for an item which is no state, and the one that follows if it is a guard's.
+func (p *fair) plan(id ID, state kinds.State) (first, credit int) {
 	size := p.size(id)
 	plan := p.model.Plan(p.kind(id), state, size)
 	credit = creditQueues - 1 - rankSteps[rankMask] + rankSteps[state.Rank()] + plan.Credit
@@ -145,7 +165,17 @@ func (p *fair) leave(id ID, n int) {
 	}
 }
 
+func (p *fair) setState(id ID, state kinds.State) {
+	word := &p.nodes.Words[id+stateWord]
+	*word = *word&^(fairStateMask<<fairStateShift) | uint32(state)<<fairStateShift
+}
+
 func (p *fair) requeue(id ID, from, to int, state kinds.State) {
+	if from == stateQueue || to == stateQueue {
+		p.Remove(id)
+		p.admit(id, p.host.Weight(id), to, state, p.appState.stamp())
+		return
+	}
 	if side(from) != side(to) {
 		weight := p.host.Weight(id)
 		p.q[side(from)].weight -= weight
@@ -168,48 +198,82 @@ func (p *fair) Prepare(hash uint64, _ int64) {
 }
 
 func (p *fair) Add(id ID, hash uint64, weight int64) {
-	p.pass(weight)
 	p.model.Assign(hash, p.state)
-	n, _ := p.choose(id, p.state)
-	p.admit(id, weight, n, p.state)
+	p.admit(id, weight, p.choose(id, p.state), p.state, p.appState.stamp())
+	p.pass(weight)
 }
 
 // Adopt gives no guard, since a cache full of guarded items would leave those in use as the only victims.
 func (p *fair) Adopt(id ID, weight int64) {
 	const readAgain = 1
-	_, credit := p.choose(id, readAgain)
-	p.admit(id, weight, credit, readAgain)
+	_, credit := p.plan(id, readAgain)
+	p.admit(id, weight, credit, readAgain, p.appState.staleStamp())
 }
 
 // pass lets the time go by in which the cache takes in a weight.
 func (p *fair) pass(weight int64) {
 	p.clocks[guarded] += float64(weight) / float64(p.capacity)
 	p.spending.note(p.clocks[guarded], p.clocks[unguarded])
+	if p.appState.weight > 0 {
+		p.appState.pass(p.clocks[guarded], p.model.Tick(), max(p.model.Horizon(), 1))
+	}
 }
 
-func (p *fair) admit(id ID, weight int64, n int, state kinds.State) {
+// admit takes in an item that was last used at a stamp.
+func (p *fair) admit(id ID, weight int64, n int, state kinds.State, stamp uint8) {
+	if n == stateQueue {
+		word := &p.nodes.Words[id+stateWord]
+		*word = *word&^(ownerBit-1) | stateQueue | uint32(state)<<fairStateShift
+		p.appState.enter(id, weight, int(p.appState.stamp()-stamp)%Stamps)
+		return
+	}
 	p.enter(id, n, state)
+	p.restamp(id, stamp, 0, weight)
 	p.q[side(n)].weight += weight
 	p.count++
 	p.ghost.fit(&p.queues)
 }
 
+// roll returns random bits, from the generator of Numerical Recipes.
+func (p *fair) roll() uint32 {
+	p.dice = p.dice*1664525 + 1013904223
+	return p.dice >> 16
+}
+
 func (p *fair) Hit(id ID, hash uint64) {
-	p.dice = p.dice*1664525 + 1013904223 // the generator of Numerical Recipes
 	n, state, age := p.read(id)
-	next := state.Read(p.dice >> 16)
-	p.model.Assign(hash, next)
-	if next != state || age >= fairFreshTicks {
-		p.renewAs(id, n, state, next, age)
-	}
+	p.renew(id, hash, n, state, state.Read(p.roll()), age)
 }
 
 func (p *fair) replace(id ID, hash uint64) {
 	n, state, age := p.read(id)
 	next := state.Replaced()
+	// Several clients may have missed the key, and each fills it.
+	if state&kinds.Written == 0 && !p.model.TakeMiss(hash) {
+		p.overwritten = hash
+		if p.size(id) <= kinds.Small {
+			next = next.Kept()
+		}
+	}
+	p.renew(id, hash, n, state, next, age)
+}
+
+// renew follows a use that takes an item from one state to the next.
+func (p *fair) renew(id ID, hash uint64, n int, state, next kinds.State, age int64) {
 	p.model.Assign(hash, next)
-	if next != state || age >= fairFreshTicks {
-		p.renewAs(id, n, state, next, age)
+	switch {
+	case n == stateQueue:
+		if next != state {
+			p.setState(id, next)
+		}
+		p.appState.hit(id)
+	case p.isState(id, next):
+		p.requeue(id, n, stateQueue, next)
+	default:
+		p.use(id)
+		if next != state || age >= fairFreshTicks {
+			p.renewAs(id, n, state, next, age)
+		}
 	}
 }
 
@@ -220,26 +284,36 @@ func (p *fair) renewAs(id ID, n int, state, next kinds.State, age int64) {
 	fresh := age < fairFreshTicks && side(n) == guarded
 	right := n
 	if !fresh || state.Rank() < oftenRead {
-		right, _ = p.choose(id, next)
+		right, _ = p.plan(id, next)
 	}
 	if right == n && (fresh || n == 0 && next&kinds.Written != 0) {
-		word := &p.nodes.Words[id+stateWord]
-		*word = *word&^(fairStateMask<<fairStateShift) | uint32(next)<<fairStateShift
+		p.setState(id, next)
 		return
 	}
 	p.requeue(id, n, right, next)
 }
 
 func (p *fair) Evict() ID {
-	p.release()
-	if p.occupied == 0 {
-		return 0
+	oldest := p.releaseState()
+	if oldest == 0 && p.occupied == 0 {
+		oldest = p.appState.first()
 	}
+	if oldest != 0 {
+		p.dismiss(oldest)
+	}
+	if oldest != 0 || p.occupied == 0 {
+		return oldest
+	}
+	p.release()
 	n := p.firstDue(p.occupied & creditBits)
 	id := p.stays[n].oldest
 	_, state, _ := p.read(id)
 	p.clocks[unguarded] = max(p.clocks[unguarded], p.due[n])
-	p.ghost.add(p.host.Hash(id), uint32(state.Rank()))
+	hash := p.host.Hash(id)
+	p.ghost.add(hash, uint32(state.Rank()))
+	if p.appState.weight > 0 {
+		p.model.Evicted(hash, p.size(id))
+	}
 	p.Remove(id)
 	return id
 }
@@ -261,7 +335,7 @@ func (p *fair) release() {
 		}
 		id := p.stays[n].oldest
 		_, state, _ := p.read(id)
-		_, credit := p.choose(id, state)
+		_, credit := p.plan(id, state)
 		p.requeue(id, n, credit, state)
 	}
 }
@@ -302,27 +376,47 @@ func (p *fair) mostServed() (most int) {
 
 func (p *fair) Remove(id ID) {
 	n := int(p.nodes.Words[id+stateWord] % fairQueues)
+	weight := p.host.Weight(id)
+	if n == stateQueue {
+		p.appState.leave(id, weight)
+		return
+	}
 	p.leave(id, n)
-	p.q[side(n)].weight -= p.host.Weight(id)
+	p.restamp(id, 0, -weight, 0)
+	p.q[side(n)].weight -= weight
 	p.count--
 }
 
 func (p *fair) Move(from, to ID, growth int64) {
 	n, state, _ := p.read(to)
-	p.q[side(n)].weight += growth
+	list := &p.stays[n]
+	if n == stateQueue {
+		list = p.appState.list(to)
+		p.appState.grow(to, growth)
+	} else if growth != 0 {
+		weight := p.host.Weight(to)
+		p.restamp(to, p.appState.stamp(), growth-weight, weight)
+		p.q[side(n)].weight += growth
+	}
 	if from != to {
-		p.join(&p.stays[n], p.newer(to), ID(p.nodes.Words[to+olderWord]), to, to)
+		p.join(list, p.newer(to), ID(p.nodes.Words[to+olderWord]), to, to)
 	}
 	if growth == 0 {
 		return
 	}
 	p.pass(max(growth, 0))
-	if right, _ := p.choose(to, state); right != n {
+	if growth < 0 && p.size(to) <= kinds.Small && p.overwritten == p.host.Hash(to) {
+		state = state.Kept()
+	}
+	if right := p.choose(to, state); right != n {
 		p.requeue(to, n, right, state)
 	}
 }
 
-func (p *fair) Resize(capacity int64) { p.resize(capacity, &p.ghost.table) }
+func (p *fair) Resize(capacity int64) {
+	p.appState.capacity = capacity
+	p.resize(capacity, &p.ghost.table)
+}
 
 func (p *fair) memory() *table { return &p.ghost.table }
 

@@ -11,6 +11,8 @@ const (
 	fairStanding = 1 << 15
 	// Coldest is the standing of an item that is to go before all that have been used.
 	Coldest Standing = fairStanding
+	// Guarded is the standing of an item whose past is not known, and which may be the application's state.
+	Guarded = fairStanding | Standing(kinds.Written)<<fairStateShift | stateQueue | generations/2<<fairStampShift
 )
 
 // State returns the item's state under Fair, if that is known.
@@ -20,10 +22,16 @@ func (s Standing) State() (state kinds.State, known bool) {
 
 // Standing returns what the policy knows of an item that it has, or has just evicted.
 func (s *Switcher) Standing(id ID) Standing {
-	if _, ok := s.of(id).(*fair); !ok {
+	p, ok := s.of(id).(*fair)
+	if !ok {
 		return 0
 	}
-	return fairStanding | Standing(s.setup.Nodes.Words[id+stateWord])&(1<<fairStampShift-1)
+	// Above those is the age of state. Any other item has a 1 there, where a release without the rule for state has left 0.
+	standing := fairStanding | Standing(s.setup.Nodes.Words[id+stateWord])&(1<<fairStampShift-1)
+	if standing%fairQueues == stateQueue {
+		return standing | Standing(p.appState.age(id))<<fairStampShift
+	}
+	return standing | 1<<fairStampShift
 }
 
 // Restore is Adopt for an item with a standing.
@@ -31,7 +39,12 @@ func (s *Switcher) Restore(id ID, weight int64, standing Standing) {
 	s.claim(id)
 	state, known := standing.State()
 	if p, ok := s.current.(*fair); ok && known {
-		p.admit(id, weight, int(standing%fairQueues), state)
+		n, age := int(standing%fairQueues), uint8(standing>>fairStampShift&fairStampMask)
+		if p.isState(id, state) && (n == stateQueue || age == 0) {
+			p.admit(id, weight, stateQueue, state, (p.appState.stamp()-age)%Stamps)
+		} else {
+			p.admit(id, weight, min(n, stateQueue-1), state, p.appState.staleStamp())
+		}
 		return
 	}
 	s.current.Adopt(id, weight)

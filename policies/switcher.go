@@ -7,6 +7,7 @@ type Switcher struct {
 	setup   Setup
 	name    string // the policy asked for last
 	running string // the name of current
+	former  string // that of old
 	current Policy
 	old     Policy // nil unless items are being handed over
 	owner   uint32 // ownerBit as it stands in the nodes of current
@@ -22,10 +23,17 @@ func New(name string, s Setup) *Switcher {
 func (s *Switcher) Name() string { return s.name }
 
 // Switch starts the change to another of Names. If a change is under way, this
-// one follows it.
+// one follows it, or turns it round.
 func (s *Switcher) Switch(name string) {
 	s.name = name
+	if s.old != nil && name == s.former {
+		s.old, s.current = s.current, s.old
+		s.former, s.running = s.running, s.former
+		s.owner ^= ownerBit
+		s.adopted = 0
+	}
 	if s.old == nil && name != s.running {
+		s.former = s.running
 		s.old = s.current
 		s.current = build(name, s.setup)
 		s.running = name
@@ -114,7 +122,7 @@ func (s *Switcher) Evict() ID {
 		return s.current.Evict()
 	}
 	first, second := s.old, s.current
-	if s.adopted > 0 {
+	if s.adopted > 0 && s.Cornered() == 0 {
 		s.adopted--
 		first, second = second, first
 	}

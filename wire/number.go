@@ -20,9 +20,9 @@ func parseUint(text []byte, limit uint64) (uint64, bool) {
 	return n, len(text) > 0 && n <= limit
 }
 
-// wrappedExpiries is how many of the highest 32-bit numbers stand for negative ones,
-// which some clients print as unsigned. As dates they are 30 days of the year 2106.
-const wrappedExpiries = 30 * 24 * 60 * 60
+// firstWrapped is the 32-bit number from which an expiry is a negative one that a client has
+// printed as unsigned. As a date it is in 2061, further off than a deadline can be.
+const firstWrapped = 2_880_000_000
 
 // parseExpiry accepts Unix times past 2038, which memcached cannot.
 func parseExpiry(text []byte) (int64, bool) {
@@ -31,7 +31,7 @@ func parseExpiry(text []byte) (int64, bool) {
 	if negative {
 		return -int64(n), ok
 	}
-	if n>>32 == 0 && n >= 1<<32-wrappedExpiries {
+	if n>>32 == 0 && n >= firstWrapped {
 		return int64(int32(n)), ok
 	}
 	return int64(n), ok

@@ -28,6 +28,8 @@ const (
 	Refused
 	// Silent gets no reply at all.
 	Silent
+	// Unavailable means that the answer is on another server, which has not given it.
+	Unavailable
 
 	badChunk
 	badExpiry
@@ -58,6 +60,7 @@ var errorLines = [...]string{
 	TooLarge:        "SERVER_ERROR object too large for cache",
 	NoMemory:        "SERVER_ERROR out of memory storing object",
 	Failed:          "SERVER_ERROR partition failed and was emptied",
+	Unavailable:     "SERVER_ERROR the source does not answer",
 	AuthFailed:      "CLIENT_ERROR authentication failure",
 	FlushForbidden:  "CLIENT_ERROR flush_all not allowed",
 	Unknown:         "ERROR",

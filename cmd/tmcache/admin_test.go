@@ -64,7 +64,7 @@ func TestAdminRoutes(t *testing.T) {
 
 func TestALiveTraceCanBeSimulated(t *testing.T) {
 	d := start(t, "--admin", "0")
-	if _, idle := d.fetch("GET", "/trace?seconds=0.01"); !strings.HasSuffix(idle, "op,ttl\n# tmcache trace lost=0\n") {
+	if _, idle := d.fetch("GET", "/trace?seconds=0.01"); !strings.HasSuffix(idle, "op,ttl,found\n# tmcache trace lost=0\n") {
 		t.Errorf("a trace of nothing is %q", idle)
 	}
 	response, err := http.Get(d.admin + "/trace?seconds=120&sample=0.5")

@@ -1,7 +1,11 @@
 package main
 
 import (
+	"bufio"
+	"errors"
 	"fmt"
+	"io"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -103,20 +107,6 @@ func TestACrashDoesNotLookLikeABadSetting(t *testing.T) {
 	}
 }
 
-func TestTheManualsRecipeConvertsDebiansFile(t *testing.T) {
-	need(t, "memcached")
-	manual, err := os.ReadFile("../../docs/memcached.md")
-	check(t, err)
-	recipe := regexp.MustCompile(`(?m)^tmcache .*/etc/memcached.conf.*$`).Find(manual)
-	t.Chdir(t.TempDir())
-	t.Setenv("PATH", filepath.Dir(program)+":"+os.Getenv("PATH"))
-	out, code := run(t, "sh", "-c", string(recipe)+" && cat tmcache.toml")
-	if code != 0 || out != "memory = \"64m\"\nport = 11211\nlisten = [\"127.0.0.1\"]\n" {
-		t.Fatalf("%s: %s", recipe, out)
-	}
-	start(t, "--config", "tmcache.toml").expect("stats limit_maxbytes\r\n", "STAT limit_maxbytes 67108864\r\nEND\r\n")
-}
-
 func TestThePackagesScripts(t *testing.T) {
 	root := t.TempDir()
 	state := filepath.Join(root, "var/lib/private/tmcache")
@@ -166,5 +156,63 @@ func TestALongValueIsSavedAndLoadedWithoutACopy(t *testing.T) {
 	_, status, _ := strings.Cut(d.proc("status"), "VmHWM:")
 	if _, _ = fmt.Sscan(status, &peak); peak > 75<<10 {
 		t.Errorf("loading 40 MiB took %d KiB", peak)
+	}
+}
+
+func TestDebiansFileIsAConfigFile(t *testing.T) {
+	need(t, "memcached")
+	if out, code := run(t, program, "--config", "/etc/memcached.conf", "--print-config=chosen"); code != 0 || !strings.HasPrefix(out, "memory = \"64m\"\nport = 11211\n") {
+		t.Error(out)
+	}
+}
+
+func TestRootInDebiansSandboxReachesItsUsersFiles(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("only root changes its user")
+	}
+	folder, err := os.MkdirTemp("", "nobody")
+	check(t, err)
+	defer func() { _ = os.RemoveAll(folder) }()
+	accounts, secret := filepath.Join(folder, "accounts"), filepath.Join(t.TempDir(), "accounts")
+	check(t, errors.Join(os.WriteFile(accounts, []byte("a:b\n"), 0o600), os.WriteFile(secret, []byte("a:b\n"), 0o600)))
+	if out, code := run(t, "chown", "-R", "nobody", folder); code != 0 {
+		t.Fatal(out)
+	}
+	for _, file := range []string{accounts, secret} {
+		d := launch(t, exec.Command(need(t, "setpriv"), "--bounding-set=-all,+setgid,+setuid,+sys_resource", program,
+			"-u", "nobody", "-s", folder+"/m.sock", "-Y", file, "-P", folder+"/pid"))
+		if pid, _ := os.ReadFile(folder + "/pid"); string(pid) != fmt.Sprintln(d.cmd.Process.Pid) {
+			t.Errorf("the pid file has %q", pid)
+		}
+		d.stop(syscall.SIGKILL) // which leaves the socket behind
+	}
+}
+
+func TestWhatToolsReadOfKeysSlabsAndConnections(t *testing.T) {
+	d := start(t, "-m", "1024")
+	d.expect("set k 0 4270077609 1\r\nx\r\nget k\r\nset k 0 0 1\r\nx\r\n", "STORED\r\nEND\r\nSTORED\r\n")
+	slabs := talk(t, d.address, "stats slabs\r\n")
+	figure := func(name string) (n int) {
+		_, rest, _ := strings.Cut(slabs, name+" ")
+		_, _ = fmt.Sscan(rest, &n)
+		return n
+	}
+	if chunks := figure("total_chunks") * figure("chunk_size"); chunks == 0 || chunks > figure("total_malloced") {
+		t.Error(slabs)
+	}
+	if n := strings.Count(talk(t, d.address, repeat(12_000, "set %0200d 0 0 0 noreply\r\n\r\n")+"stats cachedump 1 0\r\n"), "ITEM "); n != 12_001 {
+		t.Errorf("cachedump lists %d keys", n)
+	}
+	watcher, err := net.Dial("tcp", d.address)
+	check(t, err)
+	defer func() { _ = watcher.Close() }()
+	_, _ = io.WriteString(watcher, "watch fetchers\r\n")
+	lines := bufio.NewScanner(watcher)
+	lines.Scan()
+	conns := talk(t, d.address, "get k\r\nstats conns\r\n")
+	lines.Scan()
+	number := regexp.MustCompile(`cfd=(\d+)`).FindStringSubmatch(lines.Text())[1]
+	if !strings.Contains(conns, "STAT "+number+":addr") || strings.Contains(conns, "STAT "+number+":addr tcp:"+watcher.LocalAddr().String()) {
+		t.Errorf("%s\n%s", lines.Text(), conns)
 	}
 }

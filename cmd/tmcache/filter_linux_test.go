@@ -56,3 +56,15 @@ func TestEpollServesWhereIOUringIsForbidden(t *testing.T) {
 		}
 	}
 }
+
+func TestIOUringIsOnWhereTheSystemAllowsIt(t *testing.T) {
+	var parameters [120]byte
+	fd, _, errno := unix.Syscall(unix.SYS_IO_URING_SETUP, 1, uintptr(unsafe.Pointer(&parameters)), 0)
+	if errno != 0 {
+		t.Skip("io_uring: ", errno)
+	}
+	check(t, unix.Close(int(fd)))
+	if settings := talk(t, start(t, "--io-uring", "on").address, "stats settings\r\n"); !strings.Contains(settings, "STAT io_uring yes") {
+		t.Error(settings)
+	}
+}

@@ -157,3 +157,40 @@ func TestMemcachedsProxyLosesNoKeyWithAReplica(t *testing.T) {
 		proxy.expect(repeat(100, "mg k1%02d v\r\n"), repeat(100, "VA 3\r\n1%02d\r\n"))
 	}
 }
+
+func TestMemcachedsProxyKeepsALockWhenTheSecondReplicaIsFlushed(t *testing.T) {
+	proxy, nodes := startProxy(t, "proxy-replicas.lua")
+	proxy.expect("add a 0 0 1\r\n1\r\nset n 0 0 1\r\n1\r\n", "STORED\r\nSTORED\r\n")
+	nodes[1].expect("flush_all\r\n", "OK\r\n")
+	proxy.expect("add a 0 0 1\r\n2\r\nincr n 1\r\ndelete n\r\n", "NOT_STORED\r\n2\r\nDELETED\r\n")
+}
+
+func TestWarmingNeitherFreezesNorSqueezesMemcached(t *testing.T) {
+	for name, c := range map[string]struct {
+		count, size int
+		args        []string
+	}{"many keys": {200_000, 100, nil}, "extstore": {60, 900_000, []string{"-m", "32", "-o", "ext_item_age=1,ext_path=" + filepath.Join(t.TempDir(), "e") + ":256M"}}} {
+		port := freePort(t)
+		source := launchPeer(t, memcached(t, port, c.args...), port)
+		values := map[string]string{}
+		for i := 0; i < c.count && c.args != nil; i++ {
+			values[fmt.Sprint("k", i)] = strings.Repeat(fmt.Sprintf("%04d", i), c.size/4)
+			eventually(t, "a store", func() bool {
+				return talk(t, source.address, fmt.Sprintf("ms k%d %d\r\n%s\r\n", i, c.size, values[fmt.Sprint("k", i)])) == "HD\r\n"
+			})
+		}
+		if c.args == nil {
+			source.expect(repeat(c.count, "set k%d 0 0 100 noreply\r\n%0100[1]d\r\n"), "")
+		}
+		d := start(t, "-m", "128", "--warm-from", source.address, "--warm-rate", "0")
+		eventually(t, "the end", func() bool { return d.stat("warm_active") == 0 })
+		if d.stat("warm_errors") > 0 || d.stat("curr_items") != source.stat("curr_items") {
+			t.Errorf("%s: %d of %d items, after %d errors", name, d.stat("curr_items"), source.stat("curr_items"), d.stat("warm_errors"))
+		}
+		for key, value := range values {
+			if got := talk(t, d.address, "mg "+key+" v\r\n"); got != "EN\r\n" && got != fmt.Sprintf("VA %d\r\n%s\r\n", c.size, value) {
+				t.Errorf("%s is wrong", key)
+			}
+		}
+	}
+}

@@ -14,7 +14,8 @@ var mayImport = map[string][]string{
 // actorMayImport does the same for the packages of actors/internal that are actors.
 // The other packages there import no actor.
 var actorMayImport = map[string][]string{
-	"control": {"listener", "connection", "steward", "insight", "flash", "partition", "backfill", "saver"}, "backfill": {"partition"}, "saver": {"partition"}, "listener": {"connection"},
+	"control":  {"listener", "connection", "steward", "insight", "flash", "partition", "transfer", "transfer/saved", "transfer/peer"},
+	"transfer": {"partition"}, "transfer/saved": {"partition", "transfer"}, "transfer/peer": {"partition", "transfer"}, "listener": {"connection"},
 	"connection": {"partition", "flash"}, "steward": {"partition"}, "learner": {"partition"}, "partition": {}, "insight": {}, "flash": {},
 }
 
@@ -22,7 +23,7 @@ func wrongWay(from, to string) bool {
 	from, inside := strings.CutPrefix(from, "tmcache/actors/internal/")
 	target := strings.TrimPrefix(to, "tmcache/actors/internal/")
 	_, isActor := actorMayImport[target]
-	return target == "tools/rig" || inside && (to == "tmcache/actors" || from != "tools/rig" && isActor && !slices.Contains(actorMayImport[from], target))
+	return target == "rig" || inside && (to == "tmcache/actors" || from != "rig" && isActor && !slices.Contains(actorMayImport[from], target))
 }
 
 func TestImportsGoOneWay(t *testing.T) {

@@ -3,14 +3,10 @@ package main
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"os"
-	"os/user"
-	"path/filepath"
 	"runtime"
 	"runtime/debug"
-	"strconv"
 	"syscall"
 
 	"tmcache/config"
@@ -50,20 +46,12 @@ func tuneRuntime(c *config.Config, log *slog.Logger) {
 	}
 }
 
-// becomeUser gives up root. As in memcached, anyone else stays who they are.
+// becomeUser gives up root.
 func becomeUser(c *config.Config) error {
-	if c.User == "" || os.Geteuid() != 0 {
-		return nil
+	uid, gid, err := c.Account()
+	if uid < 0 {
+		return err
 	}
-	account, err := user.Lookup(c.User)
-	if err != nil {
-		if account, _ = user.LookupId(c.User); account == nil {
-			return fmt.Errorf("user: %w", err)
-		}
-	}
-	uid, _ := strconv.Atoi(account.Uid) // both are numbers on Unix
-	gid, _ := strconv.Atoi(account.Gid)
-	err = handOverSocket(c.UnixSocket, uid, gid)
 	for _, step := range []func() error{
 		dropGroups,
 		func() error { return syscall.Setgid(gid) },
@@ -85,15 +73,4 @@ func dropGroups() error {
 		return err
 	}
 	return nil
-}
-
-// handOverSocket gives a Unix socket to the user. In a setgid folder it keeps the folder's group.
-func handOverSocket(path string, uid, gid int) error {
-	if path == "" || path[0] == '@' {
-		return nil
-	}
-	if folder, err := os.Stat(filepath.Dir(path)); err == nil && folder.Mode()&fs.ModeSetgid != 0 {
-		gid = -1
-	}
-	return os.Lchown(path, uid, gid)
 }

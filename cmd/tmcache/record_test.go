@@ -138,7 +138,7 @@ func TestRecordingAPortWithTLSAndAnAccount(t *testing.T) {
 	check(t, os.WriteFile(accounts, []byte("user:secret\r\n"), 0o600))
 	d := start(t, "-Z", "-o", "ssl_chain_cert="+cert+",ssl_key="+cert, "-Y", accounts)
 	for flags, want := range map[string]string{
-		"": "give --tls", "--tls": "--tls-ca FILE", "--tls-ca " + cert: "--auth-file", "--tls-ca " + cert + " --auth-file " + accounts: "<nil>",
+		"": "give --tls", "--tls": "--tls-ca FILE", "--tls-ca " + cert: "--auth-file", "--tls-ca " + cert + " --auth-file " + accounts: "logged no request",
 	} {
 		err := benchmarks.Run(t.Context(), "", strings.Fields("record --seconds 0.01 --server "+d.address+" "+flags), nil, io.Discard, io.Discard)
 		if !strings.Contains(fmt.Sprint(err), want) {
@@ -159,4 +159,33 @@ func certificate(t testing.TB) string {
 	path := filepath.Join(t.TempDir(), "server.pem")
 	check(t, os.WriteFile(path, append(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}), pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})...), 0o600))
 	return path
+}
+
+func TestARecordingWithoutSizesPredictsNothing(t *testing.T) {
+	const log = "ts=1.0 gid=1 type=item_get key=a status=not_found\nts=1.0 gid=2 type=item_store key=b status=stored cmd=set ttl=0\nts=1.0 gid=3 type=item_get key=b status=found\n"
+	var out strings.Builder
+	check(t, benchmarks.Run(t.Context(), "", []string{"sim", "-", "--memory", "8"}, strings.NewReader(log), &out, &out))
+	if !strings.Contains(out.String(), "No prediction. The recording has no sizes") {
+		t.Error(out.String())
+	}
+}
+
+func TestARecordingTellsFillsFromWritesAndLeavesNoPassword(t *testing.T) {
+	accounts := filepath.Join(t.TempDir(), "accounts")
+	check(t, os.WriteFile(accounts, []byte("user:secret\n"), 0o600))
+	d := start(t)
+	warmed := start(t, "--warm-from", d.address, "--warm-from-auth-file", accounts)
+	eventually(t, "the warming", func() bool { return warmed.stat("warm_done") == 1 })
+	var out strings.Builder
+	recorded := make(chan error)
+	go func() {
+		recorded <- benchmarks.Run(t.Context(), "", strings.Fields("record --plain-keys --seconds 2 --server "+d.address+" --auth-file "+accounts), nil, &out, io.Discard)
+	}()
+	eventually(t, "the watcher", func() bool { return d.stat("log_watchers") == 1 })
+	talk(t, d.address, "set a 0 0 1\r\nx\r\nget b\r\nset b 0 0 1\r\nx\r\nadd a 0 0 1\r\nx\r\n")
+	check(t, <-recorded)
+	if !regexp.MustCompile(`,a,1,1,set,0,false\n.*\n.*,b,1,1,fill,0,false\n.*,a,1,1,add,0,true\n`).MatchString(out.String()) {
+		t.Error(out.String())
+	}
+	d.expect("get auth\r\n", "END\r\n")
 }

@@ -38,8 +38,11 @@ func serve(c config.Config, log *slog.Logger) error {
 			return fmt.Errorf("admin: %w", err)
 		}
 	}
-	pidFile, err := openPIDFile(c.PIDFile)
-	if err != nil {
+	var pidFile *pidFile
+	if err = c.Access(func() (err error) {
+		pidFile, err = openPIDFile(c.PIDFile)
+		return err
+	}); err != nil {
 		log.Warn("serving without a pid file", "error", err)
 	}
 	defer pidFile.remove()

@@ -202,7 +202,7 @@ func (a *Advisor) Observe(access sim.Access) bool {
 	case a.pace.warming:
 	case unseen:
 		a.score(hit, access.Weight, a.misses.refills)
-	case access.Op == sim.Get && access.Weight != 0:
+	case access.Op.Looks() && access.Weight != 0:
 		a.score(hit, access.Weight, 1)
 	case access.Op == sim.Get || access.Op == sim.Fill:
 		a.misses.note(a, access, hit)

@@ -6,6 +6,8 @@ const (
 	// A group may lose so much of its gets and of its misses against LRU. The rest
 	// of the promised two points is for the error of the sample.
 	allowedOfGets, allowedOfMisses = 0.008, 0.012
+	// Kinds that share a group fare differently by chance, so together they get a lead instead.
+	sharedLead = 0.015
 	// These bound the bias. A written value's chance can end all at once, so its guard gets little slack.
 	maxBias, leastBias, leastWrittenBias = 0.1, -0.5, -0.005
 	// Old gets fade while there are over enoughGets, to a third in getMemory reviews.
@@ -55,7 +57,7 @@ func (g *group) waitsOf(rank State) *waits {
 func (g *group) written() bool { return g.slot >= bands }
 
 // review brings the estimates and the guard up to date, given the span in which LRU evicts.
-func (g *group) review(lru int) {
+func (g *group) review(lru int, crowded bool) {
 	for rank, w := range &g.waits {
 		if w != nil {
 			w.estimate(State(rank))
@@ -63,7 +65,7 @@ func (g *group) review(lru int) {
 			w.fade()
 		}
 	}
-	g.setGuard()
+	g.setGuard(crowded)
 	g.margin = quarters(1+fewGets/max(g.samples, 1)) / 2
 	if g.samples > enoughGets {
 		const keep = 1 - 1.0/getMemory
@@ -75,8 +77,11 @@ func (g *group) review(lru int) {
 	}
 }
 
-func (g *group) setGuard() {
+func (g *group) setGuard(crowded bool) {
 	due := g.lruHits - allowedOfGets*g.gets - allowedOfMisses*(g.gets-g.lruHits)
+	if crowded {
+		due = min(g.lruHits+sharedLead*g.gets, g.gets)
+	}
 	if g.samples >= fewGets {
 		g.correct((due - g.hits) / g.gets)
 	}

@@ -21,6 +21,8 @@ type Use struct {
 type Model struct {
 	// Weigh, unless it is nil, gives the share of the capacity that an item of a size takes.
 	Weigh func(size int64) int64
+	// Crowded is as Names.Crowded. Kinds then share groups, and none of them is to pay for having the larger values there.
+	Crowded bool
 
 	capacity int64
 	byBytes  bool
@@ -48,6 +50,7 @@ type Model struct {
 	// horizon is the age at which LRU evicts.
 	horizon float32
 	sweep   sweep
+	evicted evicted // as of the last sweep
 }
 
 // mean is that of the recent sizes.
@@ -75,6 +78,7 @@ func (m *Model) Resize(capacity int64) {
 		m.sets = nil
 		m.misses = make(misses, entries/ways)
 		m.sweep = sweep{began: m.time}
+		m.evicted = evicted{}
 	}
 	m.lotsPerByte = min(max(int64(m.entries)<<32/cachesSampled/m.capacity, 1), 1<<32)
 }
@@ -84,6 +88,8 @@ func (m *Model) Bytes() int64 { return m.heap + int64(len(m.sets))*(setBytes+8) 
 
 // Flush notes that every item has gone. What has been learned stays.
 func (m *Model) Flush() {
+	m.evicted = evicted{}
+	m.sweep.evicted = evicted{}
 	for i := range m.sets {
 		m.sets[i].entries = [ways]entry{}
 	}
@@ -102,13 +108,18 @@ func (m *Model) Forget(k Kind) {
 // Missed reports a get that found nothing. It returns an estimate of the hits that this stands for under LRU.
 func (m *Model) Missed(hash uint64, now int64) (lost float64) {
 	m.misses.add(hash)
+	return m.Absent(hash, now)
+}
+
+// Absent is Missed for a request that no fill follows, such as an add or an incr.
+func (m *Model) Absent(hash uint64, now int64) (lost float64) {
 	s, e := m.find(hash)
 	if e == nil {
 		return 0
 	}
 	m.now = now
 	lost = -m.end(s, e, false)
-	e.lot = 0
+	m.drop(e)
 	return lost
 }
 
@@ -153,9 +164,21 @@ func (m *Model) Changed(u *Use) {
 func (m *Model) Removed(hash uint64) {
 	if s, e := m.find(hash); e != nil {
 		m.expose(s, e)
-		e.lot = 0
+		m.drop(e)
 	}
 }
+
+// TakeMiss forgets one miss of a key, and reports whether there was any.
+func (m *Model) TakeMiss(hash uint64) bool { return m.misses.take(hash) }
+
+// Writing announces a store that counts as written, whatever has missed before it.
+func (m *Model) Writing(hash uint64) {
+	for m.misses.take(hash) {
+	}
+}
+
+// NoteState says that the cache has some of the application's state, which makes it Mixed.
+func (m *Model) NoteState() { m.mixedUntil = m.time + calm }
 
 // Returning announces the store of a value that comes back from elsewhere, which counts as a fill.
 func (m *Model) Returning(hash uint64) { m.misses.add(hash) }
@@ -290,7 +313,7 @@ func (m *Model) end(s *set, e *entry, hit bool) float64 {
 		gain -= keys
 	}
 	if span <= m.farthestGuard() {
-		g.reach[max(int(w.worth[span])-m.cost(e.bytes()), 0)] += keys
+		g.reach[max(int(w.worth[span])-m.costIn(g, e.bytes()), 0)] += keys
 	}
 	return float64(gain)
 }

@@ -63,6 +63,7 @@ type Names struct {
 	candidates [32][4]candidate
 	offered    uint64
 	learned    int
+	worded     float32 // keys that have a word, which few digests do
 }
 
 // Name returns a kind's name, which is empty for zero and for a number that is not in use.
@@ -70,6 +71,9 @@ func (n *Names) Name(k Kind) string { return n.nodes[k].name }
 
 // Tag returns a number for a kind that is the same in every tree with its name. Two names may share one.
 func (n *Names) Tag(k Kind) Kind { return n.nodes[k].tag }
+
+// Crowded reports whether keys start with so many words that kinds have to share the number zero.
+func (n *Names) Crowded() bool { return n.nodes[0].crowded() && n.worded > n.nodes[0].keys/2 }
 
 // Of returns a key's kind.
 func (n *Names) Of(key []byte) (k Kind) {
@@ -118,6 +122,9 @@ func (n *Names) count(key []byte, hash uint32, keys, size float32) {
 		word := w.next()
 		if word == nil {
 			return
+		}
+		if k == 0 {
+			n.worded += keys
 		}
 		parent := &n.nodes[k]
 		wordHash := hashWord(k, word)
@@ -246,6 +253,7 @@ func (n *Names) drop(k Kind) {
 }
 
 func (n *Names) review() {
+	n.worded /= 2
 	for k := Kind(1); k < Max; k++ {
 		if n.nodes[k].name != "" && n.isID(k) {
 			n.drop(k)

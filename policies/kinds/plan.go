@@ -33,8 +33,11 @@ func (m *Model) Plan(k Kind, s State, size int64) Plan {
 		return m.planWritten(g, s.Rank(), size)
 	}
 	handicap := m.handicap(k, size)
-	// Until it is known better, a kind's typical value stays as long as any other kind's.
+	// Until it is known better, a kind's typical value stays as long as any other kind's, and a large one as long as under LRU.
 	if g == nil || g.young || g.samples < enoughGets*3/4 {
+		if handicap > 1 && m.Mixed() {
+			return Plan{Guard: min(spanOf(m.horizon), m.farthestGuard())}
+		}
 		return Plan{Guard: -1, Credit: handicap}
 	}
 	plan := Plan{Guard: m.guardOf(g, s.Rank(), size)}
@@ -47,7 +50,7 @@ func (m *Model) Plan(k Kind, s State, size int64) Plan {
 func (m *Model) planWritten(g *group, rank State, size int64) Plan {
 	// Until it is known better, a written value is guarded for as long as LRU would keep it.
 	if g == nil || g.young || g.waitsOf(rank).begun < trusted {
-		return Plan{Guard: spanOf(m.horizon), Credit: -unknownCut}
+		return Plan{Guard: min(spanOf(m.horizon), m.farthestGuard()), Credit: -unknownCut}
 	}
 	plan := Plan{Guard: m.guardOf(g, rank, size)}
 	if g.waitsOf(rank).dead {
@@ -57,7 +60,7 @@ func (m *Model) planWritten(g *group, rank State, size int64) Plan {
 }
 
 func (m *Model) guardOf(g *group, rank State, size int64) int {
-	span := g.waitsOf(rank).lastWorth(g.guard + m.cost(float32(size)))
+	span := g.waitsOf(rank).lastWorth(g.guard + m.costIn(g, float32(size)))
 	if span < 0 {
 		return span
 	}
@@ -65,7 +68,16 @@ func (m *Model) guardOf(g *group, rank State, size int64) int {
 	return min(max(span, min(span+g.margin, spanOf(m.horizon))), m.farthestGuard())
 }
 
-func (m *Model) farthestGuard() int { return min(spanOf(m.horizon)+guardSpans, Spans-1) }
+// farthestGuard leaves the last span's number to the application's state.
+func (m *Model) farthestGuard() int { return min(spanOf(m.horizon)+guardSpans, Spans-2) }
+
+// costIn is cost within a group. In one that kinds share, all sizes count alike.
+func (m *Model) costIn(g *group, size float32) int {
+	if m.Crowded && g.kind == 0 && !g.written() {
+		size = float32(int(256) << (2 * g.slot))
+	}
+	return m.cost(size)
+}
 
 // cost returns the levels by which an item of a size is worth less than one byte with its hits.
 func (m *Model) cost(size float32) int {

@@ -18,12 +18,14 @@ type entry struct {
 	lot      uint32 // zero for none
 	since    uint32 // in ticks
 	deadline uint32 // zero for never
-	size     uint16 // the top of a float32
+	size     uint16 // the top of a float32, with evictedBit for its sign
 	group    uint8
 	state    State
 }
 
-func (e *entry) bytes() float32 { return math.Float32frombits(uint32(e.size)<<16 | 1<<15) }
+const evictedBit = 1 << 15
+
+func (e *entry) bytes() float32 { return math.Float32frombits(uint32(e.size&^evictedBit)<<16 | 1<<15) }
 
 func (e *entry) expired(now int64) bool {
 	return e.deadline != 0 && int32(uint32(now>>deadlineShift)-e.deadline) >= 0
@@ -104,8 +106,9 @@ func (ms misses) place(hash uint64) (word *uint64, fingerprint uint64) {
 	return &ms[uint64(uint32(hash))*uint64(len(ms))>>32], max(hash>>24&0xffff, 1)
 }
 
+// add keeps up to two misses of a key, since two clients often miss it together.
 func (ms misses) add(hash uint64) {
-	if word, fingerprint := ms.place(hash); ms.find(hash) == 0 {
+	if word, fingerprint := ms.place(hash); uint32(*word) != uint32(fingerprint<<16|fingerprint) {
 		*word = *word<<16 | fingerprint
 	}
 }

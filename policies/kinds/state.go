@@ -15,6 +15,20 @@ const (
 	rewritten = Written | (ranks - 1)
 )
 
+const (
+	// Small is the size up to which a written item is the application's state. It covers a key
+	// and a value of 2 KiB together, with their header and rounding.
+	Small = 2560
+	// After a miss, a value of up to markerValue bytes may still be a marker, and one of up to lockValue
+	// that comes by add a lock. Longer ones are too many to be kept as LRU would.
+	markerValue, lockValue = 32, 256
+)
+
+// MayBeState reports whether a value of a length counts as written even if it is stored after a miss.
+func MayBeState(length int, byAdd bool) bool {
+	return length <= markerValue || byAdd && length <= lockValue
+}
+
 var (
 	// rankReads is the reads, on average, that raise an item to the next rank.
 	rankReads = [ranks]uint32{1, 1, 1, 2, 4, 8, 16, 0}
@@ -42,6 +56,14 @@ func (s State) Replaced() State {
 		return rewritten
 	}
 	return s
+}
+
+// Kept returns the state of a small item that has turned out to be the application's state.
+func (s State) Kept() State {
+	if s&Written != 0 {
+		return s
+	}
+	return Written | min(s, ranks-2)
 }
 
 // Refilled returns the state of a key that was evicted, and is filled after a miss.

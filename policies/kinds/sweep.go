@@ -17,8 +17,11 @@ type sweep struct {
 	began, due float64
 	steps      int
 	// byAge is the weight of the keys seen, by quarter octaves of their age in ticks.
-	byAge [4 * 33]float32
+	byAge   [ageSteps]float32
+	evicted evicted
 }
+
+const ageSteps = 4 * 33
 
 // advance does the steps of the sweep that have fallen due.
 func (m *Model) advance() {
@@ -34,7 +37,10 @@ func (m *Model) advance() {
 		default:
 			m.clusters.review()
 			m.horizon += (m.lruAge() - m.horizon) / 2
+			m.evicted = w.evicted
+			m.evicted.bound()
 			*w = sweep{began: max(w.due, m.time-1.0/reviewsPerTurnover), steps: -1}
+			w.evicted = m.evicted.next(m.tick, m.now)
 		}
 		w.steps++
 		w.due = w.began + float64(w.steps)/float64(steps*reviewsPerTurnover)
@@ -56,7 +62,11 @@ func (m *Model) sweepSet(s *set) {
 		}
 		size := e.bytes()
 		keys := m.standsFor(size)
-		m.sweep.byAge[quarters(float32(m.tick-e.since)+1)] += float32(m.weigh(int64(size))) * keys
+		weight := float32(m.weigh(int64(size)))
+		m.sweep.byAge[quarters(float32(m.tick-e.since)+1)] += weight * keys
+		if e.size&evictedBit != 0 && !e.expired(m.sweep.evicted.holdsUntil) {
+			m.sweep.evicted.add(e.since, weight, keys)
+		}
 		// A key that hits is not filled again, so it counts as if it were once in a turnover.
 		if g.kind == 0 && e.state&Written == 0 && e.state.Rank() > 0 && age <= m.horizon {
 			m.clusters.counts[sizeClass(int64(size))] += keys / reviewsPerTurnover
@@ -72,7 +82,7 @@ func (m *Model) reviewGroup(number int) {
 		m.free(uint8(number))
 	default:
 		g.young = g.young && m.age(g.born) < m.horizon
-		g.review(spanOf(m.horizon))
+		g.review(spanOf(m.horizon), m.Crowded && !g.written())
 	}
 }
 

@@ -7,7 +7,7 @@ import "tmcache/policies/kinds"
 // Op is what an access does.
 type Op uint8
 
-// The operations. Only a Get counts as a hit or a miss.
+// The operations.
 const (
 	// Get reads a key. After a miss it stores the item, unless Weight is zero.
 	Get Op = iota
@@ -36,7 +36,12 @@ type Access struct {
 	Weight   uint32
 	Op       Op
 	Kind     kinds.Kind
+	// Marker is set for a value that kinds.MayBeState.
+	Marker bool
 }
+
+// Looks reports whether the outcome of an operation depends on its key's presence, so that it is a hit or a miss.
+func (op Op) Looks() bool { return op != Set && op != Fill && op != Delete }
 
 // Inserts reports whether the access stores an item if its key is absent.
 func (a Access) Inserts() bool {
@@ -45,3 +50,8 @@ func (a Access) Inserts() bool {
 
 // Overwrites reports whether the access stores an item if its key is present.
 func (a Access) Overwrites() bool { return a.Op == Set || a.Op == Replace || a.Op == Fill }
+
+var opNames = [...]string{Get: "get", Set: "set", Add: "add", Replace: "replace", Modify: "append", Fill: "fill", Touch: "touch", Delete: "delete"}
+
+// String returns the operation's name in a trace.
+func (op Op) String() string { return opNames[op] }

@@ -48,10 +48,12 @@ func (c *Cache) Apply(a Access) bool {
 	had := c.entries.Weight(id)
 	switch a.Op {
 	case Fill, Delete:
-	case Get, Touch:
+	case Get:
 		c.policy.Hit(id, a.Hash)
-	default:
+	case Set:
 		c.policy.Replace(id, a.Hash)
+	default:
+		c.policy.Keep(id, a.Hash)
 	}
 	switch {
 	case a.Overwrites():
@@ -77,9 +79,14 @@ func (c *Cache) applyToAbsent(a Access) {
 		model.Missed(a.Hash, a.Now)
 	case a.Op == Delete:
 		model.Removed(a.Hash)
+	case a.Op.Looks():
+		model.Absent(a.Hash, a.Now)
 	}
 	if !a.Inserts() {
 		return
+	}
+	if a.Marker && model != nil {
+		model.Writing(a.Hash)
 	}
 	c.insert(a)
 	if model != nil {
@@ -95,10 +102,12 @@ func (c *Cache) report(a Access, id policies.ID, had int64) {
 		return
 	}
 	use := kinds.Use{Hash: a.Hash, Size: c.entries.Size(id), Now: a.Now, Deadline: c.timers.deadline(id), Kind: a.Kind}
+	if growth := c.entries.Weight(id) - had; growth > 0 && a.Op != Fill {
+		model.Grown(growth)
+	}
 	switch {
 	case a.Op == Fill:
-	case a.Op != Get && a.Op != Touch:
-		model.Grown(max(c.entries.Weight(id)-had, 0))
+	case a.Op == Set:
 		model.Changed(&use)
 	case model.Samples(a.Hash, use.Size):
 		model.Hit(&use)
@@ -193,5 +202,5 @@ func (c *Cache) heapBytes() int64 {
 // Bytes returns the memory that the simulation takes, less a fixed few kilobytes.
 func (c *Cache) Bytes() int64 {
 	e := &c.entries
-	return int64(4*cap(e.nodes.Words)+4*len(e.chains)+16*cap(c.timers.heap)+cap(e.kinds)) + e.tableBytes + c.heapBytes()
+	return int64(4*cap(e.nodes.Words)+4*len(e.chains)+16*cap(c.timers.heap)+2*cap(e.kinds)) + e.tableBytes + c.heapBytes()
 }

@@ -27,6 +27,7 @@ type entries struct {
 	heavy      int64 // see Cache.Thin
 	rate       float64
 	kinds      []kinds.Kind // by entry
+	stamps     []uint8      // likewise
 	model      *kinds.Model // nil until Model is called
 	newModel   func() *kinds.Model
 }
@@ -65,6 +66,7 @@ func (e *entries) add(hash uint64, weight uint32, kind kinds.Kind) policies.ID {
 	*head = uint32(id)
 	e.kinds = append(e.kinds, make([]kinds.Kind, len(e.nodes.Words)/entryWords-len(e.kinds))...)
 	e.kinds[id/entryWords] = kind
+	e.stamps = append(e.stamps, make([]uint8, len(e.kinds)-len(e.stamps))...)
 	return id
 }
 
@@ -113,6 +115,14 @@ func (e *entries) weigh(size uint32) int64 {
 }
 
 func (e *entries) Kind(id policies.ID) kinds.Kind { return e.kinds[id/entryWords] }
+
+func (e *entries) Restamp(id policies.ID, stamp uint8) (old uint8) {
+	old = e.stamps[id/entryWords]
+	e.stamps[id/entryWords] = stamp
+	return old
+}
+
+func (*entries) Aside() int64 { return 0 }
 
 func (e *entries) Model() *kinds.Model {
 	if e.model == nil {

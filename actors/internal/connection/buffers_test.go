@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 // countedWrites is a transport that counts the calls that would be system calls.

@@ -3,6 +3,7 @@ package connection
 import (
 	"runtime/debug"
 
+	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/partition"
 	"tmcache/wire"
 )
@@ -42,5 +43,5 @@ func (c *Connection) finishCommand(answer *Answer) {
 		return
 	}
 	s.Result = wire.Result{Status: answer.Status, Value: []byte(answer.Text)}
-	s.Done = true
+	s.Wait = cache.Done
 }

@@ -8,10 +8,10 @@ import (
 	"tmcache/actors/internal/flash"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/network/transport"
-	"tmcache/actors/internal/network/watch"
+	"tmcache/actors/internal/observe/probe"
+	"tmcache/actors/internal/observe/watch"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/wire"
 )
 
@@ -49,7 +49,7 @@ type session struct {
 	idle idleness
 
 	turn       int
-	away       bool   // a partition, the flash readers, a backfill or a command have the batch or the intake
+	away       bool   // a partition, the flash readers, a source or a command have the batch or the intake
 	placed     bool   // it has a place in the throttle
 	bulky      bool   // its last read brought more than the usual buffer holds
 	lastBatch  string // why to close once the batch has been answered

@@ -62,8 +62,8 @@ func (c *Connection) detour() bool {
 func (c *Connection) scout() bool {
 	b, d := &c.work.batch, &c.work.detours
 	d.scouted |= 1 << (b.At % 64)
-	for i := b.Answered; i < len(b.Slots) && (b.Slots[i].Read || b.Slots[i].Done); i++ {
-		if s := &b.Slots[i]; !s.Done && !s.Waits() && d.scouted&(1<<(s.Partition%64)) == 0 {
+	for i := b.Answered; i < len(b.Slots) && (b.Slots[i].Read || b.Slots[i].Wait == cache.Done); i++ {
+		if s := &b.Slots[i]; s.Wait == cache.ForTurn && d.scouted&(1<<(s.Partition%64)) == 0 {
 			c.send(s.Partition)
 			return true
 		}

@@ -9,7 +9,7 @@ import (
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/network/transport"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 var eventually = rig.Eventually

@@ -12,9 +12,9 @@ import (
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/network/transport"
+	"tmcache/actors/internal/observe/probe"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/wire"
 )
 
@@ -93,8 +93,11 @@ type Shared struct {
 	Commands interface {
 		Begin(*wire.Request) func() *Answer
 	}
-	// Backfill gives the partitions the items of some keys, if it has them, and may wait.
-	Backfill interface{ Fetch(keys [][]byte) }
+	// Source gives the partitions the items of some keys, if it has them, and reports whether it has answered.
+	// It may wait, and does so for longer if patient is set.
+	Source interface {
+		Fetch(keys [][]byte, patient bool) bool
+	}
 	// Accounts is nil unless clients must authenticate.
 	Accounts interface {
 		Accepts(user, password []byte) bool

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 	"tmcache/policies"
 )
 

@@ -46,9 +46,8 @@ func (c *Connection) decode() bool {
 func (c *Connection) admit(s *partition.Slot) bool {
 	r := &s.Request
 	c.traffic.count(r)
-	s.Done = false
+	s.Wait = cache.ForTurn
 	s.Spilled = false
-	s.Refused = false
 	s.Search = 0
 	s.Read = r.IsRead()
 	if r.Op.HasKey() {
@@ -67,8 +66,11 @@ func (c *Connection) admit(s *partition.Slot) bool {
 	case r.EndsConnection():
 		c.lastBatch = reasonGarbled
 	}
-	s.Done = s.Result.Status != 0
-	return s.Done && c.lastBatch == "" && c.watcher == nil
+	if s.Result.Status == 0 {
+		return false
+	}
+	s.Wait = cache.Done
+	return c.lastBatch == "" && c.watcher == nil
 }
 
 // answerLocally returns 0 for a command that needs the rest of the server.
@@ -129,11 +131,11 @@ func (c *Connection) dispatch(s *partition.Slot) bool {
 	case s.Partition == partition.None:
 		c.startCommand(s)
 		return true
-	case s.Search == cache.Sought:
+	case s.Wait == cache.ForSearch:
 		c.search()
 		return true
-	case d == nil:
-	case d.Stage == cache.Wanted && !s.Refused:
+	case s.Wait != cache.ForValue:
+	case d.Stage == cache.Wanted:
 		return c.detour()
 	case d.Stage == cache.Copied:
 		d.Obtain(d.Room[:d.Raw], true)
@@ -166,7 +168,7 @@ func (c *Connection) send(to int16) {
 
 func (c *Connection) encode() {
 	b, o := &c.work.batch, &c.work.out
-	for ; b.Answered < len(b.Slots) && b.Slots[b.Answered].Done; b.Answered++ {
+	for ; b.Answered < len(b.Slots) && b.Slots[b.Answered].Wait == cache.Done; b.Answered++ {
 		s := &b.Slots[b.Answered]
 		if s.Packed.Bytes != nil {
 			c.unpack(s)
@@ -209,7 +211,7 @@ func (c *Connection) provideFor(s *partition.Slot) bool {
 	if c.direct != nil {
 		b.Credit = maxBorrowed - c.work.out.borrowed
 	}
-	if size := int(s.Result.Size); size > partition.ValuesSize && s.Refused {
+	if size := int(s.Result.Size); size > partition.ValuesSize && s.Wait == cache.ForRoom {
 		b.Spill = c.account.Take(size)
 		return b.Spill != nil
 	}

@@ -4,6 +4,7 @@ import (
 	"runtime/debug"
 
 	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/partition"
 )
 
 // search has the keys fetched that the open requests seek, on a goroutine of its own, while the connection waits.
@@ -13,10 +14,15 @@ func (c *Connection) search() {
 	}
 	b := &c.work.batch
 	var keys [][]byte
+	var sought []*partition.Slot
+	patient := false
 	for i := b.Answered; i < len(b.Slots); i++ {
-		if s := &b.Slots[i]; s.Search == cache.Sought {
-			s.Search = cache.Searched
+		if s := &b.Slots[i]; s.Wait == cache.ForSearch {
+			s.Wait = cache.ForTurn
+			s.Search = cache.Unanswered
+			patient = patient || !s.Read
 			keys = append(keys, s.Request.Key)
+			sought = append(sought, s)
 		}
 	}
 	c.work.detours.scouted = 0
@@ -30,6 +36,10 @@ func (c *Connection) search() {
 			}
 			c.mailbox.Deliver(searched{})
 		}()
-		c.shared.Backfill.Fetch(keys)
+		if c.shared.Source.Fetch(keys, patient) {
+			for _, s := range sought {
+				s.Search = cache.Searched
+			}
+		}
 	}()
 }

@@ -10,7 +10,7 @@ import (
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/network/transport"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 // slow is a client whose socket takes only what the test allows, and whose input

@@ -5,7 +5,7 @@ import (
 	"io"
 
 	"tmcache/actors/internal/network/transport"
-	"tmcache/actors/internal/network/watch"
+	"tmcache/actors/internal/observe/watch"
 	"tmcache/wire"
 )
 

@@ -8,13 +8,12 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/backfill"
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/actors/internal/steward"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/rig"
 )
 
 // bench is a Control with partitions and a steward, and clients that have no sockets.
@@ -31,7 +30,7 @@ func start(t *testing.T, args ...string) *bench {
 	pool, c := rig.Partitions(t, &s.clock, args...)
 	s.Control = Control{
 		Config: c, Log: rig.Log, Clock: &s.clock, Verbosity: new(atomic.Int32),
-		Partitions: pool, Steward: new(mailbox.Mailbox), Backfill: new(backfill.Backfill),
+		Partitions: pool, Steward: new(mailbox.Mailbox), 
 	}
 	rig.Supervise(t, func(parent actor.SpawnerContext) { s.Steward.Spawn(parent, steward.New(c, pool, rig.Log)) })
 	s.shared = connection.Shared{

@@ -1,7 +1,7 @@
 // Package control carries out the commands on the whole server: stats, listings,
 // flushes, and changes of policy and limit.
 //
-// It has no state of its own between commands, and so no mailbox. Each command runs
+// It has no mailbox. Each command runs
 // on its caller's goroutine, which asks the other actors.
 // This file lists what it can be asked:
 //
@@ -14,17 +14,15 @@ import (
 	"log/slog"
 	"sync/atomic"
 
-	"tmcache/actors/internal/backfill"
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/disk/volume"
 	"tmcache/actors/internal/flash"
 	"tmcache/actors/internal/listener"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/saver"
+	"tmcache/actors/internal/scheduling/clock"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/actors/internal/steward"
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/mailbox"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -44,8 +42,8 @@ type Control struct {
 	Partitions *partition.Pool
 	Volume     *volume.Volume // nil without a flash file
 	Flash      *flash.Flash
-	Backfill   *backfill.Backfill
-	Saver      *saver.Saver
+	Transfers
+	sweeps sweeps
 	// Shutdown gets a value when a client asks for one, if it has room.
 	Shutdown chan<- struct{}
 }

@@ -1,23 +1,23 @@
 package control
 
 import (
+	"cmp"
+	"math"
 	"strconv"
 	"strings"
+	"sync"
 
 	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/memory/changes"
 	"tmcache/actors/internal/memory/store"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/pace"
+	"tmcache/actors/internal/scheduling/mailbox"
+	"tmcache/actors/internal/scheduling/pace"
 	"tmcache/wire"
 )
 
-const (
-	// maxCacheDump is memcached's bound on the reply to stats cachedump.
-	maxCacheDump = 2 << 20
-	// partBytes is how much of a listing is gathered before it is sent.
-	partBytes = 32 << 10
-)
+// partBytes is how much of a listing is gathered before it is sent.
+const partBytes = 32 << 10
 
 // scan is a walk over all items of all partitions, in slices.
 type scan struct {
@@ -55,14 +55,41 @@ func (s *scan) end(rows []byte, line string) *connection.Answer {
 	return &connection.Answer{Status: wire.OK, Rows: rows, Text: line}
 }
 
+// sweeps lets the delete_prefix commands that come during one scan share the next.
+type sweeps struct {
+	running, joining sync.Mutex
+	next             *sweep
+}
+
+type sweep struct {
+	partition.DeletePrefixes
+	walk scan
+	once sync.Once
+}
+
 func (c *Control) deletePrefix(prefix []byte) *connection.Answer {
 	if c.Config.DisableFlushAll {
 		return refuse("CLIENT_ERROR delete_prefix not allowed")
 	}
-	m, walk := partition.DeletePrefix{Prefix: prefix}, scan{partitions: c.Partitions}
-	for walk.step(&m, &m.Cursor) {
+	all := &c.sweeps
+	all.joining.Lock()
+	if all.next == nil {
+		all.next = &sweep{walk: scan{partitions: c.Partitions}}
+		all.next.Prefixes, all.next.Deleted = new(changes.Prefixes), map[string]int{}
 	}
-	return walk.end(nil, "DELETED "+strconv.Itoa(m.Deleted))
+	s := all.next
+	s.Prefixes.Add(prefix)
+	all.joining.Unlock()
+	s.once.Do(func() {
+		all.running.Lock()
+		defer all.running.Unlock()
+		all.joining.Lock()
+		all.next = nil
+		all.joining.Unlock()
+		for s.walk.step(&s.DeletePrefixes, &s.Cursor) {
+		}
+	})
+	return s.walk.end(nil, "DELETED "+strconv.Itoa(s.Deleted[string(prefix)]))
 }
 
 func (c *Control) dump(r *wire.Request) *connection.Answer {
@@ -74,26 +101,27 @@ func (c *Control) dump(r *wire.Request) *connection.Answer {
 	case r.Delta != wire.ItemClass:
 		return succeed(wire.ListingEnd(r.Op))
 	}
-	return c.listing(r.Op, func(int) bool { return true })
+	return c.listing(r.Op, math.MaxUint64)
 }
 
 // listing streams the items, a part each time the client has taken the one
-// before, up to the first row that is not wanted.
-func (c *Control) listing(op wire.Op, wanted func(rowBytes int) bool) *connection.Answer {
-	c.Backfill.AwaitLoad()
+// before, up to so many.
+func (c *Control) listing(op wire.Op, left uint64) *connection.Answer {
+	if c.Load != nil {
+		<-c.Load.Loaded()
+	}
 	walk := scan{partitions: c.Partitions}
-	going := true
 	var rows []byte
+	add := func(item wire.Listing) {
+		if left > 0 {
+			rows = wire.AppendListing(rows, op, item)
+			left--
+		}
+	}
 	var part func() *connection.Answer
 	part = func() *connection.Answer {
 		for rows = rows[:0]; len(rows) < partBytes; {
-			if !going || !walk.list(func(item wire.Listing) {
-				if longer := wire.AppendListing(rows, op, item); going && wanted(len(longer)-len(rows)) {
-					rows = longer
-				} else {
-					going = false
-				}
-			}) {
+			if left == 0 || !walk.list(add) {
 				return walk.end(rows, wire.ListingEnd(op))
 			}
 		}
@@ -120,9 +148,5 @@ func (c *Control) cacheDump(arguments string) *connection.Answer {
 	case class != wire.ItemClass:
 		return succeed(wire.ListingEnd(wire.Stats))
 	}
-	var rows, bytes uint64
-	return c.listing(wire.Stats, func(rowBytes int) bool {
-		rows, bytes = rows+1, bytes+uint64(rowBytes)
-		return (limit == 0 || rows <= limit) && bytes <= maxCacheDump
-	})
+	return c.listing(wire.Stats, cmp.Or(limit, math.MaxUint64))
 }

@@ -80,7 +80,8 @@ func (c *Control) slabStats(f *figures) {
 	active := u.Items > 0 || n.Sets > 0
 	if active {
 		chunk := u.ItemBytes / max(u.Items, 1)
-		free := u.FreeBytes / max(chunk, 1) * uint64(bit(chunk > 0))
+		// Tools take no free chunk for a full cache, and want all chunks to lie within total_malloced.
+		free := (u.PageBytes - u.ItemBytes) / max(chunk, 1) * uint64(bit(chunk > 0 && u.FreeBytes > 0))
 		f.add(classPrefix, "chunk_size", chunk, "total_pages", u.Pages,
 			"total_chunks", u.Items+free, "used_chunks", u.Items, "free_chunks", free, "free_chunks_end", 0,
 			"get_hits", n.Gets.Hits, "cmd_set", n.Sets, "delete_hits", n.Deletes.Hits,
@@ -106,7 +107,7 @@ func (c *Control) connectionStats(f *figures) {
 	}
 	now := c.Clock.Now().Now
 	for _, open := range c.Listener.Connections() {
-		f.add(fmt.Sprint(uint64(len(addresses))+open.ID, ":"), "addr", open.Client, "listen_addr", open.Client.Listener,
+		f.add(fmt.Sprint(open.ID, ":"), "addr", open.Client, "listen_addr", open.Client.Listener,
 			"state", open.State, "secs_since_last_cmd", max(now-open.LastRequest, 0)/1000)
 	}
 }

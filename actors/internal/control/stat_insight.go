@@ -12,9 +12,9 @@ import (
 	"tmcache/actors/internal/insight"
 	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/memory/store"
+	"tmcache/actors/internal/observe/probe"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/pace"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/scheduling/pace"
 )
 
 const (
@@ -77,24 +77,31 @@ func (c *Control) survey(samples int, visit func(cache.Sampled), between func())
 	}
 }
 
+// census adds up a sample of the items by a name that each is given.
+func (c *Control) census(name func(cache.Sampled) []byte) *insight.Census {
+	census := new(insight.Census)
+	c.survey(prefixSamples, func(s cache.Sampled) { census.Add(name(s), s.Weight, s.Items) }, census.Trim)
+	return census
+}
+
+// prefixStats is a view of the same samples as the other groups, by the start of the key as memcached cuts it.
 func (c *Control) prefixStats(f *figures) {
-	m := c.recent()
-	census := insight.Census{Prefixer: insight.PrefixerOf(c.Config)}
-	c.survey(prefixSamples, func(s cache.Sampled) { census.Add(s.Key, s.Weight, s.Items) }, census.Trim)
+	m, prefixer := c.recent(), insight.PrefixerOf(c.Config)
+	census := c.census(func(s cache.Sampled) []byte { return prefixer.Of(s.Key) })
 	f.status(m.Samples, m.Seconds)
 	largest := census.Largest()
 	rest := census.Total
 	// A prefix whose gets all miss has no memory, and is worth seeing all the more.
 	for _, name := range slices.SortedFunc(maps.Keys(m.Prefixes), func(a, b string) int { return cmp.Compare(m.Prefixes[b].Gets, m.Prefixes[a].Gets) }) {
-		if len(largest) < listed && !slices.ContainsFunc(largest, func(h *insight.Holding) bool { return h.Prefix == name }) {
-			largest = append(largest, &insight.Holding{Prefix: name})
+		if len(largest) < listed && !slices.ContainsFunc(largest, func(h *insight.Holding) bool { return h.Name == name }) {
+			largest = append(largest, &insight.Holding{Name: name})
 		}
 	}
 	for i, h := range largest[:min(len(largest), listed)] {
 		rank := fmt.Sprint(i+1, ":")
-		t := m.Prefixes[h.Prefix]
+		t := m.Prefixes[h.Name]
 		rest.Items, rest.Bytes = rest.Items-h.Items, rest.Bytes-h.Bytes
-		f.add(rank, "prefix", cmp.Or(printable(h.Prefix), "(none)"), "items", int64(h.Items+0.5), "bytes", int64(h.Bytes+0.5),
+		f.add(rank, "prefix", cmp.Or(printable(h.Name), "(none)"), "items", int64(h.Items+0.5), "bytes", int64(h.Bytes+0.5),
 			"share", share(h.Bytes, census.Total.Bytes), "hit_ratio", share(float64(t.Hits), float64(t.Gets)),
 			"gets_per_second", fmt.Sprintf("%.2f", float64(t.Gets)/m.Seconds), "evictions_per_second", fmt.Sprintf("%.2f", float64(t.Evictions)/m.Seconds))
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/observe/monitor"
 	"tmcache/actors/internal/partition"
 )
 
@@ -14,28 +15,25 @@ import (
 const maxKindRows = 64
 
 func (c *Control) kindStats(f *figures) {
-	m := partition.Kinds{Gets: map[string]cache.KindGets{}}
+	m := partition.Kinds{Gets: map[string]monitor.KindGets{}}
 	c.Partitions.Ask(&m)
-	bytes, items := map[string]float64{}, map[string]float64{}
-	c.survey(prefixSamples, func(s cache.Sampled) {
-		bytes[s.Kind] += s.Items * float64(s.Weight)
-		items[s.Kind] += s.Items
-	}, func() {})
-	var allGets, allBytes float64
-	for name := range bytes {
-		allBytes += bytes[name]
-		m.Gets[name] = cmp.Or(m.Gets[name]) // a kind without gets has a row too
+	census := c.census(func(s cache.Sampled) []byte { return []byte(s.Kind) })
+	var allGets float64
+	for _, h := range census.Largest() {
+		m.Gets[h.Name] = cmp.Or(m.Gets[h.Name]) // a kind without gets has a row too
 	}
 	for _, n := range m.Gets {
 		allGets += n.Gets
 	}
-	importance := func(name string) float64 { return bytes[name]/max(allBytes, 1) + m.Gets[name].Gets/max(allGets, 1) }
+	importance := func(name string) float64 {
+		return census.Of(name).Bytes/max(census.Total.Bytes, 1) + m.Gets[name].Gets/max(allGets, 1)
+	}
 	names := slices.SortedFunc(maps.Keys(m.Gets), func(a, b string) int { return cmp.Or(cmp.Compare(importance(b), importance(a)), cmp.Compare(a, b)) })
 	f.add("", "status", pick(allGets >= enough, "ok", "too_little_data"))
 	for i, name := range names[:min(len(names), maxKindRows)] {
 		n := m.Gets[name]
 		lruMisses := min(max(n.Misses+n.Saved, 0), n.Gets)
-		f.add(fmt.Sprint(i+1, ":"), "kind", cmp.Or(printable(name), "(other)"), "items", int64(items[name]+0.5), "bytes", int64(bytes[name]+0.5),
+		f.add(fmt.Sprint(i+1, ":"), "kind", cmp.Or(printable(name), "(other)"), "items", int64(census.Of(name).Items+0.5), "bytes", int64(census.Of(name).Bytes+0.5),
 			"gets", int64(n.Gets), "miss_ratio", share(n.Misses, n.Gets), "lru_miss_ratio", share(lruMisses, n.Gets))
 	}
 }

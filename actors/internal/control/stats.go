@@ -131,7 +131,7 @@ func (c *Control) generalStats(f *figures) {
 		"curr_holds", u.Holds, "holds_dropped", n.HoldsDropped,
 		"buffer_bytes", buffers, "buffer_waiters", queued, "buffer_kicks", t.BufferKicks,
 		"lent_bytes", u.Lent, "malloc_fails", n.Refusals, "log_watchers", c.Partitions.Watchers.Len())
-	f.add("", "run_id", c.Backfill.RunID)
+	f.add("", "run_id", c.RunID)
 	c.snapshotStats(f)
 	c.warmStats(f)
 	if c.Config.TLS {

@@ -9,7 +9,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"tmcache/actors/internal/disk/volume"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"tmcache/actors/internal/disk/volume"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 // bench is the actors, and a round of reads of records that they have written.

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 
 	"tmcache/actors/internal/disk/volume"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 // To the writer, from a partition by way of the volume:

@@ -37,47 +37,48 @@ func (p Prefixer) Of(key []byte) []byte {
 	return key[:end]
 }
 
-// Holding is an estimate of the items with a prefix, and of their memory.
+// Holding is an estimate of the items of a kind or a prefix, and of their memory.
 type Holding struct {
-	Prefix       string
+	Name         string
 	Items, Bytes float64
 }
 
-// Census adds up sampled items by prefix. It is taken when someone asks, by whoever
+// Census adds up sampled items by name. It is taken when someone asks, by whoever
 // does, so it costs nothing in between.
 type Census struct {
-	Prefixer Prefixer
 	// Total is of all prefixes.
 	Total    Holding
 	holdings map[string]*Holding
 }
 
 // Add counts an item that stands for so many.
-func (c *Census) Add(key []byte, weight int64, items float64) {
-	prefix := c.Prefixer.Of(key)
-	h := c.holdings[string(prefix)]
+func (c *Census) Add(name []byte, weight int64, items float64) {
+	h := c.holdings[string(name)]
 	if c.holdings == nil {
 		c.holdings = map[string]*Holding{}
 	}
 	if h == nil {
-		h = &Holding{Prefix: string(prefix)}
-		c.holdings[h.Prefix] = h
+		h = &Holding{Name: string(name)}
+		c.holdings[h.Name] = h
 	}
 	for _, h := range [...]*Holding{h, &c.Total} {
 		h.Items, h.Bytes = h.Items+items, h.Bytes+items*float64(weight)
 	}
 }
 
+// Of returns the holding of a name.
+func (c *Census) Of(name string) Holding { return *cmp.Or(c.holdings[name], new(Holding)) }
+
 // Trim forgets the smallest prefixes if there are too many.
 func (c *Census) Trim() {
 	if len(c.holdings) > 2*maxCensus {
 		for _, h := range c.Largest()[maxCensus:] {
-			delete(c.holdings, h.Prefix)
+			delete(c.holdings, h.Name)
 		}
 	}
 }
 
 // Largest returns the prefixes, by memory.
 func (c *Census) Largest() []*Holding {
-	return slices.SortedFunc(maps.Values(c.holdings), func(a, b *Holding) int { return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), cmp.Compare(a.Prefix, b.Prefix)) })
+	return slices.SortedFunc(maps.Values(c.holdings), func(a, b *Holding) int { return cmp.Or(cmp.Compare(b.Bytes, a.Bytes), cmp.Compare(a.Name, b.Name)) })
 }

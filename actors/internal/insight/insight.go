@@ -6,9 +6,9 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/observe/probe"
+	"tmcache/actors/internal/scheduling/clock"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/config"
 )
 

@@ -6,9 +6,9 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/probe"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/observe/probe"
+	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 func TestPrefixes(t *testing.T) {

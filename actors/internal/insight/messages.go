@@ -4,8 +4,8 @@
 package insight
 
 import (
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/observe/probe"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 // From a partition:

@@ -9,7 +9,7 @@ import (
 
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 const (

@@ -8,8 +8,8 @@ import (
 
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 func start(t *testing.T) (*pack.Packer, *partition.Pool) {

@@ -5,7 +5,7 @@ import (
 
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 // registry is the learner's view of the dictionaries in the partitions. Those that it

@@ -38,7 +38,10 @@ type credentials struct {
 func (c *credentials) load(settings *config.Config) (err error) {
 	var accounts []account
 	if settings.AuthFile != "" {
-		if accounts, err = readAccounts(settings.AuthFile, settings.SASL, c.log); err != nil {
+		if err = settings.Access(func() (err error) {
+			accounts, err = readAccounts(settings.AuthFile, settings.SASL, c.log)
+			return err
+		}); err != nil {
 			return fmt.Errorf("auth_file: %w", err)
 		}
 	}
@@ -94,9 +97,19 @@ func readAccounts(path string, realms bool, log *slog.Logger) (accounts []accoun
 	return accounts, nil
 }
 
+func readFile(c *config.Config, path string) (text []byte, err error) {
+	err = c.Access(func() (err error) {
+		text, err = os.ReadFile(path)
+		return err
+	})
+	return text, err
+}
+
 func readTLS(c *config.Config) (*tls.Config, error) {
-	pair, err := tls.LoadX509KeyPair(c.TLSCert, cmp.Or(c.TLSKey, c.TLSCert))
-	if err != nil {
+	chain, badChain := readFile(c, c.TLSCert)
+	key, badKey := readFile(c, cmp.Or(c.TLSKey, c.TLSCert))
+	pair, err := tls.X509KeyPair(chain, key)
+	if err = cmp.Or(badChain, badKey, err); err != nil {
 		return nil, fmt.Errorf("ssl_chain_cert %s with ssl_key %s: %w", c.TLSCert, cmp.Or(c.TLSKey, c.TLSCert), err)
 	}
 	loaded := &tls.Config{
@@ -114,7 +127,7 @@ func readTLS(c *config.Config) (*tls.Config, error) {
 		loaded.MinVersion = tls.VersionTLS13
 	}
 	if c.TLSClientCA != "" {
-		authorities, err := os.ReadFile(c.TLSClientCA)
+		authorities, err := readFile(c, c.TLSClientCA)
 		if err != nil {
 			return nil, fmt.Errorf("ssl_ca_cert: %w", err)
 		}

@@ -11,7 +11,7 @@ import (
 
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/network/transport"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -62,7 +62,8 @@ func (l *Listener) Spawn(parent actor.SpawnerContext, shared *connection.Shared)
 	if c.AuthFile != "" {
 		shared.Accounts = &l.credentials
 	}
-	r := &roster{shared: shared, maxClients: c.MaxConnections, memberOf: map[*connection.Connection]*member{}}
+	// The addresses have the first numbers in stats conns.
+	r := &roster{lastID: uint64(len(l.sockets.ports) + len(l.sockets.datagrams)), shared: shared, maxClients: c.MaxConnections, memberOf: map[*connection.Connection]*member{}}
 	return l.mailbox.Spawn(parent, r, actor.WithSupervisor(supervisor{shared.Log}))
 }
 

@@ -9,7 +9,7 @@ import (
 
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/network/budget"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
 )
 
 // stuck is a client whose connection does not get past its first read until it is released.

@@ -7,7 +7,7 @@ package listener
 import (
 	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/network/transport"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 // From a connection:

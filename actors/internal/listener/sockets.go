@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"net"
 	"net/netip"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"sync"
@@ -53,11 +55,7 @@ func (s *sockets) bind(c *config.Config) error {
 		return err
 	}
 	if c.UnixSocket != "" {
-		bound, err := transport.BindUnix(c.UnixSocket, c.UnixMask)
-		if err == nil {
-			s.ports = []*port{{Port: bound}}
-		}
-		return err
+		return c.Access(func() error { return s.bindUnix(c) })
 	}
 	seen := map[config.Endpoint]bool{}
 	for _, e := range c.Endpoints() {
@@ -84,6 +82,27 @@ func (s *sockets) bind(c *config.Config) error {
 			return err
 		}
 	}
+	return nil
+}
+
+// bindUnix gives the socket to the user that the server becomes. In a setgid folder it keeps the folder's group.
+func (s *sockets) bindUnix(c *config.Config) error {
+	bound, err := transport.BindUnix(c.UnixSocket, c.UnixMask)
+	if err != nil {
+		return err
+	}
+	uid, gid, err := c.Account()
+	if folder, err := os.Stat(filepath.Dir(c.UnixSocket)); err == nil && folder.Mode()&fs.ModeSetgid != 0 {
+		gid = -1
+	}
+	if uid >= 0 && c.UnixSocket[0] != '@' {
+		err = os.Lchown(c.UnixSocket, uid, gid)
+	}
+	if err != nil {
+		bound.Close()
+		return err
+	}
+	s.ports = []*port{{Port: bound}}
 	return nil
 }
 

@@ -5,8 +5,8 @@ import (
 
 	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/clock"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/wire"
 )
 
@@ -29,8 +29,7 @@ type Slot struct {
 	cache.Forms
 	Partition int16
 	Read      bool
-	Done      bool
-	Refused   bool // its value, of Result.Size bytes, was neither lent nor fitted when its turn had come
+	Wait      cache.Wait
 	Spilled   bool // the value is in the batch's Spill
 }
 
@@ -115,25 +114,25 @@ func (v *values) release() {
 // the write; only the reads between two writes may pass each other.
 func (b *Batch) run(p *partition, first int, inOrder bool) {
 	passed, going := false, true
-	start := p.cache.Effort()
+	start := p.cache.Store().Effort()
 	b.borrowedAll = false
 	for i := first; i < len(b.Slots) && going; i++ {
 		switch s := &b.Slots[i]; {
-		case s.Done:
+		case s.Wait == cache.Done:
 		case (!s.Read || inOrder) && (passed || s.Partition != p.index):
 			going = false
-		case s.Partition != p.index || passed && s.Waits():
+		case s.Partition != p.index || passed && s.Wait.Elsewhere():
 			passed = true
 		default:
 			going = b.execute(p, i, passed)
 			// The reads behind one that has to wait for its value may have to as well.
-			if !s.Done && s.Read && (s.Waits() && !s.Refused || passed && b.Slots[first].Waits()) {
+			if s.Wait != cache.Done && s.Read && (s.Wait.Elsewhere() || passed && b.Slots[first].Wait.Elsewhere()) {
 				going, passed, inOrder = true, true, false
 			}
-			going = going && p.cache.Effort()-start < store.SliceEffort
+			going = going && p.cache.Store().Effort()-start < store.SliceEffort
 		}
 	}
-	b.Effort += p.cache.Effort() - start
+	b.Effort += p.cache.Store().Effort() - start
 }
 
 // execute reports whether the visit may go on.
@@ -154,8 +153,10 @@ func (b *Batch) execute(p *partition, i int, passed bool) bool {
 	if i == 0 && b.Room != nil {
 		t.In = &b.Room.Loan
 	}
-	s.Done = p.cache.Execute(&s.Request, s.Hash, &s.Result, &t)
-	s.Refused = !s.Done && !passed && s.Result.Size > 0
+	s.Wait = p.cache.Execute(&s.Request, s.Hash, &s.Result, &t)
+	if s.Wait == cache.ForRoom && passed { // there may be more once its turn has come
+		s.Wait = cache.ForTurn
+	}
 	if t.Lent {
 		s.Loan = p.loans.give(b.Owner, b.Now.Now)
 		b.Credit -= int(s.Result.Size)
@@ -168,11 +169,11 @@ func (b *Batch) execute(p *partition, i int, passed bool) bool {
 			b.lastAhead = max(b.lastAhead, i)
 		}
 	}
-	return s.Done
+	return s.Wait == cache.Done
 }
 
 // prefetch overlaps the cache misses of a partition's lookups, on its first visit.
-func (b *Batch) prefetch(c *cache.Cache, partition int16) {
+func (b *Batch) prefetch(c store.View, partition int16) {
 	bit := uint64(1) << (partition % 64)
 	if len(b.Slots) < 2 || b.visited&bit != 0 {
 		return
@@ -198,9 +199,9 @@ func (b *Batch) prefetch(c *cache.Cache, partition int16) {
 // requests, and sends the batch back.
 func (b *Batch) Finish(bool) {
 	for i := b.Answered; i < len(b.Slots); i++ {
-		if s := &b.Slots[i]; !s.Done && s.Partition == b.At {
+		if s := &b.Slots[i]; s.Wait != cache.Done && s.Partition == b.At {
 			s.Result = wire.Result{Status: wire.Failed}
-			s.Done = true
+			s.Wait = cache.Done
 		}
 	}
 	b.Owner.PostUserMessage(b)

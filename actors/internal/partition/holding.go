@@ -14,6 +14,11 @@ func (p *partition) setDictionaries(m SetDictionaries) {
 	p.reportHolding(true)
 }
 
+func (p *partition) flushed() {
+	p.sampler.flush()
+	p.emptied()
+}
+
 // emptied follows the loss of all items.
 func (p *partition) emptied() {
 	p.holding.Resets++

@@ -2,7 +2,7 @@ package partition
 
 import (
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 const (

@@ -6,12 +6,14 @@
 package partition
 
 import (
-	"tmcache/actors/internal/disk/snapshot"
 	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/memory/changes"
 	"tmcache/actors/internal/memory/pack"
+	"tmcache/actors/internal/memory/record"
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/observe/monitor"
+	"tmcache/actors/internal/observe/probe"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/policies/advisor"
 	"tmcache/wire"
 )
@@ -23,7 +25,7 @@ import (
 //	*Reserve  below
 
 // Reserve asks for room to receive a long value into, or for more of it if Room is
-// set. It goes back to Owner. A backfill sends it too, as a question with no Owner.
+// set. It goes back to Owner. A receiver sends it too, as a question with no Owner.
 type Reserve struct {
 	mailbox.Call
 	Owner *mailbox.Mailbox
@@ -38,8 +40,11 @@ type Reserve struct {
 
 // From the steward. Nothing comes back.
 type (
-	// SetPolicy starts the switch to a policy.
-	SetPolicy struct{ Name string }
+	// SetPolicy starts the switch to a policy. One that is only Advised gives way to policies.Fair while the partition has several kinds of key.
+	SetPolicy struct {
+		Name    string
+		Advised bool
+	}
 	// SetLimit gives the partition's part of the memory.
 	SetLimit struct{ Bytes int64 }
 	// SetSample chooses the keys whose accesses go to the steward in a Feed.
@@ -100,7 +105,7 @@ type (
 	Kinds struct {
 		mailbox.Call
 
-		Gets map[string]cache.KindGets // by name; added to
+		Gets map[string]monitor.KindGets // by name; added to
 	}
 	// SetDetail turns the counts of stats detail on or off.
 	SetDetail struct {
@@ -113,13 +118,13 @@ type (
 
 		Prefixes map[string]probe.Counts // added to
 	}
-	// DeletePrefix deletes those of a slice of the items whose keys start with Prefix.
-	DeletePrefix struct {
+	// DeletePrefixes deletes those of a slice of the items whose keys start with one of Prefixes.
+	DeletePrefixes struct {
 		mailbox.Call
-		Prefix []byte
+		Prefixes *changes.Prefixes
 
 		Cursor  store.Cursor
-		Deleted int // added to
+		Deleted map[string]int // by prefix; added to
 	}
 	// SetTap passes the accesses on some keys to Tap as well. A nil Tap ends that.
 	SetTap struct {
@@ -128,27 +133,23 @@ type (
 	}
 )
 
-// From the saver.
+// From a transfer.
 type (
-	// Save does one Step of a save.
-	Save struct {
+	// Send does one Step of sending the items elsewhere.
+	Send struct {
 		mailbox.Call
-		Step SaveStep
+		Step   SendStep
+		Causes changes.Cause // that are to be followed, for Begin
 		cache.Export
 
-		// Journaled is the bytes of changed keys, or -1 if the partition has been emptied since BeginSave.
-		Journaled int
-		Journal   cache.Journal // after TakeJournal
-		Value     *Loan         // after AddKeys: that of Long, if it is lent
-		Done      bool          // after AddHolds
+		Journaled int            // bytes of changed keys
+		Emptied   bool           // since Begin
+		Changed   changes.Keys   // after Changes
+		Value     *Loan          // after Describe: that of Long, if it is lent
+		Held      []record.Block // after Holds
 	}
-)
-
-// From a backfill.
-type (
-	// Backfill has the partition seek absent keys elsewhere. It takes Bytes to remember the keys that
-	// clients change, and readies itself for so many Items of a Weight. With no Bytes it ends that.
-	Backfill struct {
+	// Receive is as cache.BeginReceiving. With no Bytes it ends that.
+	Receive struct {
 		mailbox.Call
 		Bytes, Items int
 		Weight       int64
@@ -158,7 +159,8 @@ type (
 		mailbox.Call
 		Records []Routed
 
-		Ended bool // it takes none any more
+		Unsure int  // keys that it refuses since it cannot know whether they have changed
+		Ended  bool // it takes none any more
 	}
 	// Restore takes in records. Room, if set, has the start of the only record's value. A Limit
 	// holds until the next store by a client, and Expected is the weight that is still to come.
@@ -171,7 +173,7 @@ type (
 		From            *cache.Saved // nil for another server's
 
 		Used            int64
-		Stored, Refused int
+		Stored, LeftOut int
 		Ended           bool
 	}
 )
@@ -200,7 +202,7 @@ type Holding struct {
 // Routed is a snapshot's record with the hash of its key.
 type Routed struct {
 	Hash   uint64
-	Record *snapshot.Record
+	Record *record.Record
 }
 
 // Usage is the figures of one partition, or the sum of all. All are uint64.

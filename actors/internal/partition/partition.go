@@ -10,10 +10,12 @@ import (
 	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/pace"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/observe/monitor"
+	"tmcache/actors/internal/observe/probe"
+	"tmcache/actors/internal/scheduling/clock"
+	"tmcache/actors/internal/scheduling/mailbox"
+	"tmcache/actors/internal/scheduling/pace"
+	"tmcache/policies"
 )
 
 // A partition lets a sixteenth of its limit, and at most maxHeapSlack, count as
@@ -30,6 +32,8 @@ type partition struct {
 	hint atomic.Pointer[store.Hint]
 
 	options cache.Options
+	monitor monitor.Monitor
+	advised bool // the policy is the advisor's choice
 	limit   int64
 	cache   *cache.Cache
 	ledger  cache.Ledger
@@ -50,12 +54,7 @@ func (p *partition) open() (err error) {
 	if p.cache, err = cache.New(p.options, &p.ledger); err != nil {
 		return err
 	}
-	p.hint.Store(new(p.cache.Hint()))
-	p.cache.Flushed = func() {
-		p.sampler.flush()
-		p.emptied()
-	}
-	p.sampler.attach()
+	p.hint.Store(new(p.cache.Store().Hint()))
 	if p.limit != p.options.Limit {
 		p.cache.SetLimit(p.limit)
 	}
@@ -78,7 +77,7 @@ func (p *partition) Receive(ctx actor.Context) {
 	case *Loan:
 		p.loans.settle(m)
 		if p.cache != nil {
-			p.schedule(p.cache.Busy())
+			p.schedule(p.cache.Store().Busy())
 		}
 	case *actor.Started, *actor.Stopping:
 	case *actor.Restarting:
@@ -96,7 +95,7 @@ func (p *partition) Receive(ctx actor.Context) {
 		p.note(m)
 		p.cache.Advance(p.clock.Now())
 		p.handle(m)
-		p.schedule(p.cache.Busy())
+		p.schedule(p.cache.Store().Busy())
 		mailbox.Finish(m, true)
 	}
 }
@@ -110,6 +109,7 @@ func (p *partition) note(message any) {
 		p.collecting = false
 	case SetPolicy:
 		p.options.Policy = m.Name
+		p.advised = m.Advised && m.Name != policies.Fair
 	case SetLimit:
 		p.limit = m.Bytes
 	}
@@ -126,9 +126,11 @@ func (p *partition) handle(message any) {
 	case *Tick:
 		p.tick()
 	case collected:
-		c.ForgiveHeap(m.slack)
+		c.Store().ForgiveHeap(m.slack)
 	case SetPolicy:
-		c.Switch(m.Name)
+		if !p.advised || !p.monitor.Model.Mixed() {
+			c.Store().Switch(m.Name)
+		}
 	case SetLimit:
 		c.SetLimit(m.Bytes)
 	case SetSample:
@@ -151,19 +153,20 @@ func (p *partition) handle(message any) {
 	case *Survey:
 		c.Survey(&m.At, m.Visit)
 	case *Kinds:
-		c.AddKindGets(m.Gets)
+		p.monitor.AddKindGets(m.Gets)
 	case *SetDetail:
 		p.setDetail(m.On)
 	case *Detail:
-		p.addDetail(m.Prefixes)
-	case *DeletePrefix:
-		var deleted int
-		m.Cursor, deleted = c.DeletePrefix(m.Cursor, m.Prefix)
-		m.Deleted += deleted
-	case *Save:
-		p.save(m)
-	case *Backfill:
-		p.setBackfill(m)
+		p.detail.AddTo(m.Prefixes)
+	case *DeletePrefixes:
+		m.Cursor = c.DeletePrefixes(m.Cursor, m.Prefixes, m.Deleted)
+	case *Send:
+		p.send(m)
+	case *Receive:
+		c.EndReceiving()
+		if m.Bytes > 0 {
+			c.BeginReceiving(m.Bytes, m.Items, m.Weight)
+		}
 	case *Sift:
 		p.sift(m)
 	case *Restore:
@@ -187,12 +190,17 @@ func (p *partition) tick() {
 	p.schedule(p.cache.Work())
 	p.sampler.report()
 	p.reportHolding(false)
-	p.reportSightings()
+	if p.insight != nil {
+		if report := p.monitor.Probe.Take(); report != nil {
+			p.insight.PostUserMessage(report)
+		}
+	}
+	figures := p.cache.Store().Figures()
 	p.loans.recall(p.clock.Now().Now)
 	if p.ledger.Refusals > 0 && !p.warned.Swap(true) {
-		p.log.Warn("the system refuses more memory, so the cache evicts below its limit", "partition_bytes", p.cache.Limit())
+		p.log.Warn("the system refuses more memory, so the cache evicts below its limit", "partition_bytes", figures.Limit)
 	}
-	if slack := p.cache.HeapSlack(); slack > min(maxHeapSlack, p.limit/16) && !p.collecting {
+	if slack := figures.HeapSlack; slack > min(maxHeapSlack, p.limit/16) && !p.collecting {
 		p.collecting = true
 		go func() {
 			debug.FreeOSMemory()
@@ -201,27 +209,32 @@ func (p *partition) tick() {
 	}
 }
 
+func (p *partition) setDetail(on bool) {
+	p.monitor.Probe.Detail = nil
+	if on {
+		p.monitor.Probe.Detail = &p.detail
+	}
+}
+
 func (p *partition) measure(m *Measure) {
-	c := p.cache
-	pages, pageBytes := c.Pages()
-	indexBytes, resizing := c.IndexBytes()
+	c, f := p.cache, p.cache.Store().Figures()
 	m.Usage = Usage{
-		Counters: c.Counters, Items: uint64(c.Len()), ItemBytes: uint64(c.ItemBytes()), Holds: uint64(c.Holds()),
-		Restarts: p.restarts, Pages: uint64(pages), PageBytes: uint64(pageBytes), Overhead: uint64(c.Overhead()),
-		IndexBytes: uint64(indexBytes), Lent: uint64(c.Lent()), Packing: c.Packing, FreeBytes: uint64(c.FreeBytes()),
+		Counters: c.Counters, Items: uint64(f.Items), ItemBytes: uint64(f.ItemBytes), Holds: uint64(c.Holds()),
+		Restarts: p.restarts, Pages: uint64(f.Pages), PageBytes: uint64(f.PageBytes), Overhead: uint64(f.Overhead),
+		IndexBytes: uint64(f.IndexBytes), Lent: uint64(f.Lent), Packing: c.Packing(), FreeBytes: uint64(f.FreeBytes),
 	}
 	c.Dictionaries(func(d *pack.Dictionary, _ int) { m.Dictionaries = append(m.Dictionaries, d) })
-	if resizing {
+	if f.Resizing {
 		m.Usage.Resizing = 1
 	}
-	m.Limit = c.Limit()
-	m.MaxLimit = c.MaxLimit()
+	m.Limit = f.Limit
+	m.MaxLimit = f.MaxLimit
 	m.LastCAS = c.LastCAS
 	m.FlushAt = c.FlushAt
 	m.EvictedIdle = c.EvictedIdle
 	if m.Reset {
 		clear(p.detail.Prefixes)
-		c.ResetKindGets()
+		p.monitor.ResetKindGets()
 		c.EvictedIdle = 0
 		c.Counters = cache.Counters{Counters: store.Counters{Refusals: c.Refusals}}
 	}

@@ -7,9 +7,10 @@ import (
 	"strings"
 	"testing"
 
+	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/wire"
 )
 
@@ -47,7 +48,7 @@ func (s *sender) visit(b *partition.Batch, index int16) (done string) {
 	s.Mailboxes[index].PostUserMessage(b)
 	<-s.inbox
 	for i := range b.Slots {
-		done += map[bool]string{true: "x", false: "-"}[b.Slots[i].Done]
+		done += map[bool]string{true: "x", false: "-"}[b.Slots[i].Wait == cache.Done]
 	}
 	return done
 }

@@ -13,10 +13,11 @@ import (
 	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/memory/region"
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/network/watch"
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/observe/monitor"
+	"tmcache/actors/internal/observe/probe"
+	"tmcache/actors/internal/observe/watch"
+	"tmcache/actors/internal/scheduling/clock"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/config"
 	"tmcache/policies/layout"
 )
@@ -63,8 +64,9 @@ func Open(c *config.Config, policy string, now clock.Clock, peers Peers, log *sl
 			},
 			MaxValue: int(c.MaxItemSize), MaxHolds: (c.MaxHolds + c.Partitions - 1) / c.Partitions,
 			NoCAS: c.DisableCAS, CASStep: uint64(c.Partitions),
-			Probe: probe.New(c.Memory, c.Partitions), Watchers: &pool.Watchers,
+			Monitor: &p.monitor, Flushed: p.flushed,
 		}
+		p.monitor = monitor.Monitor{Probe: probe.New(c.Memory, c.Partitions), Watchers: &pool.Watchers, Observe: p.sampler.observe}
 		if peers.Flash != nil {
 			p.options.Flash = peers.Flash.Share()
 			p.options.SpillFrom = int(c.FlashItemSize)

@@ -1,8 +1,8 @@
 package partition
 
 import (
-	"tmcache/actors/internal/memory/cache"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/observe/monitor"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/config"
 	"tmcache/policies/advisor"
 	"tmcache/policies/sim"
@@ -49,7 +49,7 @@ func (f *Feed) Finish(bool) {
 // of Sample, and must not wait.
 type Tap interface {
 	Sample() advisor.Sample
-	Offer(cache.Access)
+	Offer(monitor.Access)
 }
 
 // sampler is the part of a partition that passes sampled accesses to the advisor
@@ -85,16 +85,16 @@ func (s *sampler) setSample(sample advisor.Sampling) {
 	s.attach()
 }
 
-// attach points the partition's cache at the sampler as it is now.
+// attach tells the monitor which keys are wanted now.
 func (s *sampler) attach() {
-	c := s.partition.cache
-	c.Observe, c.Sample = s.observe, s.sample
+	m := &s.partition.monitor
+	m.Sample = s.sample
 	if s.tap != nil {
-		c.Sample.Sample = max(s.sample.Sample, s.tap.Sample())
+		m.Sample.Sample = max(s.sample.Sample, s.tap.Sample())
 	}
 }
 
-func (s *sampler) observe(a cache.Access) {
+func (s *sampler) observe(a monitor.Access) {
 	if s.tap != nil {
 		s.tap.Offer(a)
 	}
@@ -133,7 +133,7 @@ func (s *sampler) visited() {
 	s.visits++
 	due := s.visits >= firstReport && (s.sample.Sample == 0 || s.visits >= 128*firstReport)
 	if s.resting {
-		due = s.partition.cache.Traffic.Requests >= restReport
+		due = s.partition.monitor.Traffic.Requests >= restReport
 	}
 	if due {
 		s.report()
@@ -159,18 +159,18 @@ func (s *sampler) pass() {
 }
 
 func (s *sampler) seal() *Feed {
-	f, c := s.feed, s.partition.cache
-	stubs, stubBytes := c.Stubs()
-	f.Items = c.Len() - stubs
-	f.Weight = c.ItemBytes() - stubBytes
-	f.Traffic = c.Traffic
+	f, m := s.feed, &s.partition.monitor
+	held := s.partition.cache.Store().Figures()
+	f.Items = held.Items - held.Stubs
+	f.Weight = held.ItemBytes - held.StubBytes
+	f.Traffic = m.Traffic
 	f.Flushed = s.flushed
 	f.Dropped = s.dropped
-	f.Mixed = c.Mixed()
+	f.Mixed = m.Model.Mixed()
 	s.feed = nil
 	s.visits = 0
 	s.flushed = false
 	s.dropped = 0
-	c.Traffic = advisor.Traffic{}
+	m.Traffic = advisor.Traffic{}
 	return f
 }

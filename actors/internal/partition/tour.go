@@ -1,7 +1,9 @@
 package partition
 
 import (
+	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/memory/store"
+	"tmcache/policies"
 )
 
 // manyPartitions is the number from which a batch seldom has two keys in a row, or even in all, for one.
@@ -43,7 +45,7 @@ func (pool *Pool) Tour(b *Batch) (outcome Outcome) {
 		entered = nil
 		p.mailbox.Exit()
 		before := first
-		for first < len(b.Slots) && b.Slots[first].Done {
+		for first < len(b.Slots) && b.Slots[first].Wait == cache.Done {
 			first++
 		}
 		if first == before || first == len(b.Slots) || !b.mayGoOn(&b.Slots[first]) {
@@ -56,7 +58,7 @@ func (pool *Pool) Tour(b *Batch) (outcome Outcome) {
 
 // mayGoOn reports whether a request can be carried out without its connection.
 func (b *Batch) mayGoOn(s *Slot) bool {
-	return s.Partition != None && s.Partition != b.At && !s.Refused && !s.Waits() && b.Spill == nil && b.Effort < store.SliceEffort && !b.borrowedAll
+	return s.Partition != None && s.Partition != b.At && s.Wait == cache.ForTurn && b.Spill == nil && b.Effort < store.SliceEffort && !b.borrowedAll
 }
 
 // prefetch overlaps the cache misses of a batch whose keys each have a partition of their own.
@@ -75,9 +77,9 @@ func (pool *Pool) prefetch(b *Batch) {
 		}
 		p := pool.members[s.Partition]
 		if p.cache != nil { // which it is but after a failed restart
-			p.cache.PrefetchItem(s.Hash)
+			p.cache.Store().PrefetchItem(s.Hash)
 			if !s.Read {
-				p.cache.PrefetchHistory(s.Hash)
+				p.cache.Store().PrefetchHistory(s.Hash)
 			}
 		}
 		p.mailbox.Exit()
@@ -88,12 +90,17 @@ func (pool *Pool) prefetch(b *Batch) {
 func (p *partition) visit(b *Batch, first int, inOrder bool) {
 	c := p.cache
 	c.Advance(b.Now)
-	c.Serve(b.Client)
-	b.prefetch(c, p.index)
-	b.run(p, first, inOrder && !b.Slots[first].Waits())
-	if hint := c.Hint(); hint != *p.hint.Load() {
+	p.monitor.Serve(b.Client)
+	b.prefetch(c.Store(), p.index)
+	b.run(p, first, inOrder && !b.Slots[first].Wait.Elsewhere())
+	// The steward would hear of a first lock too late.
+	if p.advised && p.monitor.Model.Mixed() {
+		p.advised = false
+		c.Store().Switch(policies.Fair)
+	}
+	if hint := c.Store().Hint(); hint != *p.hint.Load() {
 		p.hint.Store(new(hint))
 	}
 	p.sampler.visited()
-	p.schedule(c.Busy())
+	p.schedule(c.Store().Busy())
 }

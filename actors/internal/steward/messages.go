@@ -7,7 +7,7 @@
 package steward
 
 import (
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/policies/advisor"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/mailbox"
+	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/config"
 	"tmcache/policies"
 	"tmcache/policies/advisor"
@@ -133,6 +133,9 @@ func (s *steward) choose(m *Choose) {
 		s.auto = false
 		s.apply(m.Name, m.Reason)
 	}
+	if m.Err == nil && !m.Trial { // the policy may be the same, but no longer the advisor's or now so
+		s.partitions.Tell(partition.SetPolicy{Name: s.policy, Advised: s.auto})
+	}
 }
 
 func (s *steward) apply(name, reason string) {
@@ -145,7 +148,9 @@ func (s *steward) apply(name, reason string) {
 	if s.advisor != nil {
 		s.advisor.Follow(name)
 	}
-	s.partitions.Tell(partition.SetPolicy{Name: name})
+	if s.auto {
+		s.partitions.Tell(partition.SetPolicy{Name: name, Advised: true})
+	}
 }
 
 func (s *steward) describe(m *Describe) {

@@ -7,8 +7,8 @@ import (
 	"github.com/asynkron/protoactor-go/actor"
 
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/tools/mailbox"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/rig"
+	"tmcache/actors/internal/scheduling/mailbox"
 )
 
 type told []any

@@ -105,9 +105,13 @@ func (c *Conn) Stats(group string) (map[string]float64, error) {
 	return stats, err
 }
 
-// LogIn authenticates with an account.
+// LogIn authenticates with an account, if the server wants one. Any other would store the password as a value.
 func (c *Conn) LogIn(user, password string) error {
-	line, err := c.command(fmt.Sprintf("set auth 0 0 %d\r\n%s %s", len(user)+1+len(password), user, password))
+	line, err := c.command("version")
+	if err != nil || !bytes.HasPrefix(line, []byte("CLIENT_ERROR")) {
+		return err
+	}
+	line, err = c.command(fmt.Sprintf("set auth 0 0 %d\r\n%s %s", len(user)+1+len(password), user, password))
 	if err == nil && string(line) != "STORED" {
 		err = unexpected(line, "the account")
 	}

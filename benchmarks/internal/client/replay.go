@@ -35,7 +35,7 @@ type replayer struct {
 	survey     *simulate.Survey
 	key        []byte
 	items      Items
-	unanswered int            // writes
+	unanswered []trace.Record // writes
 	gets       []trace.Record // that have been sent after those
 	Playback
 }
@@ -111,7 +111,8 @@ func (r *replayer) play(record *trace.Record) error {
 	default:
 		r.store(storeVerbs[record.Op], record, ttl)
 	}
-	if r.unanswered++; r.unanswered >= maxUnanswered || len(r.out) > 1<<20 {
+	r.unanswered = append(r.unanswered, *record)
+	if len(r.unanswered) >= maxUnanswered || len(r.out) > 1<<20 {
 		return r.settle()
 	}
 	return nil
@@ -143,27 +144,32 @@ func (r *replayer) answer(record *trace.Record) error {
 	case string(line) != "END":
 		return unexpected(line, "a get")
 	}
+	r.count(record, hit)
+	if !hit && !record.Absent {
+		r.store("set", record, ttl)
+		r.unanswered = append(r.unanswered, trace.Record{Op: sim.Fill})
+	}
+	return nil
+}
+
+func (r *replayer) count(record *trace.Record, hit bool) {
 	r.Requests++
 	r.Kinds.Count(record.Kind, hit)
 	r.Bytes += int64(r.survey.Size(record))
 	if hit {
 		r.Hits++
 		r.HitBytes += int64(r.survey.Size(record))
-	} else if !record.Absent {
-		r.store("set", record, ttl)
-		r.unanswered++
 	}
 	if r.Requests == r.Warmup {
 		r.Warmup = 0
 		r.Replayed = Replayed{}
 	}
-	return nil
 }
 
 // settle sends what is waiting, and reads the replies.
 func (r *replayer) settle() error {
 	err := r.send()
-	for ; r.unanswered > 0 && err == nil; r.unanswered-- {
+	for i := 0; i < len(r.unanswered) && err == nil; i++ {
 		var line []byte
 		switch line, err = r.line(); string(line) {
 		case "STORED", "NOT_STORED", "DELETED", "TOUCHED", "NOT_FOUND":
@@ -174,7 +180,11 @@ func (r *replayer) settle() error {
 				err = unexpected(line, "a write")
 			}
 		}
+		if record := &r.unanswered[i]; record.Op.Looks() {
+			r.count(record, (string(line) == "STORED" || string(line) == "TOUCHED") != (record.Op == sim.Add))
+		}
 	}
+	r.unanswered = r.unanswered[:0]
 	for i := 0; i < len(r.gets) && err == nil; i++ {
 		err = r.answer(&r.gets[i])
 	}

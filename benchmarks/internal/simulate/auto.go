@@ -43,8 +43,8 @@ func newAuto(s *Survey, size int64, tuning policies.Tuning) cache {
 
 func (a *auto) Apply(access sim.Access) bool {
 	hit := a.partitioned.Apply(access)
-	a.traffic.Count(access.Op == sim.Get, hit)
-	if a.accesses%fitEvery == 0 {
+	a.traffic.Count(access.Op.Looks(), hit)
+	if a.accesses%fitEvery == 0 || a.policy != policies.Fair && access.Op != sim.Get {
 		a.report()
 	}
 	a.accesses++

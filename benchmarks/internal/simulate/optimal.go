@@ -36,15 +36,10 @@ func foresee(ctx context.Context, s *Survey) (*future, error) {
 		}
 		return nil
 	})
-	// A copy is of no use if the key is next stored or deleted anyway, or if what
-	// comes next only keeps it for no later use.
-	for i := len(f.next) - 1; i >= 0; i-- {
-		if next := f.next[i]; next != never && ops[next] != sim.Get {
-			if op := ops[next]; op == sim.Replace || op == sim.Modify || op == sim.Touch {
-				f.next[i] = f.next[next]
-			} else {
-				f.next[i] = never
-			}
+	// A copy is of no use if the key is next stored or deleted anyway.
+	for i, next := range f.next {
+		if next != never && !ops[next].Looks() {
+			f.next[i] = never
 		}
 	}
 	return f, err

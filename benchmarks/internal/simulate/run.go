@@ -162,7 +162,7 @@ func (r *run) play(records []trace.Record, accesses []sim.Access, sizes []uint32
 	start := time.Now()
 	for i := range accesses {
 		hit := r.cache.Apply(accesses[i])
-		if accesses[i].Op != sim.Get {
+		if !accesses[i].Op.Looks() {
 			continue
 		}
 		if r.warmup > 0 {
@@ -172,7 +172,8 @@ func (r *run) play(records []trace.Record, accesses []sim.Access, sizes []uint32
 		}
 		r.Requests++
 		r.Kinds.Count(records[i].Kind, hit)
-		r.TracedKinds.Count(records[i].Kind, !records[i].Absent)
+		missed := records[i].Absent || records[i].Missed
+		r.TracedKinds.Count(records[i].Kind, !missed)
 		r.Bytes += int64(sizes[i])
 		group := &r.groups[accesses[i].Hash>>8%keyGroups]
 		group.gets++
@@ -182,7 +183,7 @@ func (r *run) play(records []trace.Record, accesses []sim.Access, sizes []uint32
 		} else {
 			group.misses++
 		}
-		if accesses[i].Weight == 0 {
+		if missed {
 			r.absent++
 		}
 	}

@@ -16,7 +16,7 @@ func (r *run) correct(s *Survey) {
 	slope := misses / gets
 	if s.Facts.Gets > 0 {
 		kept := float64(s.Records) / float64(s.Records+s.Lost)
-		scale = float64(s.Gets) / (float64(s.Facts.Gets) * s.Sample * kept)
+		scale = float64(s.Gets) / (float64(s.Facts.Gets)*s.Sample*kept + float64(s.Gets-s.Reads))
 		slope = 0
 	}
 	var variance float64
@@ -31,7 +31,7 @@ func (r *run) correct(s *Survey) {
 	if r.Traced >= 0 {
 		r.Traced = max(1-(1-r.Traced)*scale, 0)
 	}
-	if s.Hits > 0 && r.Requests == s.Gets {
+	if s.Hits > 0 && r.Requests == s.Reads && s.Gets == s.Reads {
 		r.Traced = float64(s.Hits) / float64(s.Facts.Gets)
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"tmcache/benchmarks/internal/trace"
 	"tmcache/policies/advisor"
+	"tmcache/policies/kinds"
 	"tmcache/policies/layout"
 	"tmcache/policies/sim"
 )
@@ -39,7 +40,11 @@ type Survey struct {
 	// Keys and Bytes are the footprint.
 	Keys, Bytes int64
 	// Absent is the gets that found nothing in the traced cache.
-	Absent  int64
+	Absent int64
+	// Reads is the plain gets. Gets also counts the other requests that hit or miss.
+	Reads int64
+	// valued is set once a value has had a size.
+	valued  bool
 	Deletes int64
 
 	// firsts has a bit for each get of a key that had not been in the trace with a value before.
@@ -85,7 +90,11 @@ func NewSurvey(ctx context.Context, source *trace.Source, sizing Sizing) (*Surve
 }
 
 func (s *Survey) note(r *trace.Record) {
+	s.valued = s.valued || r.ValueSize > 1 || r.ValueSize > 0 && r.Op != sim.Get
 	if r.Op == sim.Get {
+		s.Reads++
+	}
+	if r.Op.Looks() {
 		if _, seen := s.lastSize[r.Hash]; !seen {
 			s.firsts[s.Gets/64] |= 1 << (s.Gets % 64)
 		}
@@ -122,7 +131,11 @@ func (s *Survey) BestPossible(warmup int64) float64 {
 
 // Disagreement says how a recording differs from what its server counted, or is empty.
 func (s *Survey) Disagreement() string {
-	return s.Counted.Disagreement(trace.Seen{Gets: s.Gets, Hits: s.Gets - s.Absent, Deletes: s.Deletes, Lost: s.Lost})
+	// Earlier releases did not note the lack of sizes.
+	if s.Unsized > 0 || s.Counted.Known && s.Records > s.Reads && !s.valued {
+		return trace.NoSizes
+	}
+	return s.Counted.Disagreement(trace.Seen{Gets: s.Reads, Hits: s.Reads - s.Absent, Deletes: s.Deletes, Lost: s.Lost})
 }
 
 // Recorded reports whether the trace tells which gets hit in the cache that it is from.
@@ -173,6 +186,7 @@ func (s *Survey) access(r *trace.Record) sim.Access {
 		a.Weight = 0
 	} else if !s.Items {
 		a.Weight = s.bytes(r)
+		a.Marker = kinds.MayBeState(int(s.Size(r)), r.Op == sim.Add)
 	}
 	return a
 }

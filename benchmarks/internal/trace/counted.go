@@ -47,6 +47,9 @@ func (c *Counted) set(name string, n int64) {
 	}
 }
 
+// NoSizes is why a recording with Unsized stores says nothing of its server.
+const NoSizes = "The recording has no sizes of values, which memcached logs only from 1.6.11."
+
 // Seen is what a recording holds.
 type Seen struct{ Gets, Hits, Deletes, Lost int64 }
 

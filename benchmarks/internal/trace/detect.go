@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 )
 
 // sampleLines is how many lines detection looks at.
@@ -19,29 +20,39 @@ type numbered struct {
 
 func detectLayout(head []byte, name string, chosen format, columns map[string]string) (layout, error) {
 	var lines []numbered
-	var comment numbered // the last before them
+	const fields = "#Fields:"
+	var comment numbered // the last before them, or the one that has named the fields
+	named := false
 	for i, line := range bytes.SplitN(head, []byte("\n"), 20*sampleLines) {
 		line = trim(line)
 		switch {
 		case isBlank(line) || len(lines) == sampleLines:
 		case !isComment(line):
 			lines = append(lines, numbered{line, i + 1})
-		case lines == nil:
-			comment = numbered{line[2:], i + 1}
+		case lines != nil:
+		case len(line) > len(fields) && strings.EqualFold(string(line[:len(fields)]), fields):
+			comment = numbered{trim(line[len(fields):]), i + 1}
+			named = true
+		case !named:
+			comment = numbered{bytes.TrimPrefix(line[2:], []byte("Fields:")), i + 1}
 		}
 	}
 	if len(lines) == 0 || chosen == keys {
 		return layout{format: keys}, nil
 	}
+	// Some programs write the header as a comment.
+	if l, found, err := layoutFrom(comment, chosen, columns); found && l.format == csvFile && l.width > 1 {
+		own, hasOwn, _ := layoutFrom(lines[0], chosen, columns)
+		l.delimiter = widest(lines[0].text, l.delimiter, l.width)
+		if fields, _ := split(lines[0].text, l.delimiter, nil); (!hasOwn || own.format == lis) && len(fields) >= l.width {
+			return l, cmp.Or(err, l.examine(lines, columns))
+		}
+	}
 	if l, found, err := headless(lines, name, chosen, columns); found || err != nil {
 		return l, err
 	}
-	// Some programs write the header as a comment.
-	if l, found, err := layoutFrom(comment, chosen, columns); found && l.format == csvFile && l.width > 1 {
-		_, hasOwn, _ := layoutFrom(lines[0], chosen, columns)
-		if fields, _ := split(lines[0].text, l.delimiter, nil); !hasOwn && len(fields) >= l.width {
-			return l, cmp.Or(err, l.examine(lines, columns))
-		}
+	if named && chosen == unknown {
+		return layout{}, fmt.Errorf("line %d: no key column among the fields %.120q; name it with --columns key=NAME", comment.number, comment.text)
 	}
 	for i, line := range lines[:min(len(lines), maxPreamble)] {
 		l, found, err := layoutFrom(line, chosen, columns)
@@ -72,6 +83,16 @@ func detectLayout(head []byte, name string, chosen format, columns map[string]st
 		return layout{}, fmt.Errorf("line %d: %.60q is unlike the numbers after it; remove it if it is a title, or give --format keys", first.number, first.text)
 	}
 	return layout{format: keys, guessed: true}, nil
+}
+
+// widest returns the delimiter that gives a row so many fields. A header in a comment may have another.
+func widest(row []byte, headers byte, width int) byte {
+	for _, delimiter := range append([]byte{headers}, delimiters+" "...) {
+		if fields, _ := split(row, delimiter, nil); len(fields) >= width {
+			return delimiter
+		}
+	}
+	return headers
 }
 
 func isNumber(l numbered) bool {

@@ -59,6 +59,20 @@ func (t table) steps(column int, least, most float64) bool {
 	})
 }
 
+// hidesKey reports whether the second column is more likely a device or a tenant than the key:
+// a further column could be that, and the second is mostly the same while its supposed size changes.
+func (t table) hidesKey() bool {
+	sizeOf := map[string]string{}
+	changes := 0
+	for _, row := range t {
+		if size, seen := sizeOf[string(row[1])]; seen && size != string(row[2]) {
+			changes++
+		}
+		sizeOf[string(row[1])] = string(row[2])
+	}
+	return len(t) > 0 && (len(t[0]) > 3 || len(sizeOf) == 1) && 2*changes >= len(t)
+}
+
 // headless returns the layouts that have no header.
 func headless(lines []numbered, name string, chosen format, columns map[string]string) (l layout, found bool, err error) {
 	is := func(f format, matches func([]byte) bool) bool {
@@ -80,7 +94,7 @@ func headless(lines []numbered, name string, chosen format, columns map[string]s
 	}
 	first, _ := split(lines[0].text, delimiter, nil)
 	l = layout{format: webcache, delimiter: delimiter, width: max(len(first), 3), columns: [fieldCount]int{timeField: 1, keyField: 2, sizeField: 3}}
-	if chosen == webcache || len(first) < 3 || !allNumbers(first[1:]) {
+	if chosen == webcache || len(first) < 3 || !allNumbers(slices.DeleteFunc(slices.Clone(first[1:]), func(f []byte) bool { return string(f) == "-1" })) {
 		return l, chosen == webcache, nil
 	}
 	// ARC's traces have four columns too, but their third is zero and their first goes up and down.
@@ -88,7 +102,7 @@ func headless(lines []numbered, name string, chosen format, columns map[string]s
 	switch {
 	case len(first) == 4 && rows.all(3, func(f []byte) bool { return string(f) == "0" }):
 		return l, false, nil
-	case rows.steps(1, 0, 1e19):
+	case rows.steps(1, 0, 1e19) && !rows.hidesKey():
 		return l, true, nil
 	}
 	return l, false, fmt.Errorf("line %d: %.60q could be several formats; give --format webcachesim or --format lis, or positions as in --columns key=2,size=3", lines[0].number, lines[0].text)

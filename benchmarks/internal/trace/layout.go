@@ -16,19 +16,21 @@ const (
 	timeField
 	ttlField
 	countField
+	foundField
 	fieldCount
 )
 
 // fieldNames lists the column names for each field, best first. The first is
 // also the field's name in --columns.
 var fieldNames = [fieldCount][]string{
-	keyField:     {"key", "anonymized_key", "cache_key", "obj_id", "object_id", "objid", "object", "lbn", "url", "uri", "path", "id"},
-	sizeField:    {"size", "value_size", "obj_size", "object_size", "size_bytes", "content_length", "bytes"},
+	keyField:     {"key", "anonymized_key", "cache_key", "obj_id", "object_id", "objid", "object", "lbn", "lba", "block", "url", "uri", "cs_uri", "cs_uri_stem", "path", "id"},
+	sizeField:    {"size", "value_size", "obj_size", "object_size", "size_bytes", "content_length", "bytes", "sc_bytes"},
 	keySizeField: {"key_size"},
 	opField:      {"op", "operation", "command", "cmd"},
 	timeField:    {"time", "timestamp", "op_time", "ts", "time_ms", "timestamp_ms", "time_us", "timestamp_us", "time_ns", "timestamp_ns"},
 	ttlField:     {"ttl", "ttl_seconds", "ttl_ms"},
 	countField:   {"op_count"},
+	foundField:   {"found"},
 }
 
 const (
@@ -102,7 +104,7 @@ func fieldNamed(name string) int {
 func checkColumns(columns map[string]string) error {
 	for _, name := range slices.Sorted(maps.Keys(columns)) {
 		if fieldNamed(name) < 0 {
-			return fmt.Errorf("--columns: unknown field %q; the fields are key, size, key_size, op, time, ttl and op_count", name)
+			return fmt.Errorf("--columns: unknown field %q; the fields are key, size, key_size, op, time, ttl, op_count and found", name)
 		}
 	}
 	return nil

@@ -4,7 +4,7 @@ import (
 	"errors"
 	"regexp"
 
-	"github.com/cespare/xxhash/v2"
+	"github.com/zeebo/xxh3"
 )
 
 // logLine is the common log format, which the combined one extends. Some servers
@@ -27,6 +27,6 @@ func (t *textReader) logLine(line []byte) error {
 		return nil
 	}
 	size, _ := parseDigits(match[bytes]) // a dash is none
-	t.repeat(get[1], Record{Hash: xxhash.Sum64String(string(match[host]) + string(get[1])), ValueSize: uint32(min(size, 1<<31-1))}, 1)
+	t.repeat(get[1], Record{Hash: xxh3.HashString(string(match[host]) + string(get[1])), ValueSize: uint32(min(size, 1<<31-1))}, 1)
 	return nil
 }

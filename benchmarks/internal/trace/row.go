@@ -67,9 +67,14 @@ func (t *textReader) row() error {
 		}
 	}
 	// Only the stores need a size, and only if the trace has sizes.
-	size := t.whole(sizeField, math.MaxInt32, t.has(opField) && (r.Op == sim.Get || r.Op >= sim.Touch), &err)
-	r.ValueSize = uint32(size)
-	r.Absent = size == 0 && r.Op == sim.Get && t.has(opField) && t.has(sizeField)
+	if t.has(sizeField) && string(t.field(sizeField)) == "-1" {
+		r.ValueSize = t.sizes.guess(r.Hash)
+	} else {
+		size := t.whole(sizeField, math.MaxInt32, t.has(opField) && (r.Op == sim.Get || r.Op >= sim.Touch), &err)
+		r.ValueSize = t.sizes.note(r.Hash, uint32(size))
+		r.Absent = size == 0 && r.Op == sim.Get && t.has(opField) && t.has(sizeField)
+	}
+	r.Missed = t.has(foundField) && (strings.EqualFold(string(t.field(foundField)), "false") || string(t.field(foundField)) == "0")
 	r.KeySize = uint16(t.whole(keySizeField, math.MaxUint16, true, &err))
 	times := uint64(1)
 	if t.has(countField) {

@@ -9,15 +9,17 @@ import (
 	"regexp"
 	"strconv"
 
-	"github.com/cespare/xxhash/v2"
+	"github.com/zeebo/xxh3"
 )
 
 // maxRepeat bounds the requests that one row can stand for.
 const maxRepeat = 1 << 24
 
 var (
-	traceComment = regexp.MustCompile(`^"?# tmcache trace (sample|lost|memory|gets|hits|server_\w+)=([0-9.e-]+)`)
-	roundedKey   = regexp.MustCompile(`^\d[.,]\d+E\+\d+$`)
+	traceComment = regexp.MustCompile(`^"?# tmcache trace (sample|lost|unsized|memory|gets|hits|server_\w+)=([0-9.e-]+)`)
+	// directive is a comment of the W3C's log format.
+	directive  = regexp.MustCompile(`(?i)^#(fields|version|software|date|start-date|end-date|remark):`)
+	roundedKey = regexp.MustCompile(`^\d[.,]\d+E\+\d+$`)
 )
 
 // textReader reads a trace of lines.
@@ -33,6 +35,7 @@ type textReader struct {
 	// perSecond is the units of the time column in a second, or zero if they were not given.
 	perSecond float64
 	skipped   int // lines of a log
+	sizes     sizes
 }
 
 func readText(in *bufio.Reader, name string, chosen format, options Options, names *namer, emit func(Record) bool) (Facts, error) {
@@ -65,6 +68,10 @@ func readText(in *bufio.Reader, name string, chosen format, options Options, nam
 	if t.facts.Lost += t.watcher.Skipped; t.facts.Lost > 0 {
 		t.facts.Notes = append(t.facts.Notes, fmt.Sprintf("%d records were lost while the trace was taken, so hit ratios come out low", t.facts.Lost))
 	}
+	if t.sizes.unknown > 0 {
+		t.facts.Notes = append(t.facts.Notes, fmt.Sprintf("%d rows have an unknown size, and count with their key's last or with the mean", t.sizes.unknown))
+	}
+	t.facts.Unsized += t.watcher.Unsized
 	if t.skipped > 0 {
 		t.facts.Notes = append(t.facts.Notes, fmt.Sprintf("%d lines are no GET that succeeded, and are left out", t.skipped))
 	}
@@ -93,7 +100,7 @@ func isBlank(line []byte) bool {
 }
 
 func isComment(line []byte) bool {
-	return bytes.HasPrefix(line, []byte("# ")) || bytes.HasPrefix(line, []byte(`"# `))
+	return len(line) > 1 && (line[0] == '#' && (line[1] == ' ' || directive.Match(line)) || bytes.HasPrefix(line, []byte(`"# `)))
 }
 
 func (t *textReader) line(line []byte, number int) error {
@@ -135,6 +142,8 @@ func (t *textReader) comment(line []byte) error {
 		}
 	case "memory":
 		t.facts.Memory = int64(n)
+	case "unsized":
+		t.facts.Unsized += int64(n)
 	case "gets":
 		t.facts.Gets += int64(n)
 	case "hits":
@@ -184,7 +193,7 @@ func hashKey(key []byte) (uint64, error) {
 	if len(key) > 4 && (key[1] == '.' || key[1] == ',') && roundedKey.Match(key) {
 		return 0, fmt.Errorf("the key %q has been rounded, as spreadsheets do; export keys as text", key)
 	}
-	return xxhash.Sum64(key), nil
+	return xxh3.Hash(key), nil
 }
 
 func (t *textReader) lisLine() error {

@@ -23,6 +23,8 @@ type Record struct {
 	// Absent marks a get that found nothing in the traced cache, so that there
 	// is no value to store after it.
 	Absent bool
+	// Missed marks any request that found nothing there, where the trace tells that.
+	Missed bool
 }
 
 // Facts is what a pass over a trace has learned about it.
@@ -36,7 +38,9 @@ type Facts struct {
 	// A capture may tell of the cache that it was taken from: its memory limit, and
 	// its gets and hits on all keys. Lost is the records that did not reach the file.
 	Memory, Gets, Hits, Lost int64
-	Counted                  Counted
+	// Unsized is the stores that the traced server logged without their size.
+	Unsized int64
+	Counted Counted
 }
 
 // Source is a trace that can be read any number of times.

@@ -4,15 +4,16 @@ import (
 	"bytes"
 	"compress/gzip"
 	"encoding/binary"
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
 
-	"github.com/cespare/xxhash/v2"
 	"github.com/klauspost/compress/zstd"
 	"github.com/ulikunitz/xz"
+	"github.com/zeebo/xxh3"
 	"golang.org/x/text/encoding/unicode"
 
 	"tmcache/policies/sim"
@@ -108,7 +109,7 @@ func TestBadRecordsAreReportedWithTheirPlace(t *testing.T) {
 	long := gzipped(strings.Repeat("12345\n", 100))
 	for text, want := range map[string]string{
 		"key,size\na,1\nb\n":                  `line 3: it has 1 fields, not 2`,
-		"key,size\na,-1\n":                    `line 2: size "-1"`,
+		"key,size\na,-2\n":                    `line 2: size "-2"`,
 		"key;size\na;1.000\n":                 `line 2: size "1.000"`,
 		"key,size\n,1\n":                      `line 2: the key is empty`,
 		"key,size\n\"a,1\nb,2\n":              `line 2: a quote is not closed`,
@@ -189,12 +190,38 @@ ts=3.0 gid=9 type=item_get key=a%20 status=found clsid=1 cfd=8 size=4
 ts=4.0 gid=10 type=item_get key=a%20 status=found clsid=1 cfd=7 size=4
 ts=4.0 gid=11 type=deleted key=a%20 cmd=delete clsid=1 size=4
 `, nil)
-	a := xxhash.Sum64String("a%20")
+	a := xxh3.HashString("a%20")
 	if err != nil || !slices.Equal(got, []Record{
-		{Hash: a, Time: 1000, KeySize: 2, Absent: true}, {Hash: a, Time: 2000, KeySize: 2, Absent: true},
-		{Hash: a, Time: 2000, TTL: 9000, KeySize: 2, ValueSize: 4, Op: sim.Fill},
+		{Hash: a, Time: 1000, KeySize: 2, Absent: true, Missed: true}, {Hash: a, Time: 2000, KeySize: 2, Absent: true, Missed: true},
+		{Hash: a, Time: 2000, TTL: 9000, KeySize: 2, ValueSize: 4, Op: sim.Fill, Missed: true},
 		{Hash: a, Time: 3000, KeySize: 2, ValueSize: 4}, {Hash: a, Time: 4000, KeySize: 2, Op: sim.Delete},
 	}) {
 		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func TestOnlyAStoreAfterAMissIsAFillAndARefusedAddIsAHit(t *testing.T) {
+	got, err := parse(`ts=1.0 gid=1 type=item_get key=a status=not_found cfd=7 size=0
+ts=1.0 gid=2 type=item_store key=a status=stored cmd=set ttl=0 cfd=7 size=4
+ts=1.0 gid=3 type=item_get key=a status=found cfd=7 size=4
+ts=1.0 gid=4 type=item_store key=a status=not_stored cmd=add ttl=0 cfd=7 size=4
+`, nil)
+	if err != nil || len(got) != 2 || got[0].Op != sim.Set || got[1].Op != sim.Add || got[1].Missed {
+		t.Errorf("got %+v, %v", got, err)
+	}
+}
+
+func TestBlockTracesAreReadRightOrRefused(t *testing.T) {
+	const rows = "100 1 5000 16 1\n200 1 6000 -1 1\n300 1 7000 32 1\n400 1 5000 -1 1\n"
+	if _, err := parse(rows, nil); !strings.Contains(fmt.Sprint(err), "--columns") {
+		t.Errorf("a device is taken for the key: %v", err)
+	}
+	want := []Record{{Hash: HashNumber(5000), ValueSize: 16}, {Hash: HashNumber(6000), ValueSize: 16}, {Hash: HashNumber(7000), ValueSize: 32}, {Hash: HashNumber(5000), ValueSize: 16}}
+	for header, columns := range map[string]map[string]string{
+		"": {"key": "3", "size": "4"}, "#Version: 1.0\n#Fields: time device block size type\n#Date: 2024-01-01\n": nil, "#Fields: time,device,block,size,type\n": nil,
+	} {
+		if got, err := parse(header+rows, columns); err != nil || !slices.Equal(got, want) {
+			t.Errorf("after %q: got %+v, %v", header, got, err)
+		}
 	}
 }

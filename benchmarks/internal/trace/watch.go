@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math"
 
-	"github.com/cespare/xxhash/v2"
+	"github.com/zeebo/xxh3"
 
 	"tmcache/policies/sim"
 )
@@ -23,6 +23,10 @@ type Watcher struct {
 	Emit func(key []byte, r Record)
 	// Skipped is the lines that the server says it has left out.
 	Skipped int64
+	// Unsized is the stores whose lines have no size, as before memcached 1.6.11.
+	Unsized int64
+	// missed has the keys whose gets have missed lately, by the top of their hash.
+	missed [1 << 16]uint32
 
 	order   reorder
 	window  []watched
@@ -83,7 +87,7 @@ func (w *Watcher) read(line []byte) {
 	key := attribute(line, " key=")
 	status := string(attribute(line, " status="))
 	r := Record{
-		Hash: xxhash.Sum64(key), Time: TimeOf(line) / 1000,
+		Hash: xxh3.Hash(key), Time: TimeOf(line) / 1000,
 		KeySize: uint16(len(key) - 2*bytes.Count(key, []byte("%"))), ValueSize: uint32(number(line, " size=", math.MaxInt32)),
 	}
 	if w.lastGet == nil {
@@ -94,23 +98,29 @@ func (w *Watcher) read(line []byte) {
 	switch connection := number(line, " cfd=", math.MaxInt64); string(attribute(line, " type=")) {
 	case "request":
 		r.Op, _ = parseOp(attribute(line, " op="))
-		r.Absent = r.Op == sim.Get && status != "found"
+		r.Missed = status != "found"
+		r.Absent = r.Op == sim.Get && r.Missed
 		r.TTL = 1000 * int64(number(line, " ttl=", math.MaxInt32))
 	case "item_get":
-		r.Absent = status != "found"
+		r.Missed = status != "found"
+		r.Absent = r.Missed
 		w.lastGet[connection], w.byKey[r.Hash] = w.count, w.count
 	case "item_store":
-		absent := w.dropLookUp(w.lastGet, connection, r.Hash)
+		r.Missed = w.dropLookUp(w.lastGet, connection, r.Hash)
 		r.Op, _ = parseOp(attribute(line, " cmd="))
 		r.TTL = 1000 * int64(number(line, " ttl=", math.MaxInt32))
+		if !bytes.Contains(line, []byte(" size=")) {
+			w.Unsized++
+		}
 		switch {
+		case status == "exists":
+			r.Op = sim.Modify
+		case status == "not_stored" || status == "not_found":
+			r.Missed = r.Op != sim.Add
 		case status != "stored":
 			return
-		case r.Op == sim.Modify:
-		case absent:
-			r.Op = sim.Fill
 		default:
-			r.Op = sim.Set
+			r.Missed = r.Missed || r.Op == sim.Add
 		}
 	case "deleted":
 		w.dropLookUp(w.byKey, r.Hash, r.Hash)
@@ -144,9 +154,20 @@ func (w *Watcher) release(at int) {
 	if w.byKey[held.Hash] == at {
 		delete(w.byKey, held.Hash)
 	}
-	if !held.dropped {
-		w.Emit(held.key, held.Record)
+	if held.dropped {
+		return
 	}
+	// Only now is it known which look-ups were gets.
+	r, missed := held.Record, &w.missed[held.Hash>>48]
+	if r.Absent {
+		*missed = uint32(r.Hash)
+	} else if *missed == uint32(r.Hash) && r.Missed && (r.Op == sim.Set || r.Op == sim.Add) {
+		r.Op = sim.Fill
+	}
+	if !r.Absent && *missed == uint32(r.Hash) {
+		*missed = 0
+	}
+	w.Emit(held.key, r)
 }
 
 // Flush emits what is held back. No line may follow.

@@ -8,6 +8,8 @@ import (
 	"io"
 	"os"
 	"slices"
+
+	"tmcache/actors/internal/memory/record"
 )
 
 // Archive is an open snapshot of format 3. It is safe for concurrent use, and can be read after the file has been removed.
@@ -30,7 +32,7 @@ func openArchive(file *os.File) (*Archive, error) {
 	if err != nil {
 		return nil, err
 	}
-	if json.Unmarshal(text, &a.Manifest) != nil || len(a.Sections) == 0 || len(a.ByWorth) != Worths {
+	if json.Unmarshal(text, &a.Manifest) != nil || len(a.Sections) == 0 || len(a.ByWorth) != record.Worths {
 		return nil, fmt.Errorf("%w: its manifest makes no sense", ErrDamaged)
 	}
 	for _, section := range a.Sections {

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 )
 
@@ -73,13 +74,26 @@ func (f *File) checkOurs(path string) error {
 		if in, err = os.Open(path); err != nil {
 			return err
 		}
-		_, err = readHeader(in)
+		_, err = identify(in)
 		_ = in.Close()
 	}
 	if errors.Is(err, ErrForeign) {
 		return fmt.Errorf("%s is %w, so it is left alone; move it or choose another path", path, err)
 	}
 	return nil
+}
+
+// identify reads a file's header. A snapshot whose magic is damaged is known by the rest of that, or by its end.
+func identify(file *os.File) (header, error) {
+	h, err := readHeader(io.NewSectionReader(file, 0, int64(headerSize)))
+	if !errors.Is(err, ErrForeign) {
+		return h, err
+	}
+	_, mended := readHeader(io.MultiReader(strings.NewReader(magic), io.NewSectionReader(file, int64(len(magic)), int64(headerSize))))
+	if _, ends := openArchive(file); mended == nil || ends == nil {
+		return h, fmt.Errorf("%w in its header", ErrDamaged)
+	}
+	return h, err
 }
 
 // Open returns the snapshot if it has format 3. It passes an older one to a loader
@@ -91,7 +105,7 @@ func (f *File) Open(older Loader) (*Archive, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	h, err := readHeader(io.NewSectionReader(in, 0, int64(headerSize)))
+	h, err := identify(in)
 	var archive *Archive
 	if err == nil && h.version == Version {
 		archive, err = openArchive(in)
@@ -159,11 +173,7 @@ func (f *File) Release() {
 	_ = f.lock.Close()
 }
 
-func (f *File) holdsTemporary() bool {
-	held, _ := f.lock.Stat()
-	named, err := os.Lstat(f.temporary())
-	return err == nil && os.SameFile(held, named)
-}
+func (f *File) holdsTemporary() bool { return isAt(f.lock, f.temporary()) }
 
 func (f *File) syncFolder() error {
 	folder, err := os.Open(filepath.Dir(f.path))

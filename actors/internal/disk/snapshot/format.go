@@ -4,10 +4,8 @@
 package snapshot
 
 import (
-	"encoding/binary"
 	"errors"
 	"hash/crc32"
-	"slices"
 )
 
 const (
@@ -21,20 +19,6 @@ const (
 	// headerSize is the magic, the version, the time of saving and their checksum.
 	headerSize = len(magic) + 4 + 8 + 4
 	frameSize  = 4 + 4 // a block's length and checksum
-	recordSize = 31    // without key and value
-	rankSize   = 4     // what a record of version 3 has besides
-	// blockTarget is where a block is closed. A request for one key reads a whole block.
-	blockTarget = 16 << 10
-	// ApartValue is the length from which a value is written apart from its block.
-	ApartValue = 32 << 10
-	// LongValue is the length from which a value is read straight into the cache's memory.
-	LongValue = 128 << 10
-	// Worths is the number of values that Record.Worth can have.
-	Worths = 1 << 12
-	maxKey = 250
-	// An item's form shares a byte with its marks.
-	formShift = 4
-	maxForm   = 3
 )
 
 // The ways in which a file can be unfit to load.
@@ -48,94 +32,3 @@ var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
 // Room returns what the snapshot of a cache with a memory limit may take. The record of a short item is longer than the item.
 func Room(limit int64) int64 { return limit + limit/4 }
-
-// Kind is what a record holds.
-type Kind uint8
-
-// The kinds.
-const (
-	// Item uses every field.
-	Item Kind = iota + 1
-	// Hold uses Key and Deadline.
-	Hold
-	// State has the last cas value given out in CAS, and any pending flush in Deadline.
-	State
-	// Dictionary has its number in Flags and its content in Value. It comes before its items.
-	Dictionary
-	// Flash has the number of a flash file in Flags, and its state in Value. It comes before the items there.
-	Flash
-	// Gone says that the item with its Key is no longer there.
-	Gone
-	// Apart is an Item whose Value is the Extent of the real one.
-	Apart
-)
-
-// Record is one entry of a snapshot.
-type Record struct {
-	Key, Value []byte
-	CAS        uint64
-	Deadline   int64 // Unix milliseconds, or zero for never
-	Flags      uint32
-	Idle       uint32 // seconds since the last use
-	// Worth orders the items for a cache that is too small for all. Standing is the policy's word on the item.
-	Worth, Standing uint16
-	Kind            Kind
-	Marks, Form     uint8
-}
-
-// Block is a run of encoded records.
-type Block []byte
-
-// Add appends a record with a value of the given size, which it returns for the
-// caller to fill.
-func (b *Block) Add(r *Record, size int) []byte {
-	start := len(*b)
-	out := slices.Grow(*b, recordSize+rankSize+len(r.Key)+size)[:start+recordSize+rankSize+len(r.Key)+size]
-	*b = out
-	out = out[start:]
-	out[0], out[1], out[2] = byte(r.Kind), r.Marks|r.Form<<formShift, byte(len(r.Key))
-	binary.LittleEndian.PutUint32(out[3:], uint32(size))
-	binary.LittleEndian.PutUint32(out[7:], r.Flags)
-	binary.LittleEndian.PutUint32(out[11:], r.Idle)
-	binary.LittleEndian.PutUint64(out[15:], r.CAS)
-	binary.LittleEndian.PutUint64(out[23:], uint64(r.Deadline))
-	binary.LittleEndian.PutUint16(out[recordSize:], r.Worth)
-	binary.LittleEndian.PutUint16(out[recordSize+2:], r.Standing)
-	out = out[recordSize+rankSize:]
-	return out[copy(out, r.Key):]
-}
-
-// Records appends the block's records, which point into it. It reports false if one is not valid.
-func (b Block) Records(records []Record) (_ []Record, valid bool) {
-	const headSize = recordSize + rankSize
-	for len(b) >= headSize {
-		records = append(records, Record{})
-		r := &records[len(records)-1]
-		keyLength, size := r.decode(b)
-		r.Worth = binary.LittleEndian.Uint16(b[recordSize:])
-		r.Standing = binary.LittleEndian.Uint16(b[recordSize+2:])
-		b = b[headSize:]
-		known := r.Kind == Item || r.Kind == Hold || r.Kind == Gone || r.Kind == Apart && size == extentSize
-		if !known || keyLength == 0 || keyLength > maxKey || keyLength+size > len(b) || r.Form > maxForm || r.Deadline < 0 || r.Worth >= Worths {
-			return records, false
-		}
-		r.Key, r.Value = b[:keyLength], b[keyLength:keyLength+size]
-		b = b[keyLength+size:]
-	}
-	return records, len(b) == 0
-}
-
-// Full reports whether the block is long enough to be written.
-func (b *Block) Full() bool { return len(*b) >= blockTarget }
-
-// decode reads the part of a record that all versions share.
-func (r *Record) decode(in []byte) (keyLength, size int) {
-	_ = in[recordSize-1]
-	r.Kind = Kind(in[0])
-	r.Marks, r.Form = in[1]&(1<<formShift-1), in[1]>>formShift
-	r.Flags = binary.LittleEndian.Uint32(in[7:])
-	r.Idle = binary.LittleEndian.Uint32(in[11:])
-	r.CAS = binary.LittleEndian.Uint64(in[15:])
-	r.Deadline = int64(binary.LittleEndian.Uint64(in[23:]))
-	return int(in[2]), int(binary.LittleEndian.Uint32(in[3:]))
-}

@@ -10,20 +10,21 @@ import (
 	"testing"
 
 	"tmcache/actors/internal/disk/snapshot"
-	"tmcache/actors/internal/tools/rig"
+	"tmcache/actors/internal/memory/record"
+	"tmcache/actors/internal/rig"
 )
 
-var sample = []snapshot.Record{
-	{Kind: snapshot.Item, Key: []byte("a"), Value: []byte("value"), CAS: 1 << 60, Deadline: 1_800_000_000_000, Flags: 7, Idle: 3, Marks: 5},
-	{Kind: snapshot.Hold, Key: []byte("held"), Value: []byte{}, Deadline: 9},
-	{Kind: snapshot.State, Key: []byte{}, Value: []byte{}, CAS: 12},
-	{Kind: snapshot.Dictionary, Key: []byte{}, Value: []byte("content"), Flags: 1},
-	{Kind: snapshot.Item, Key: []byte("b"), Value: []byte("stub"), Marks: 15, Form: 3},
+var sample = []record.Record{
+	{Kind: record.Item, Key: []byte("a"), Value: []byte("value"), CAS: 1 << 60, Deadline: 1_800_000_000_000, Flags: 7, Idle: 3, Marks: 5},
+	{Kind: record.Hold, Key: []byte("held"), Value: []byte{}, Deadline: 9},
+	{Kind: record.State, Key: []byte{}, Value: []byte{}, CAS: 12},
+	{Kind: record.Dictionary, Key: []byte{}, Value: []byte("content"), Flags: 1},
+	{Kind: record.Item, Key: []byte("b"), Value: []byte("stub"), Marks: 15, Form: 3},
 }
 
 var encode = rig.OldSnapshot
 
-func blockOf(records []snapshot.Record) (block []byte) {
+func blockOf(records []record.Record) (block []byte) {
 	for _, r := range records {
 		block = rig.AppendOldRecord(block, r)
 	}
@@ -31,11 +32,11 @@ func blockOf(records []snapshot.Record) (block []byte) {
 }
 
 // collector keeps copies of the records.
-type collector struct{ all []snapshot.Record }
+type collector struct{ all []record.Record }
 
 func (*collector) Saved(int64) {}
 
-func (c *collector) Load(records []snapshot.Record) error {
+func (c *collector) Take(records []record.Record) error {
 	for _, r := range records {
 		r.Key, r.Value = bytes.Clone(r.Key), bytes.Clone(r.Value)
 		c.all = append(c.all, r)
@@ -43,19 +44,19 @@ func (c *collector) Load(records []snapshot.Record) error {
 	return nil
 }
 
-func (c *collector) LoadLong(r snapshot.Record, _ int, value io.Reader) (err error) {
+func (c *collector) TakeLong(r record.Record, _ int, value io.Reader) (err error) {
 	r.Value, err = io.ReadAll(value)
-	return errors.Join(err, c.Load([]snapshot.Record{r}))
+	return errors.Join(err, c.Take([]record.Record{r}))
 }
 
-func decode(file []byte) ([]snapshot.Record, error) {
+func decode(file []byte) ([]record.Record, error) {
 	var c collector
 	err := snapshot.ReadStream(bytes.NewReader(file), &c)
 	return c.all, err
 }
 
 func TestALongValueIsReadWhereverItStandsInABlock(t *testing.T) {
-	want := []snapshot.Record{sample[0], {Kind: snapshot.Item, Key: []byte("long"), Value: bytes.Repeat([]byte("abc"), snapshot.LongValue)}, sample[1]}
+	want := []record.Record{sample[0], {Kind: record.Item, Key: []byte("long"), Value: bytes.Repeat([]byte("abc"), record.LongValue)}, sample[1]}
 	file := encode(blockOf(want))
 	if got, err := decode(file); err != nil || !reflect.DeepEqual(got, want) {
 		t.Errorf("got %d records, %v", len(got), err)
@@ -113,11 +114,11 @@ func saveRun(t *testing.T, blocks int) string {
 	rig.Check(t, err)
 	run := snapshot.Run{Writer: w}
 	for n := range blocks {
-		var block snapshot.Block
-		block.Add(&snapshot.Record{Kind: snapshot.Item, Key: []byte("k"), Flags: uint32(n), Worth: 7, Standing: 9}, 10)
+		var block record.Block
+		block.Add(&record.Record{Kind: record.Item, Key: []byte("k"), Flags: uint32(n), Worth: 7, Standing: 9}, 10)
 		run.Add(uint32(100*n), block)
 	}
-	rig.Check(t, f.Commit(w, &snapshot.Manifest{ByWorth: make([]int64, snapshot.Worths), Sections: []snapshot.Section{{Scans: []snapshot.Twice{run.End()}}}}))
+	rig.Check(t, f.Commit(w, &snapshot.Manifest{ByWorth: make([]int64, record.Worths), Sections: []snapshot.Section{{Scans: []snapshot.Twice{run.End()}}}}))
 	return path
 }
 
@@ -136,7 +137,7 @@ func readable(t *testing.T, path string) (good int, err error) {
 	index := a.Indexes[a.Sections[0].Scans[0]]
 	for n := range index.Len() {
 		if block, err := a.Read(nil, index.Block(index.Find(uint32(100*n+99)))); err == nil {
-			records, valid := snapshot.Block(block).Records(nil)
+			records, valid := record.Block(block).Records(nil)
 			if r := records[0]; !valid || r.Flags != uint32(n) || r.Worth != 7 || r.Standing != 9 {
 				t.Fatalf("block %d has %+v", n, r)
 			}
@@ -178,8 +179,8 @@ func FuzzSnapshot(f *testing.F) {
 		if _, err := decode(input); err != nil && !errors.Is(err, snapshot.ErrDamaged) && !errors.Is(err, snapshot.ErrForeign) && !errors.Is(err, snapshot.ErrNewer) {
 			t.Errorf("an error of no known kind: %v", err)
 		}
-		if records, valid := snapshot.Block(input).Records(nil); valid {
-			again := snapshot.Block{}
+		if records, valid := record.Block(input).Records(nil); valid {
+			again := record.Block{}
 			for _, r := range records {
 				copy(again.Add(&r, len(r.Value)), r.Value)
 			}

@@ -8,6 +8,8 @@ import (
 	"hash/crc32"
 	"io"
 	"slices"
+
+	"tmcache/actors/internal/memory/record"
 )
 
 // streamBlock is how many bytes of records a Loader gets at a time.
@@ -18,9 +20,9 @@ const streamBlock = 256 << 10
 type Loader interface {
 	// Saved comes first, with the Unix millisecond of the save.
 	Saved(at int64)
-	Load(records []Record) error
-	// LoadLong takes an item whose value is still to be read. It need not read it all.
-	LoadLong(r Record, size int, value io.Reader) error
+	Take(records []record.Record) error
+	// TakeLong takes an item whose value is still to be read. It need not read it all.
+	TakeLong(r record.Record, size int, value io.Reader) error
 }
 
 // reader is a snapshot being read. As an io.Reader it gives the bytes of the current block.
@@ -30,18 +32,18 @@ type reader struct {
 	left   int // of the block
 	loader Loader
 
-	records []Record
+	records []record.Record
 	bytes   []byte // that the records point into
 }
 
 var errBadBlock = errors.New("bad block")
 
 // decodeHead reads the fixed part of a record, and reports whether it is valid.
-func decodeHead(in []byte, version uint32) (r Record, keyLength, size int, valid bool) {
-	keyLength, size = r.decode(in)
-	known := r.Kind <= State && r.Form == 0 || version > plainVersion && r.Kind <= Flash && r.Form <= maxForm
-	return r, keyLength, size, known && r.Kind >= Item && r.Deadline >= 0 &&
-		keyLength <= maxKey && (keyLength == 0) == (r.Kind >= State) && (r.Kind == Item || size < LongValue)
+func decodeHead(in []byte, version uint32) (r record.Record, keyLength, size int, valid bool) {
+	keyLength, size = r.Decode(in)
+	known := r.Kind <= record.State && r.Form == 0 || version > plainVersion && r.Kind <= record.Flash && r.Form <= record.MaxForm
+	return r, keyLength, size, known && r.Kind >= record.Item && r.Deadline >= 0 &&
+		keyLength <= record.MaxKey && (keyLength == 0) == (r.Kind >= record.State) && (r.Kind == record.Item || size < record.LongValue)
 }
 
 // readStream passes a snapshot of format 1 or 2 to a loader.
@@ -51,7 +53,7 @@ func readStream(in io.Reader, loader Loader) error {
 		return err
 	}
 	loader.Saved(h.savedAt)
-	r := &reader{in: bufio.NewReaderSize(in, LongValue), header: h, loader: loader, bytes: make([]byte, 0, streamBlock+2*LongValue)}
+	r := &reader{in: bufio.NewReaderSize(in, record.LongValue), header: h, loader: loader, bytes: make([]byte, 0, streamBlock+2*record.LongValue)}
 	for number, last := 1, false; !last; number++ {
 		if last, err = r.block(); errors.Is(err, errBadBlock) {
 			return fmt.Errorf("%w in block %d", ErrDamaged, number)
@@ -84,36 +86,36 @@ func (r *reader) block() (last bool, err error) {
 }
 
 func (r *reader) record() error {
-	head, err := r.take(recordSize)
+	head, err := r.take(record.HeadSize)
 	if err != nil {
 		return err
 	}
-	record, keyLength, size, valid := decodeHead(head, r.version)
+	item, keyLength, size, valid := decodeHead(head, r.version)
 	if !valid || keyLength+size > r.left {
 		return errBadBlock
 	}
-	if size >= LongValue {
-		return r.long(record, keyLength, size)
+	if size >= record.LongValue {
+		return r.long(item, keyLength, size)
 	}
 	body, err := r.take(keyLength + size)
 	if err != nil {
 		return err
 	}
-	record.Key, record.Value = body[:keyLength], body[keyLength:]
-	r.records = append(r.records, record)
+	item.Key, item.Value = body[:keyLength], body[keyLength:]
+	r.records = append(r.records, item)
 	if len(r.bytes) >= streamBlock && r.left > 0 {
 		return r.pass()
 	}
 	return nil
 }
 
-func (r *reader) long(record Record, keyLength, size int) (err error) {
+func (r *reader) long(item record.Record, keyLength, size int) (err error) {
 	if err = r.pass(); err == nil {
-		record.Key, err = r.take(keyLength)
+		item.Key, err = r.take(keyLength)
 	}
 	value := &io.LimitedReader{R: r, N: int64(size)}
 	if err == nil {
-		err = r.loader.LoadLong(record, size, value)
+		err = r.loader.TakeLong(item, size, value)
 	}
 	if err == nil {
 		_, err = io.CopyN(io.Discard, value, value.N)
@@ -129,7 +131,7 @@ func (r *reader) pass() error {
 	if len(records) == 0 {
 		return nil
 	}
-	return r.loader.Load(records)
+	return r.loader.Take(records)
 }
 
 func (r *reader) take(n int) ([]byte, error) {

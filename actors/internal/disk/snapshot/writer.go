@@ -7,6 +7,8 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
+
+	"tmcache/actors/internal/memory/record"
 )
 
 const (
@@ -117,7 +119,7 @@ type Run struct {
 }
 
 // Add adds a block that covers the positions from one up to that of the next.
-func (r *Run) Add(from uint32, block Block) {
+func (r *Run) Add(from uint32, block record.Block) {
 	r.index = binary.LittleEndian.AppendUint32(r.index, from)
 	r.index = Extent{int64(len(r.pending)), uint32(len(block)), crc32.Checksum(block, castagnoli)}.Append(r.index)
 	r.pending = append(r.pending, block...)

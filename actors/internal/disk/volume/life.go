@@ -7,17 +7,13 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-
-	"tmcache/actors/internal/memory/region"
 )
 
 // Open claims the files, and changes nothing in those that it finds. The calls that
 // follow are Adopt if there is a snapshot, Start, Unseal, Loaded, Stop or Seal, and Close.
 func Open(o Options) (*Volume, error) {
-	v := &Volume{options: o, credit: float64(o.PerDay), creditAt: o.Now()}
+	v := &Volume{options: o}
 	v.Disk = (*files)(v)
-	v.settled.L = &v.mu
-	v.blocks.allowed = max(int(o.Buffers/BlockSize), 2)
 	for _, described := range o.Files {
 		f, err := openFile(described)
 		if err != nil {
@@ -44,7 +40,7 @@ const (
 // Adopt takes up the records that the state of the file with a number describes. It reports
 // false if no file is as that was when the state was saved, or its size has changed too much.
 func (v *Volume) Adopt(number int, state []byte) bool {
-	if len(state) < stateSize || number >= maxFiles || v.numbered[number] != nil || v.started {
+	if len(state) < stateSize || number >= maxFiles || v.numbered[number] != nil || v.started.Load() {
 		return false
 	}
 	seal := binary.LittleEndian.Uint64(state)
@@ -69,12 +65,12 @@ func (v *Volume) Adopt(number int, state []byte) bool {
 // snapshot has no records. A file that has an error serves the records that it has, and
 // takes more once Tend finds that it can.
 func (v *Volume) Start() (err error) {
-	if v.started {
+	if v.started.Load() {
 		return nil
 	}
 	v.mu.Lock()
 	v.divide()
-	v.started = true
+	v.started.Store(true)
 	v.loading = true
 	v.mu.Unlock()
 	for _, f := range v.files {
@@ -131,11 +127,11 @@ func (v *Volume) Loaded() {
 
 // Settle returns once the disk has every block that is ready for it.
 func (v *Volume) Settle() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	for v.blocks.sealed > 0 {
-		v.settled.Wait()
-	}
+	v.eachLane(func(l *lane) {
+		for l.blocks.sealed > 0 {
+			l.settled.Wait()
+		}
+	})
 }
 
 // Sync has the drives take what has been written so far, so that Seal has little left to wait for.
@@ -147,15 +143,22 @@ func (v *Volume) Sync() {
 
 // Stop takes no more values, and returns once every block has been written.
 func (v *Volume) Stop() {
+	v.setStopped(true)
+	v.eachLane(func(l *lane) {
+		for i := range l.streams {
+			l.close(&l.streams[i])
+		}
+		for len(l.blocks.unwritten) > 0 {
+			l.settled.Wait()
+		}
+	})
+}
+
+func (v *Volume) setStopped(stopped bool) {
+	v.eachLane(func(l *lane) { l.stopped = stopped })
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.stopped = true
-	for i := range v.streams {
-		v.close(&v.streams[i])
-	}
-	for len(v.blocks.unwritten) > 0 {
-		v.settled.Wait()
-	}
+	v.stopped = stopped
 }
 
 // Seal stops the volume, makes its records durable, and returns the state of each file for
@@ -180,6 +183,7 @@ func (v *Volume) stateOf(f *file, seal uint64) (state []byte) {
 	state = binary.LittleEndian.AppendUint64(state, uint64(f.segmentSize))
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	v.recount()
 	for i := range f.segments {
 		s := &f.segments[i]
 		credit := int32(min(max(s.base-v.clock, emptyCredit+1), math.MaxInt32))
@@ -194,9 +198,10 @@ func (v *Volume) stateOf(f *file, seal uint64) (state []byte) {
 
 // Close gives up the files and the buffers. The volume must have stopped, and nobody may be reading.
 func (v *Volume) Close() {
-	for _, b := range v.blocks.spare {
-		region.Unmap(b.bytes)
-	}
+	v.eachLane(func(l *lane) {
+		l.blocks.allowed = 0
+		l.blocks.trim()
+	})
 	for _, f := range v.files {
 		_ = f.handle.Close()
 	}

@@ -49,9 +49,13 @@ var errGone, errDamaged = errors.New("the record is gone"), errors.New("the reco
 // Read reads a record into room, which must be as long, and returns its value.
 func (v *Volume) Read(p Place, key, room []byte, mayWait bool) (value []byte, err error) {
 	var few [4]*Block
-	held, current := v.hold(p, len(room), few[:0])
-	if !current {
+	at := v.segmentAt(p)
+	if at == nil {
 		return nil, errGone
+	}
+	held := few[:0]
+	if at.unwritten.Load() > 0 {
+		held = at.lane.Load().hold(p, len(room), held)
 	}
 	err = errors.ErrUnsupported // if the disk panics
 	defer func() { v.afterRead(p, held, len(room), err) }()
@@ -88,34 +92,34 @@ func (v *Volume) gather(room []byte, offset int64, held []*Block, mayWait bool) 
 }
 
 // hold returns the blocks that have parts of a record, in order. The rest of it is on the disk.
-func (v *Volume) hold(p Place, size int, held []*Block) (_ []*Block, current bool) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if v.segmentAt(p) < 0 {
-		return nil, false
-	}
-	for _, b := range v.blocks.unwritten {
-		if b.at < p.offset()+int64(size) && p.offset() < b.at+BlockSize {
+func (l *lane) hold(p Place, size int, held []*Block) []*Block {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	for _, b := range l.blocks.unwritten {
+		if b.at < p.offset()+int64(size) && p.offset() < b.at+int64(len(b.bytes)) {
 			held = append(held, b)
 			b.holders++
 		}
 	}
-	return held, true
+	return held
 }
 
 func (v *Volume) afterRead(p Place, held []*Block, size int, err error) {
+	for _, b := range held {
+		l := b.lane
+		l.mu.Lock()
+		l.blocks.release(b)
+		l.mu.Unlock()
+	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	for _, b := range held {
-		v.blocks.release(b)
-	}
-	switch i := v.segmentAt(p); {
+	switch at := v.segmentAt(p); {
 	case err == nil:
 		v.counters.ItemsRead, v.counters.BytesRead = v.counters.ItemsRead+1, v.counters.BytesRead+uint64(size)
-		if i >= 0 {
-			v.reward(&v.segments[i])
+		if at != nil {
+			v.reward(at)
 		}
-	case i < 0 || errors.Is(err, ErrNotCached): // the first: the segment was reused during the read
+	case at == nil || errors.Is(err, ErrNotCached): // the first: the segment was reused during the read
 	case errors.Is(err, errDamaged):
 		v.counters.BadRecords++
 	default:

@@ -28,18 +28,19 @@ type usage struct{ items, bytes int64 }
 // segment is a part of the file that is filled from its start, and reused as a whole.
 type segment struct {
 	file       *file
-	index      int           // in the volume
-	start      int64         // its offset
-	generation atomic.Uint32 // changes, under the lock, when its records are given up
-	live       usage
+	index      int                  // in the volume
+	start      int64                // its offset
+	generation atomic.Uint32        // changes, under the lock, when its records are given up
+	lane       atomic.Pointer[lane] // that has filled it last
+	unwritten  atomic.Int32         // blocks
+	live       usage                // as of the last recount
 	// typical is the mean of its records' typical sizes. It is zero for a segment from a snapshot.
-	typical, records float64
+	typical float64
 	// base is the volume's clock when the segment was filled, plus a unit for each hit.
 	base       float64
 	open, used bool // a stream is filling it; it has ever been written
 	allotted   bool // it counts against the room on its file system
 	saved      bool // it has records that the snapshot refers to
-	unwritten  int  // blocks
 	avoidUntil int64
 }
 
@@ -59,16 +60,28 @@ func (v *Volume) reward(s *segment) {
 	}
 }
 
-// segmentAt returns the index of the segment of a place, or -1 if that has been reused.
-func (v *Volume) segmentAt(p Place) int {
+// segmentAt returns the segment of a place, or nil if that has been reused.
+func (v *Volume) segmentAt(p Place) *segment {
 	f := v.fileAt(p.offset())
 	if f == nil {
-		return -1
+		return nil
 	}
 	if i := (p.offset() - f.start()) / f.segmentSize; i < int64(len(f.segments)) && uint16(f.segments[i].generation.Load()) == uint16(p) {
-		return f.segments[i].index
+		return &f.segments[i]
 	}
-	return -1
+	return nil
+}
+
+// recount adds up what the partitions have in each segment.
+func (v *Volume) recount() {
+	for i := range v.segments {
+		s := &v.segments[i]
+		s.live = usage{}
+		for _, share := range v.shares {
+			mine := share.live[i].in(s)
+			s.live = usage{s.live.items + mine.items, s.live.bytes + mine.bytes}
+		}
+	}
 }
 
 func (s *segment) allot() {
@@ -84,7 +97,7 @@ func (v *Volume) awaitsLoad(s *segment) bool { return v.loading && s.saved }
 // mayOpen reports whether a segment can take a record of a size, and more after it.
 func (v *Volume) mayOpen(s *segment, size, now int64) bool {
 	f := s.file
-	busy := s.open || s.unwritten > 0 || v.awaitsLoad(s) || v.options.NoEvict && s.live.items > 0
+	busy := s.open || s.unwritten.Load() > 0 || v.awaitsLoad(s) || v.options.NoEvict && s.live.items > 0
 	failing := !f.writable || s.avoidUntil > now || f.avoidUntil > now
 	fits := size <= f.segmentSize-headerSize && (s.allotted || f.system.allotted+f.segmentSize <= f.system.room)
 	return fits && !busy && !failing
@@ -111,8 +124,15 @@ func (v *Volume) nextSegment(size int64) int {
 	return best
 }
 
-// open gives a stream a segment.
-func (v *Volume) open(st *stream, i int) {
+// open gives a lane's stream a segment for a record of a size, and reports whether there is one.
+func (v *Volume) open(l *lane, st *stream, size int64) bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.recount()
+	i := v.nextSegment(size)
+	if i < 0 {
+		return false
+	}
 	s := &v.segments[i]
 	v.counters.SegmentsOpened++
 	if s.live.items > 0 {
@@ -121,47 +141,48 @@ func (v *Volume) open(st *stream, i int) {
 	} else if s.used {
 		v.counters.SegmentsReclaimed++
 	}
-	v.full = s.live.items > 0
-	v.giveUp(i)
+	v.full.Store(s.live.items > 0)
+	v.giveUp(s)
 	s.open, s.base = true, v.clock
+	s.lane.Store(l)
 	s.allot()
 	v.lastFile = s.file
-	*st = stream{segment: s, at: max(s.start, s.file.start()+headerSize), end: s.start + s.file.segmentSize}
+	*st = stream{segment: s, generation: s.generation.Load(), at: max(s.start, s.file.start()+headerSize), end: s.start + s.file.segmentSize}
+	return true
+}
+
+// close takes a stream's segment back.
+func (v *Volume) close(st *stream) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	st.segment.open = false
+	st.segment.base = max(st.segment.base, v.clock)
+	st.segment.typical = st.typical / max(st.records, 1)
+	st.segment = nil
 }
 
 // giveUp makes every record of a segment stale.
-func (v *Volume) giveUp(i int) {
-	s := &v.segments[i]
+func (v *Volume) giveUp(s *segment) {
 	v.counters.ItemsEvicted += uint64(s.live.items)
 	v.counters.BytesEvicted += uint64(s.live.bytes)
 	s.live = usage{}
-	s.typical, s.records = 0, 0
+	s.typical = 0
 	s.saved = false
 	s.generation.Add(1)
 	v.reuses.Add(1)
-	for _, share := range v.shares {
-		if i < len(share.live) {
-			share.stale.Add(share.live[i].items)
-			share.live[i] = usage{}
-		}
-	}
 }
 
 // fail gives up a segment that could not be written. If the disk is full, the
 // volume makes do with the segments that it has.
-func (v *Volume) fail(i int, err error) {
+func (v *Volume) fail(failed *segment, err error) {
 	v.counters.WriteErrors++
-	v.giveUp(i)
-	for n := range v.streams {
-		if v.streams[n].segment == &v.segments[i] {
-			v.close(&v.streams[n])
-		}
-	}
+	v.recount()
+	v.giveUp(failed)
 	diskFull := errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) || errors.Is(err, syscall.EFBIG)
-	f := v.segments[i].file
+	f := failed.file
 	until := v.options.Now() + avoidMillis
 	for n := range f.segments {
-		if s := &f.segments[n]; s.index == i || diskFull && !s.used {
+		if s := &f.segments[n]; s == failed || diskFull && !s.used {
 			s.avoidUntil = until
 		}
 	}

@@ -1,32 +1,62 @@
 package volume
 
 import (
-	"cmp"
 	"encoding/binary"
 	"hash/crc32"
 	"sync/atomic"
 )
 
 // Share is one partition's way to the volume, and its count of what it has there.
-// Only that partition may use it.
+// Only that partition may use it. The volume reads the counts.
 type Share struct {
-	volume  *Volume
-	live    []usage // by segment, under the volume's lock
-	stale   atomic.Int64
-	sweptAt int64 // the volume's reuses when the partition last looked for stale stubs
-	record  record
+	volume *Volume
+	lane   *lane
+	record record
+
+	live  []count // by segment
+	total atomic.Int64
+	// stale is as of countedAt reuses, with the changes since. The partition last looked for such stubs at sweptAt.
+	stale, countedAt, sweptAt int64
+}
+
+// count is a partition's records in one generation of a segment.
+type count struct {
+	generation   atomic.Uint32
+	items, bytes atomic.Int64
+}
+
+func (c *count) in(s *segment) usage {
+	if c.generation.Load() != s.generation.Load() {
+		return usage{}
+	}
+	return usage{c.items.Load(), c.bytes.Load()}
+}
+
+func (c *count) reset(generation uint32) {
+	c.items.Store(0)
+	c.bytes.Store(0)
+	c.generation.Store(generation)
 }
 
 // Share returns a new share.
 func (v *Volume) Share() *Share {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	v.shares = append(v.shares, &Share{volume: v})
-	return v.shares[len(v.shares)-1]
+	s := &Share{volume: v}
+	if v.started.Load() {
+		s.attach(len(v.shares))
+	}
+	v.shares = append(v.shares, s)
+	return s
+}
+
+func (s *Share) attach(number int) {
+	s.lane = &s.volume.lanes[number%len(s.volume.lanes)]
+	s.live = make([]count, len(s.volume.segments))
 }
 
 // Has reports whether the record at a place is still there.
-func (s *Share) Has(p Place) bool { return s.volume.segmentAt(p) >= 0 }
+func (s *Share) Has(p Place) bool { return s.volume.segmentAt(p) != nil }
 
 // Kept reports whether a snapshot's record is still there.
 func (s *Share) Kept(p Place) bool { return s.Has(p) && s.volume.fileAt(p.offset()).adopted != nil }
@@ -42,37 +72,44 @@ func (s *Share) Overdue() bool {
 func (s *Share) Sweeping() { s.sweptAt = s.volume.reuses.Load() }
 
 // Stale returns how many of the counted records are no longer there.
-func (s *Share) Stale() int { return int(s.stale.Load()) }
+func (s *Share) Stale() int {
+	if reuses := s.volume.reuses.Load(); reuses != s.countedAt {
+		s.countedAt = reuses
+		s.stale = s.total.Load()
+		for i := range s.live {
+			s.stale -= s.live[i].in(&s.volume.segments[i]).items
+		}
+	}
+	return int(s.stale)
+}
 
 // Count adds a record of a size to those that the partition refers to, or with a change of -1 takes it away.
 func (s *Share) Count(p Place, size, change int) {
-	v := s.volume
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	i := v.segmentAt(p)
-	if i < 0 {
-		s.stale.Add(int64(change))
+	s.total.Add(int64(change))
+	at := s.volume.segmentAt(p)
+	if at == nil {
+		s.stale += int64(change)
 		return
-	} else if s.live == nil {
-		s.live = make([]usage, len(v.segments))
 	}
-	for _, u := range [...]*usage{&s.live[i], &v.segments[i].live} {
-		u.items, u.bytes = u.items+int64(change), u.bytes+int64(change*size)
+	c := &s.live[at.index]
+	if generation := at.generation.Load(); c.generation.Load() != generation && uint16(generation) == uint16(p) {
+		c.reset(generation)
 	}
+	c.items.Add(int64(change))
+	c.bytes.Add(int64(change * size))
 }
 
 // Reset takes away all records, and gives up one that was begun.
 func (s *Share) Reset() {
-	s.release()
-	v := s.volume
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	for i, mine := range s.live {
-		all := &v.segments[i].live
-		all.items, all.bytes = all.items-mine.items, all.bytes-mine.bytes
+	if !s.volume.started.Load() {
+		return
 	}
-	clear(s.live)
-	s.stale.Store(0)
+	s.lane.filled(&s.record)
+	for i := range s.live {
+		s.live[i].reset(0)
+	}
+	s.total.Store(0)
+	s.stale = 0
 }
 
 // Claim is what speaks for a value.
@@ -86,33 +123,12 @@ type Claim struct {
 // Begin starts the record of a value, for Add and End to complete. It reports false
 // if the value is not worth it, or cannot be written without waiting.
 func (s *Share) Begin(key []byte, valueSize int, claim Claim) bool {
-	if !s.reserve(int64(RecordSize(len(key), valueSize)), claim) {
+	if !s.volume.started.Load() || !s.lane.admit(int64(RecordSize(len(key), valueSize)), claim, &s.record) {
 		return false
 	}
 	s.record.sum = s.volume.firstSum(s.record.place)
 	s.Add(key)
 	return true
-}
-
-func (s *Share) reserve(size int64, claim Claim) bool {
-	v := s.volume
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	claim.Typical = cmp.Or(claim.Typical, v.meanWith(size))
-	switch n := &v.counters; {
-	case !v.started || v.stopped:
-	case !v.worth(size, claim):
-		n.Declined++
-	case !v.afford(size):
-		n.Worn++
-	case !v.reserve(size, claim.Typical, &s.record):
-		n.Behind++
-	default:
-		n.ItemsWritten++
-		v.credit -= float64(size)
-		return true
-	}
-	return false
 }
 
 // Add adds the next piece of the value.
@@ -125,19 +141,6 @@ func (s *Share) Add(piece []byte) {
 func (s *Share) End() Place {
 	r := &s.record
 	r.copyIn(binary.LittleEndian.AppendUint32(r.end[:0], r.sum))
-	s.release()
+	s.lane.filled(r)
 	return r.place
-}
-
-func (s *Share) release() {
-	v, r := s.volume, &s.record
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	for _, b := range r.blocks {
-		b.fillers--
-		v.submit(b)
-	}
-	r.blocks = r.blocks[:0]
-	r.pieces = r.pieces[:0]
-	r.next = 0
 }

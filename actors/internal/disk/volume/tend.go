@@ -86,7 +86,7 @@ func (v *Volume) Shortfall() (bytes int64) {
 // that only a sync reports, tries files again that could not be prepared, and measures the room.
 func (v *Volume) Tend() (err error) {
 	v.mu.Lock()
-	running := v.started && !v.stopped
+	running := v.started.Load() && !v.stopped
 	v.mu.Unlock()
 	if !running {
 		return nil

@@ -1,6 +1,6 @@
-// Package volume is the flash files as all partitions share them: their segments, the
-// blocks on their way there, and the records. Partitions only copy into blocks, under
-// a lock that is never held for I/O or for a copy. The flash actors do the I/O.
+// Package volume is the flash files: their segments, the blocks on their way there, and the records.
+// Each partition keeps its own counts, copies values into blocks of its own, and sends those to the writer.
+// It takes the volume's lock only for a new segment. The flash actors do the I/O.
 package volume
 
 import (
@@ -11,9 +11,9 @@ import (
 )
 
 const (
-	// BlockSize is the length of a write.
+	// BlockSize is the length of a write, unless the buffers are small.
 	BlockSize = 256 << 10
-	// The file is reused a segment at a time. It has about wantedSegments, so that
+	// The file is reused a segment at a time. It has about wantedSegments for two partitions, so that
 	// reusing one costs little, and never so many that finding it does.
 	wantedSegments = 256
 	maxSegments    = 4096
@@ -60,36 +60,34 @@ type Volume struct {
 	numbered  [maxFiles]*file
 	segments  []segment // of all files
 	maxRecord int64
+	lanes     []lane
 	reuses    atomic.Int64 // of any segment
+	started   atomic.Bool
+	full      atomic.Bool // a segment with items has had to be reused
 
-	mu                        sync.Mutex
-	settled                   sync.Cond // a block has been written
-	started, loading, stopped bool
-	lastFile                  *file // in which a segment was opened
-	streams                   []stream
-	shares                    []*Share
-	clock                     float64 // see segment.due
-	full                      bool    // a segment with items has had to be reused
-	meanSize                  float64 // of the values offered lately
-	credit                    float64 // bytes that wear allows now
-	creditAt                  int64
-	blocks                    blocks
-	counters                  Counters
+	mu               sync.Mutex // taken after a lane's
+	loading, stopped bool
+	lastFile         *file // in which a segment was opened
+	shares           []*Share
+	clock            float64 // see segment.due
+	counters         Counters
 }
 
 // Counters are a volume's counts since the start.
 type Counters struct {
 	SegmentsOpened, SegmentsEvicted, SegmentsReclaimed uint64
-	ItemsWritten, ItemsRead, ItemsEvicted              uint64
+	ItemsRead, ItemsEvicted                            uint64
 	BytesWritten, BytesRead, BytesEvicted              uint64
-	// Values that were not written: as not worth it, for a disk that is behind or failing, and for wear.
-	Declined, Behind, Worn              uint64
-	WriteErrors, ReadErrors, BadRecords uint64
+	WriteErrors, ReadErrors, BadRecords                uint64
 }
+
+// Spills counts the values that were written, and those that were not: as not worth it, for a disk that is behind or failing, and for wear.
+type Spills struct{ ItemsWritten, Declined, Behind, Worn uint64 }
 
 // Figures are how a volume stands.
 type Figures struct {
 	Counters
+	Spills
 	Size, Items, Bytes, DeadBytes int64
 	// Stale is the items whose segment has been reused, and which their partitions have yet to remove.
 	Stale                     int64
@@ -103,7 +101,7 @@ func (v *Volume) divide() {
 		if f.adopted == nil {
 			f.number = slices.Index(v.numbered[:], nil)
 			v.numbered[f.number] = f
-			f.segmentSize = segmentSizeFor(f.Size, v.options.MaxValue)
+			f.segmentSize = segmentSizeFor(f.Size, v.options.MaxValue, len(v.shares))
 		}
 		total += f.Size / f.segmentSize
 	}
@@ -112,40 +110,47 @@ func (v *Volume) divide() {
 	for _, f := range v.files {
 		f.segments = v.segments[first:][:f.Size/f.segmentSize]
 		for i := range f.segments {
-			f.segments[i] = segment{file: f, index: first + i, start: f.start() + int64(i)*f.segmentSize}
+			s := &f.segments[i]
+			s.file = f
+			s.index = first + i
+			s.start = f.start() + int64(i)*f.segmentSize
 		}
 		f.adoptSegments()
 		first += len(f.segments)
 		v.maxRecord = max(v.maxRecord, f.segmentSize-headerSize)
 	}
-	// Open blocks leave most of the buffers to those that wait for the disk.
-	v.streams = make([]stream, max(min(maxStreams, len(v.segments)/8, v.blocks.allowed/3), 1))
+	v.makeLanes()
 }
 
 // segmentSizeFor returns a size that holds several of the longest values, if the file allows.
-func segmentSizeFor(fileSize, maxValue int64) int64 {
-	size := min(max(min(fileSize/wantedSegments, usualSegment), 4*maxValue), fileSize/leastSegments)
+func segmentSizeFor(fileSize, maxValue int64, partitions int) int64 {
+	size := min(max(min(fileSize/int64(wantedSegments*max(partitions/2, 1)), usualSegment), 4*maxValue), fileSize/leastSegments)
 	size = max(size, min(maxValue+BlockSize+2*headerSize, fileSize/4), fileSize/maxSegments, BlockSize)
 	return size / BlockSize * BlockSize
 }
 
 // Resize changes the bytes of blocks, and the room for a snapshot. Each stream keeps a block, and two can wait for the disk.
 func (v *Volume) Resize(bytes, snapshotBytes int64) {
+	v.eachLane(func(l *lane) {
+		l.blocks.allowed = max(int(bytes)/len(v.lanes)/l.blocks.size, len(l.streams)+2)
+		l.blocks.trim()
+	})
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.options.SnapshotBytes = snapshotBytes
-	b := &v.blocks
-	b.allowed = max(int(bytes/BlockSize), len(v.streams)+2)
-	for ; b.made > b.allowed && len(b.spare) > 0; b.spare = b.spare[:len(b.spare)-1] {
-		b.drop(b.spare[len(b.spare)-1])
-	}
 }
 
 // Figures returns how the volume stands.
-func (v *Volume) Figures() Figures {
+func (v *Volume) Figures() (f Figures) {
+	v.eachLane(func(l *lane) {
+		f.Spills = Spills{f.ItemsWritten + l.ItemsWritten, f.Declined + l.Declined, f.Behind + l.Behind, f.Worn + l.Worn}
+		f.Unwritten += l.blocks.sealed
+	})
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	f := Figures{Counters: v.counters, Segments: len(v.segments), Unwritten: v.blocks.sealed}
+	v.recount()
+	f.Counters = v.counters
+	f.Segments = len(v.segments)
 	for i := range v.segments {
 		s := &v.segments[i]
 		f.Size += s.file.segmentSize
@@ -158,8 +163,9 @@ func (v *Volume) Figures() Figures {
 		}
 	}
 	for _, share := range v.shares {
-		f.Stale += share.stale.Load()
+		f.Stale += share.total.Load()
 	}
+	f.Stale = max(f.Stale-f.Items, 0)
 	return f
 }
 
@@ -167,30 +173,15 @@ func (v *Volume) Figures() Figures {
 func (v *Volume) Segments(visit func(index int, generation uint32, bytes int64)) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
+	v.recount()
 	for i := range v.segments {
 		visit(i, v.segments[i].generation.Load(), v.segments[i].live.bytes)
 	}
-}
-
-// meanWith adds a size to the mean of those offered lately, and returns that.
-func (v *Volume) meanWith(size int64) float64 {
-	const recent = 1024
-	v.meanSize += (float64(size) - v.meanSize) / float64(min(v.counters.ItemsWritten+1, recent))
-	return v.meanSize
 }
 
 // worth reports whether a value is worth its room. Once the file is full, one that
 // nobody has read must not push out many shorter ones of its own kind.
 func (v *Volume) worth(size int64, claim Claim) bool {
 	const timesTypical = 2
-	return size <= v.maxRecord && (!v.full || claim.Proven || float64(size) <= timesTypical*claim.Typical)
-}
-
-// afford reports whether wear allows so many bytes now. No day can have more than PerDay.
-func (v *Volume) afford(size int64) bool {
-	perDay := float64(v.options.PerDay)
-	now := v.options.Now()
-	v.credit = min(v.credit+float64(now-v.creditAt)*perDay*(1-wearBurst)/dayMillis, perDay*wearBurst)
-	v.creditAt = now
-	return perDay == 0 || v.credit >= float64(size)
+	return size <= v.maxRecord && (!v.full.Load() || claim.Proven || float64(size) <= timesTypical*claim.Typical)
 }

@@ -72,9 +72,11 @@ func (b *bench) has(place Place, size int) bool {
 }
 
 func (b *bench) seal() []byte {
-	for i := range b.streams {
-		b.close(&b.streams[i])
-	}
+	b.eachLane(func(l *lane) {
+		for i := range l.streams {
+			l.close(&l.streams[i])
+		}
+	})
 	b.write()
 	states, err := b.Seal()
 	check(b.t, err)
@@ -125,5 +127,18 @@ func TestAFullFilePrefersShortValuesOnlyWithinAKind(t *testing.T) {
 	fill(12 << 20)
 	if b.has(places[2], long) || b.share.Stale() == 0 {
 		t.Error("it never goes")
+	}
+}
+
+func TestAPartitionSpillsAndDropsWithoutTheVolumesLock(t *testing.T) {
+	b := open(t, filepath.Join(t.TempDir(), "flash"), nil)
+	defer b.seal()
+	first := b.put(100, Claim{Typical: 100})
+	b.mu.Lock()
+	second := b.put(100, Claim{Typical: 100})
+	b.share.Count(first, RecordSize(3, 100), -1)
+	b.mu.Unlock()
+	if !b.has(second, 100) || b.Figures().Items != 1 {
+		t.Errorf("%+v", b.Figures())
 	}
 }

@@ -5,13 +5,11 @@ package cache
 
 import (
 	"tmcache/actors/internal/disk/volume"
+	"tmcache/actors/internal/memory/changes"
 	"tmcache/actors/internal/memory/pack"
-	"tmcache/actors/internal/memory/region"
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/network/watch"
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/probe"
-	"tmcache/policies/advisor"
+	"tmcache/actors/internal/observe/monitor"
+	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/policies/kinds"
 )
 
@@ -24,11 +22,11 @@ type Options struct {
 	// CASStep is the number of partitions. Each counts in steps of it from a
 	// start of its own, so that no two give out the same cas value.
 	CASStep uint64
-	// Flash, unless it is nil, takes evicted values from a length of SpillFrom.
-	Flash     *volume.Share
-	SpillFrom int
-	Probe     *probe.Probe
-	Watchers  *watch.Hub
+	// Flash, unless it is nil, takes evicted values.
+	Flash   *volume.Share
+	Monitor *monitor.Monitor
+	// Flushed is called after each flush.
+	Flushed func()
 }
 
 // Ledger is what outlives a cache that is lost to a panic.
@@ -38,77 +36,69 @@ type Ledger struct {
 	// EvictedIdle is the seconds for which the item evicted last had been unused.
 	EvictedIdle uint32
 	FlushAt     int64 // when the pending flush falls due, or zero
+	// Changes hears of every change to an item, from draft.go and from the keeper.
+	Changes changes.Feed
 }
 
 // Cache is one partition's state.
 type Cache struct {
-	*store.Store
 	*Ledger
-	// Sample selects the keys whose accesses go to Observe. A few more may.
-	Sample  advisor.Sampling
-	Observe func(Access)
-	// Traffic counts all requests, for the advisor. Whoever passes it on clears it.
-	Traffic advisor.Traffic
-	// Flushed is called after each flush.
-	Flushed func()
-	Packing Packing
 
 	options Options
+	store   *store.Store
+	monitor *monitor.Monitor
 	holds   *holds
 	now     clock.Time
-	item    store.Item // the one that the current request found
+	item    store.Item    // the one that the current request found
+	event   monitor.Event // likewise
 	draft   store.Draft
 	digits  []byte
 	// startLimit is the limit that options.MaxHolds is meant for.
 	startLimit int64
+	modelBytes int64
 
+	packing         Packing
 	dictionaries    [pack.MaxID + 1]dictionary
 	dictionaryBytes int64
 	scratch         []byte
 	passed          int64 // bytes to and from flash
 	sweep           sweep
 
-	backfill *backfill // nil unless items arrive from elsewhere
-	journal  *journal  // nil unless the cache is being saved
-
-	names      *kinds.Names
-	model      *kinds.Model
-	modelBytes int64
-	byKind     kindCounts
-
-	client  uint64
-	watched bool // every request is for tell
-	expired bool // the current request met an item that had
-	sent    int  // bytes of its value
-	line    watch.Line
+	claims *changes.Claims // nil unless items arrive from elsewhere
 }
+
+// itemRoom returns what of a limit is left for the items and their tables.
+func itemRoom(limit int64) int64 { return limit - limit/100 }
 
 // New returns an empty cache.
 func New(options Options, ledger *Ledger) (c *Cache, err error) {
-	c = &Cache{Ledger: ledger, options: options, holds: newHolds(options.MaxHolds), Flushed: func() {}, startLimit: options.Limit}
+	c = &Cache{Ledger: ledger, options: options, monitor: options.Monitor, holds: newHolds(options.MaxHolds), startLimit: options.Limit}
+	c.monitor.Attach((*keeper)(c), kinds.NewModel(itemRoom(options.Limit), options.Tuning.Bytes))
 	options.Keeper = (*keeper)(c)
 	options.Spills = options.Flash != nil
-	c.startKinds(&options)
-	if c.Store, err = store.New(options.Options, &ledger.Counters.Counters); err != nil {
+	options.Names, options.Model = c.monitor.Names, c.monitor.Model
+	if c.store, err = store.New(options.Options, &ledger.Counters.Counters); err != nil {
 		return nil, err
 	}
 	c.emptied()
 	return c, nil
 }
 
+// Store returns the parts of the store that change no item.
+func (c *Cache) Store() store.View { return c.store.View() }
+
 // Advance sets the time for the calls that follow. Time never goes back.
 func (c *Cache) Advance(now clock.Time) {
 	c.now = clock.Time{Now: max(now.Now, c.now.Now), Epoch: now.Epoch}
+	c.monitor.Now = c.now
 	if c.FlushAt != 0 && c.FlushAt <= c.now.Now {
 		c.FlushAt = 0
-		c.Clear()
+		c.store.Clear()
 		c.holds = newHolds(c.holds.limit)
 		c.emptied()
-		c.model.Flush()
-		c.EndBackfill()
-		c.journal = nil
+		c.EndReceiving()
 		c.charge()
-		c.Flushed()
+		c.options.Flushed()
 	}
 }
 
@@ -122,30 +112,30 @@ func (c *Cache) Flush(at int64) {
 // Work does a bounded slice of background work, and reports whether there is more.
 func (c *Cache) Work() bool {
 	more := c.tendHolds()
-	c.Store.Work(c.now.Now)
+	c.store.Work(c.now.Now)
 	more = c.tendSweep() || more
 	if c.dictionaryBytes > 0 {
 		c.tendDictionaries()
 	}
-	return more || c.Busy()
+	return more || c.Store().Busy()
 }
 
 // SetLimit changes the memory limit. The delete queue shrinks in proportion.
 func (c *Cache) SetLimit(limit int64) {
-	c.Store = c.Store.SetLimit(limit)
-	c.model.Resize(itemRoom(limit))
-	c.modelBytes = c.model.Bytes()
+	c.store = c.store.SetLimit(limit)
+	c.monitor.Model.Resize(itemRoom(limit))
 	c.holds.limit = int(float64(c.options.MaxHolds) * min(float64(limit)/float64(c.startLimit), 1))
 	c.charge()
 }
 
 // Close gives back all memory.
 func (c *Cache) Close() {
-	if b := c.backfill; b != nil {
-		go region.Unmap(region.View[byte](b.table))
-	}
-	c.Store.Close()
+	c.dropClaims()
+	c.store.Close()
 }
 
 // Holds returns the length of the delete queue.
 func (c *Cache) Holds() int { return c.holds.queue.Len() }
+
+// Packing returns the figures of the packed items.
+func (c *Cache) Packing() Packing { return c.packing }

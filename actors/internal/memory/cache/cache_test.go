@@ -6,10 +6,12 @@ import (
 	"strings"
 	"testing"
 
+	"tmcache/actors/internal/memory/changes"
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/network/watch"
-	"tmcache/actors/internal/tools/clock"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/observe/monitor"
+	"tmcache/actors/internal/observe/probe"
+	"tmcache/actors/internal/observe/watch"
+	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/policies"
 	"tmcache/wire"
 )
@@ -27,7 +29,8 @@ func newBench(t *testing.T, change ...func(*Options)) *bench {
 	b := &bench{t: t, hash: func(key []byte) uint64 { return maphash.Bytes(seed, key) }}
 	options := Options{
 		Options:  store.Options{Limit: limit, Space: limit, Policy: policies.Fair, HashOf: b.hash},
-		MaxValue: 1000, MaxHolds: 2, CASStep: 1, Probe: probe.New(limit, 1), Watchers: new(watch.Hub),
+		MaxValue: 1000, MaxHolds: 2, CASStep: 1, Flushed: func() {},
+		Monitor: &monitor.Monitor{Probe: probe.New(limit, 1), Watchers: new(watch.Hub)},
 	}
 	for _, apply := range change {
 		apply(&options)
@@ -60,7 +63,7 @@ func (b *bench) talk(commands string) string {
 		}
 		if !r.Op.HasKey() {
 			res.Status = wire.OK
-		} else if !b.Execute(&r, b.hash(r.Key), &res, &Transfer{Room: make([]byte, 4096), Forms: new(Forms)}) {
+		} else if b.Execute(&r, b.hash(r.Key), &res, &Transfer{Room: make([]byte, 4096), Forms: new(Forms)}) != Done {
 			return "not done"
 		}
 		out.Reply(&r, &res, false)
@@ -112,8 +115,8 @@ func TestAFullCacheEvictsOrRefuses(t *testing.T) {
 			b.talk(fmt.Sprintf("ms k%d 1000|%1000d", i, i))
 		}
 		lost := map[bool]uint64{false: b.Evictions, true: b.StoreNoMemory}[noEvict]
-		if lost == 0 || uint64(b.Len())+lost != stores || b.Used() > b.Limit()+b.Limit()/50 {
-			t.Errorf("with NoEvict %v: %d items in %d bytes, and %d lost", noEvict, b.Len(), b.Used(), lost)
+		if lost == 0 || uint64(b.store.Len())+lost != stores || b.store.Used() > b.store.Limit()*51/50 {
+			t.Errorf("with NoEvict %v: %d items in %d bytes, and %d lost", noEvict, b.store.Len(), b.store.Used(), lost)
 		}
 	}
 }
@@ -121,8 +124,10 @@ func TestAFullCacheEvictsOrRefuses(t *testing.T) {
 func TestDeletePrefixTakesOnlyItsKeys(t *testing.T) {
 	b := newBench(t)
 	b.talk("ms a:1 0||ms a:2 0||ms ab 0|")
+	var prefixes changes.Prefixes
+	prefixes.Add([]byte("a:"))
 	for cursor := (store.Cursor{}); !cursor.Done(); {
-		cursor, _ = b.DeletePrefix(cursor, []byte("a:"))
+		cursor = b.DeletePrefixes(cursor, &prefixes, map[string]int{})
 	}
 	b.expect("mg a:1|mg a:2|mg ab", "EN|EN|HD")
 }

@@ -5,9 +5,9 @@ import (
 	"sync"
 
 	"tmcache/actors/internal/disk/volume"
+	"tmcache/actors/internal/memory/changes"
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/tools/probe"
 	"tmcache/wire"
 )
 
@@ -69,48 +69,51 @@ func (d *Detour) Obtain(stored []byte, ok bool) {
 	}
 }
 
-// prepare readies c.item, which is not plain, for a request. It reports false if the request
-// has to take a detour, and a status if that has ended it. It may remove the item.
-func (c *Cache) prepare(r *wire.Request, hash uint64, t *Transfer) (ready bool, status wire.Status) {
+// prepare readies c.item, which is not plain, for a request. It may remove the item, or end the request.
+func (c *Cache) prepare(r *wire.Request, hash uint64, res *wire.Result, t *Transfer) Wait {
 	if r.Op == wire.Get && c.item.Form == store.Packed {
-		return true, 0
+		return ForTurn
 	}
-	b := bodyIn(c.Store, &c.item)
+	b := bodyIn(c.store, &c.item)
 	reads := r.Op == wire.Get && r.Has(wire.WantValue) && (!r.Has(wire.CompareCAS) || !c.matches(r))
-	changes := c.changes(r)
-	if !changes && !reads {
-		return true, 0
-	} else if b.place == 0 && b.size <= pack.Short {
-		return true, c.unpack(r.Key, hash, b)
+	alters := c.alters(r)
+	if !alters && !reads {
+		return ForTurn
 	}
-	switch d := c.detour(r, b, t); d.Stage {
-	case Roomy:
-		c.Value(&c.item, d.Room[:d.Raw])
-		d.Stage = Copied
-	case Lost:
-		c.FlashMisses++
-		c.Lose(c.item.ID, hash)
-		c.item.ID = 0
-		return true, 0
-	case Obtained:
-		if changes {
-			status = c.replace(r.Key, hash, d.Value, 0)
+	fitted := true
+	if b.place == 0 && b.size <= pack.Short {
+		fitted = c.unpack(r.Key, hash, b)
+	} else {
+		switch d := c.detour(r, b, t); d.Stage {
+		case Roomy:
+			c.store.Value(&c.item, d.Room[:d.Raw])
+			d.Stage = Copied
+			return ForValue
+		case Lost:
+			c.FlashMisses++
+			c.lose(hash)
+		case Obtained:
+			fitted = !alters || c.recast(r.Key, hash, d.Value, 0)
+		default:
+			return ForValue
 		}
-		return true, status
-	default:
 	}
-	return false, 0
+	if !fitted {
+		res.Status = wire.NoMemory
+		return Done
+	}
+	return ForTurn
 }
 
-// changes reports whether a request makes a new value out of that of c.item.
-func (c *Cache) changes(r *wire.Request) bool {
+// alters reports whether a request makes a new value out of that of c.item.
+func (c *Cache) alters(r *wire.Request) bool {
 	return (r.Op == wire.Append || r.Op == wire.Prepend || r.Op == wire.Incr || r.Op == wire.Decr) && !r.Has(wire.Oversize) && c.matches(r)
 }
 
 // detour returns the request's detour, which starts over unless it is for the value that c.item has.
 func (c *Cache) detour(r *wire.Request, b body, t *Transfer) *Detour {
 	var m mark
-	copy(m[:], c.Start(&c.item))
+	copy(m[:], c.store.Start(&c.item))
 	if t.Detour == nil {
 		t.Detour = detourPool.Get().(*Detour)
 	} else if t.Detour.mark == m && t.Detour.Place == b.place {
@@ -128,29 +131,29 @@ func (c *Cache) detour(r *wire.Request, b body, t *Transfer) *Detour {
 	return d
 }
 
-// unpack makes c.item plain. Its value is in memory, and within the reach of a dictionary.
-func (c *Cache) unpack(key []byte, hash uint64, b body) wire.Status {
+// unpack makes c.item plain, as recast does. Its value is in memory, and within the reach of a dictionary.
+func (c *Cache) unpack(key []byte, hash uint64, b body) bool {
 	c.scratch = slices.Grow(c.scratch[:0], b.stored+b.size)[:b.stored+b.size]
 	packed := pack.Value{Bytes: c.scratch[:b.stored], Dictionary: c.dictionaries[b.dictionary].Dictionary}
 	plain := c.scratch[b.stored:]
-	c.Value(&c.item, packed.Bytes)
+	c.store.Value(&c.item, packed.Bytes)
 	if !packed.Unpack(plain) {
-		c.drop(hash, probe.Deleted)
-		return 0
+		c.lose(hash)
+		return true
 	}
-	return c.replace(key, hash, plain, 0)
+	return c.recast(key, hash, plain, 0)
 }
 
-// replace gives c.item the same value in another form. It returns NoMemory or zero.
-func (c *Cache) replace(key []byte, hash uint64, value []byte, form store.Form) (status wire.Status) {
+// recast gives c.item the same value in another form, and reports whether there was room.
+func (c *Cache) recast(key []byte, hash uint64, value []byte, form store.Form) bool {
 	d := &c.draft
-	*d = store.Draft{Meta: c.item.Meta, Key: key, Value: value, Hash: hash, Used: c.now.Now - 1000*int64(c.Idle(c.item.ID, c.now.Now)), Form: form}
-	if c.item.ID = c.Put(c.item.ID, d); c.item.ID == 0 {
-		c.item.ID = c.Find(hash, key)
-		status = wire.NoMemory
+	*d = store.Draft{Meta: c.item.Meta, Key: key, Value: value, Hash: hash, Used: c.now.Now - 1000*int64(c.store.Idle(c.item.ID, c.now.Now)), Form: form}
+	fitted := c.place(d, changes.Recast)
+	if !fitted {
+		c.item.ID = c.store.Find(hash, key)
 	}
-	c.Read(c.item.ID, &c.item)
-	return status
+	c.store.Read(c.item.ID, &c.item)
+	return fitted
 }
 
 // served follows a get from flash, and takes the value back into memory if it is hot.
@@ -159,16 +162,16 @@ func (c *Cache) served(r *wire.Request, hash uint64, d *Detour) {
 	if c.item.ID == 0 || r.Has(wire.Peek) {
 		return
 	}
-	c.Read(c.item.ID, &c.item)
+	c.store.Read(c.item.ID, &c.item)
 	if !c.hot(d.Raw) {
 		return
 	}
 	if c.item.Form&store.Packed != 0 { // the record has the number that the dictionary had when it was written
-		pack.SetNumber(d.Stored.Bytes, bodyIn(c.Store, &c.item).dictionary)
+		pack.SetNumber(d.Stored.Bytes, bodyIn(c.store, &c.item).dictionary)
 	}
-	c.model.Returning(hash)
-	if c.replace(r.Key, hash, d.Stored.Bytes, c.item.Form&^store.OnFlash) == 0 {
+	c.monitor.Model.Returning(hash)
+	if c.recast(r.Key, hash, d.Stored.Bytes, c.item.Form&^store.OnFlash) {
 		c.FlashReturns++
-		c.Use(c.item.ID, hash, c.now.Now, 0)
+		c.store.Use(c.item.ID, hash, store.Fetch, c.now.Now, 0)
 	}
 }

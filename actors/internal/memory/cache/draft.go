@@ -1,10 +1,13 @@
 package cache
 
 import (
+	"tmcache/actors/internal/memory/changes"
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/observe/probe"
 	"tmcache/wire"
 )
+
+// Every change to an item passes through this file, or is the store's own and reaches the keeper. Both tell the feed.
 
 // begin starts the draft of the item that a request changes.
 func (c *Cache) begin(r *wire.Request, hash uint64, meta store.Meta) *store.Draft {
@@ -20,11 +23,24 @@ func (c *Cache) begin(r *wire.Request, hash uint64, meta store.Meta) *store.Draf
 	return d
 }
 
-// put stores a draft in place of c.item, if any.
+// place stores a draft in place of c.item, if any, and reports whether there was room.
+func (c *Cache) place(d *store.Draft, why changes.Cause) bool {
+	c.item.ID = c.store.Put(c.item.ID, d)
+	return c.placed(d, why)
+}
+
+func (c *Cache) placed(d *store.Draft, why changes.Cause) bool {
+	if c.item.ID != 0 {
+		c.Changes.Key(d.Hash, d.Key, why)
+	}
+	return c.item.ID != 0
+}
+
+// put is place for a client.
 func (c *Cache) put(d *store.Draft) wire.Status {
 	if c.now.Passed(d.Deadline) {
-		c.drop(d.Hash, probe.Expired)
-	} else if c.item.ID = c.Put(c.item.ID, d); c.item.ID == 0 {
+		c.drop(d.Hash, d.Key, probe.Expired)
+	} else if !c.place(d, changes.Written) {
 		c.StoreNoMemory++
 		return wire.NoMemory
 	}
@@ -34,19 +50,32 @@ func (c *Cache) put(d *store.Draft) wire.Status {
 // amend gives c.item the Meta of a draft.
 func (c *Cache) amend(d *store.Draft) wire.Status {
 	if c.now.Passed(d.Deadline) {
-		c.drop(d.Hash, probe.Expired)
-	} else if c.item.ID = c.Amend(&c.item, d); c.item.ID == 0 {
+		c.drop(d.Hash, d.Key, probe.Expired)
+		return wire.OK
+	}
+	c.item.ID = c.store.Amend(&c.item, d)
+	if !c.placed(d, changes.Written) {
 		return wire.NoMemory
 	}
 	return wire.OK
 }
 
-func (c *Cache) drop(hash uint64, why probe.Cause) {
-	c.options.Probe.Note(hash, why, 0)
+// drop removes c.item for a client. Without one it sees to it that none comes from elsewhere.
+func (c *Cache) drop(hash uint64, key []byte, why probe.Cause) {
+	c.Changes.Key(hash, key, changes.Deleted)
+	if c.item.ID != 0 || why == probe.Expired {
+		c.monitor.Probe.Note(hash, why, 0)
+	}
 	if c.item.ID != 0 {
-		c.Remove(c.item.ID, hash)
+		c.store.Remove(c.item.ID, hash)
 		c.item.ID = 0
 	}
+}
+
+// lose evicts c.item, whose value cannot be had.
+func (c *Cache) lose(hash uint64) {
+	c.store.Lose(c.item.ID, hash)
+	c.item.ID = 0
 }
 
 func (c *Cache) newCAS(r *wire.Request) uint64 {

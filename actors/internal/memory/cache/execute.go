@@ -3,8 +3,37 @@ package cache
 import (
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/memory/store"
-	"tmcache/policies/layout"
+	"tmcache/actors/internal/observe/monitor"
 	"tmcache/wire"
+)
+
+// Wait is what a request waits for.
+type Wait uint8
+
+// The waits. A request that Execute leaves undone has changed nothing.
+const (
+	// ForTurn is a request that its partition can carry out.
+	ForTurn Wait = iota
+	// ForRoom has a value, of the result's Size, that was neither lent nor fitted.
+	ForRoom
+	// ForValue has to take a Detour.
+	ForValue
+	// ForSearch has a key that is to be sought elsewhere.
+	ForSearch
+	Done
+)
+
+// Elsewhere reports whether the request needs something that its connection must obtain.
+func (w Wait) Elsewhere() bool { return w == ForValue || w == ForSearch }
+
+// Search is how the search for a key has ended. Zero is none.
+type Search uint8
+
+// The ends of a search.
+const (
+	// Searched says that the cache has been given the item, if there is one.
+	Searched Search = iota + 1
+	Unanswered
 )
 
 // Transfer says how the value of a request travels.
@@ -19,7 +48,7 @@ type Transfer struct {
 	*Forms
 }
 
-// Forms is what a request carries for a value that is not plain.
+// Forms is what a request carries for a value that is not plain, or not here.
 type Forms struct {
 	// Packed may offer a value that is stored in that form as well. If Execute sets it for
 	// a value that is returned, that has yet to be unpacked: the result has Packed.Bytes,
@@ -30,104 +59,85 @@ type Forms struct {
 	Search Search
 }
 
-// Waits reports whether the request needs something that its connection must obtain.
-func (f *Forms) Waits() bool { return f.Detour != nil || f.Search == Sought }
-
-// Execute carries out a request on a key with the given hash. If a value that it
-// returns is neither lent nor fits the room, Execute changes nothing, sets res.Size
-// to the room needed, and reports false. It also does so for a detour, and for a key that is to be sought.
-func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Transfer) bool {
+// Execute carries out a request on a key with the given hash, or returns what that waits for.
+func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Transfer) Wait {
 	*res = wire.Result{}
-	found := c.find(hash, r.Key, r.Op == wire.Get)
-	had := 0
-	if found && c.item.Form == 0 {
-		had = c.item.Size
-	} else if found {
-		var ready bool
-		if ready, res.Status = c.prepare(r, hash, t); !ready || res.Status != 0 {
-			return ready
-		}
-		if found = c.item.ID != 0; found {
-			had = c.size()
+	e := &c.event
+	*e = monitor.Event{Request: r, Hash: hash, Action: classify(r)}
+	if c.find(hash, r.Key) && c.item.Form != 0 {
+		if wait := c.prepare(r, hash, res, t); wait != ForTurn {
+			return wait
 		}
 	}
-	if c.backfill != nil && !found && c.seeks(r, hash, t) {
-		return false
+	e.Found = c.item.ID != 0
+	if e.Found {
+		e.Had = c.size()
+	} else if c.claims != nil {
+		if wait := c.seek(r, res, t.Search); wait != ForTurn {
+			return wait
+		}
 	}
 	switch r.Op {
 	case wire.Get:
-		if found && !c.fetch(r, had, res, t) {
-			return false
+		if e.Found && !c.fetch(r, e.Had, res, t) {
+			return ForRoom
 		}
-		if !found && isRead(r) {
-			c.missed(r.Key, hash)
-		}
-		res.Status = c.get(r, hash, found, res)
+		res.Status = c.get(r, hash, e.Found, res)
 		if t.Detour != nil && t.Detour.Stage == Served {
 			c.served(r, hash, t.Detour)
 		}
 	case wire.Delete:
-		res.Status = c.delete(r, hash, found)
+		res.Status = c.delete(r, hash, e.Found)
 	case wire.Incr, wire.Decr:
-		res.Status = c.count(r, hash, found, res)
+		res.Status = c.count(r, hash, e.Found, res)
 	default:
-		res.Status = c.write(r, hash, found, res, t)
+		res.Status = c.write(r, hash, e.Found, res, t)
 	}
-	c.report(r, hash, found, had, res)
-	return true
+	e.Status = res.Status
+	e.Present = c.item.ID != 0
+	c.monitor.Request(e)
+	if !e.Found && c.monitor.Model.Bytes() != c.modelBytes {
+		c.charge()
+	}
+	return Done
 }
 
-// report passes a request that has just been carried out to those who want it: the advisor, the
-// model of the kinds, and the probe. It found a value of so many bytes, or none.
-func (c *Cache) report(r *wire.Request, hash uint64, found bool, had int, res *wire.Result) {
-	c.Traffic.Count(r.Op == wire.Get, found)
-	if !r.IsRead() || res.Marks&wire.Won != 0 {
-		if c.backfill != nil {
-			c.backfill.exclude(hash)
-		}
-		c.changed(hash, r.Key)
+// classify returns what a request means. A store may yet turn out to be a Fill.
+func classify(r *wire.Request) monitor.Action {
+	switch {
+	case r.Op == wire.Get && r.Has(wire.Peek) && r.IsRead():
+		return monitor.Peek
+	case r.Op == wire.Get && r.Has(wire.WantValue|wire.Claim):
+		return monitor.Get
+	case r.Op == wire.Delete:
+		return monitor.Delete
+	case r.Op == wire.Set && !r.Has(wire.CompareCAS):
+		return monitor.Write
 	}
-	weight := mostWeight(r.Key, max(had, int(res.Size)))
-	if c.Sample.Has(hash, weight) {
-		c.observe(r, hash, found, had, res.Status)
-	}
-	if !found || int(res.Size) > had || c.model.Samples(hash, int64(weight)) {
-		c.teach(r, hash, found, layout.Weight(int64(len(r.Key)), int64(had)))
-	}
-	c.byKind.countdown--
-	if c.byKind.countdown <= 0 {
-		c.countKind(r, found)
-	}
-	p := c.options.Probe
-	p.Countdown--
-	if p.Countdown <= 0 || c.watched || !found && p.Follows(hash) {
-		c.tell(r, hash, found, had, res)
-	}
+	return monitor.Use
 }
 
 // Reserve lends room for a value that is to be stored under a key, as the store's Reserve does.
 func (c *Cache) Reserve(hash uint64, key []byte, size int, mode store.Mode, l *store.Loan) bool {
-	return size <= c.options.MaxValue && c.Store.Reserve(c.Find(hash, key), size, mode, l)
+	return size <= c.options.MaxValue && c.store.Reserve(c.store.Find(hash, key), size, mode, l)
 }
 
+// Extend adds to such room.
+func (c *Cache) Extend(l *store.Loan) bool { return c.store.Extend(l) }
+
 // find loads c.item if the key has one that is not past its deadline.
-func (c *Cache) find(hash uint64, key []byte, isGet bool) bool {
-	if c.item.ID = c.Find(hash, key); c.item.ID == 0 {
+func (c *Cache) find(hash uint64, key []byte) bool {
+	c.item.ID = c.store.Find(hash, key)
+	if c.item.ID == 0 {
 		return false
 	}
-	c.Read(c.item.ID, &c.item)
-	if !c.now.Passed(c.item.Deadline) {
-		if c.item.Form != 0 && c.lost() {
-			c.Lose(c.item.ID, hash)
-			c.item.ID = 0
-		}
-		return c.item.ID != 0
+	c.store.Read(c.item.ID, &c.item)
+	if c.now.Passed(c.item.Deadline) {
+		c.store.Expire(c.item.ID, hash)
+		c.item.ID = 0
+		c.event.Expired = true
+	} else if c.item.Form != 0 && c.lost() {
+		c.lose(hash)
 	}
-	c.Expire(c.item.ID, hash)
-	c.item.ID = 0
-	c.expired = c.watched
-	if isGet {
-		c.GetExpired++
-	}
-	return false
+	return c.item.ID != 0
 }

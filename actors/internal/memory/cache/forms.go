@@ -4,8 +4,11 @@ import (
 	"encoding/binary"
 
 	"tmcache/actors/internal/disk/volume"
+	"tmcache/actors/internal/memory/changes"
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/memory/store"
+	"tmcache/actors/internal/observe/monitor"
+	"tmcache/actors/internal/observe/probe"
 	"tmcache/policies/layout"
 )
 
@@ -47,6 +50,9 @@ func bodyOf(form store.Form, start []byte, length int) (b body) {
 }
 
 func bodyIn(owner *store.Store, it *store.Item) body {
+	if it.Form == 0 {
+		return body{size: it.Size, stored: it.Size}
+	}
 	return bodyOf(it.Form, owner.Start(it), it.Size)
 }
 
@@ -55,18 +61,18 @@ func (c *Cache) size() int {
 	if c.item.Form == 0 {
 		return c.item.Size
 	}
-	return bodyIn(c.Store, &c.item).size
+	return bodyIn(c.store, &c.item).size
 }
 
 // lost reports whether c.item's value was on flash, and is no longer.
 func (c *Cache) lost() bool {
-	return c.item.Form&store.OnFlash != 0 && !c.options.Flash.Has(bodyIn(c.Store, &c.item).place)
+	return c.item.Form&store.OnFlash != 0 && !c.options.Flash.Has(bodyIn(c.store, &c.item).place)
 }
 
 // Packing is the packed items that are in memory.
 type Packing struct{ Items, PlainBytes, StoredBytes uint64 }
 
-// keeper is the cache as its store knows it.
+// keeper is the cache as its store and its monitor know it.
 type keeper Cache
 
 func (k *keeper) Count(owner *store.Store, id store.ID, change int) {
@@ -80,10 +86,38 @@ func (k *keeper) Count(owner *store.Store, id store.ID, change int) {
 		k.options.Flash.Count(b.place, volume.RecordSize(len(owner.Key(id)), b.stored), change)
 		return
 	}
-	p := &k.Packing
+	p := &k.packing
 	p.Items += uint64(change)
 	p.PlainBytes += uint64(change * b.size)
 	p.StoredBytes += uint64(change * b.stored)
+}
+
+func (k *keeper) Left(owner *store.Store, id store.ID, hash uint64, expired bool) {
+	if expired {
+		k.monitor.Probe.Note(hash, probe.Expired, 0)
+		return
+	}
+	var it store.Item
+	owner.Read(id, &it)
+	k.Changes.Key(hash, owner.Key(id), changes.Evicted)
+	k.EvictedIdle = owner.Idle(id, k.now.Now)
+	if it.Deadline != 0 {
+		k.EvictedNonzero++
+	}
+	k.monitor.Evicted(owner.Key(id), hash, k.EvictedIdle, monitor.Item{Deadline: it.Deadline, Size: bodyIn(owner, &it).size}, it.Marks&store.Fetched != 0)
+}
+
+func (k *keeper) Len() int { return k.store.Len() }
+
+func (k *keeper) Current() monitor.Item {
+	it := &k.item
+	k.store.Read(it.ID, it)
+	b := bodyIn(k.store, it)
+	weight := k.store.Weight(it.ID) + layout.Tables
+	if b.place != 0 {
+		weight = layout.Weight(int64(len(k.store.Key(it.ID))), int64(b.stored))
+	}
+	return monitor.Item{Weight: weight, Deadline: it.Deadline, Size: b.size}
 }
 
 func (k *keeper) Spill(owner *store.Store, id store.ID) (stub store.Stub, short bool) {
@@ -106,6 +140,7 @@ func (k *keeper) Spill(owner *store.Store, id store.ID) (stub store.Stub, short 
 	owner.Pieces(&it, flash.Add)
 	k.passBy(b.stored)
 	b.place = flash.End()
+	k.Changes.Key(owner.Hash(id), owner.Key(id), changes.ToFlash)
 	return b.stub(it.Form), false
 }
 
@@ -114,7 +149,7 @@ func (k *keeper) claimOf(owner *store.Store, it *store.Item, stored int) volume.
 	claim := volume.Claim{Proven: it.Marks&store.Fetched != 0}
 	if state, known := owner.Standing(it.ID).State(); known {
 		weight := owner.Weight(it.ID) + layout.Tables
-		claim.Typical = float64(k.model.Typical(owner.Kind(it.ID), state, weight)) * float64(stored) / float64(weight)
+		claim.Typical = float64(k.monitor.Model.Typical(owner.Kind(it.ID), state, weight)) * float64(stored) / float64(weight)
 		claim.Proven = claim.Proven || state.Rank() > 0
 	}
 	return claim
@@ -142,13 +177,13 @@ const (
 )
 
 // passBy counts bytes that go to or come from flash. No single value ends a period.
-func (k *keeper) passBy(bytes int) { k.passed += min(int64(bytes), k.Limit()/32) }
+func (k *keeper) passBy(bytes int) { k.passed += min(int64(bytes), k.store.Limit()/32) }
 
 // hot counts a read of c.item from flash, and reports whether the value is to return.
 func (c *Cache) hot(bytes int) bool {
 	(*keeper)(c).passBy(bytes)
-	heat := &c.Start(&c.item)[heatAt]
-	period := uint8(c.passed/max(c.Limit()/2, 1)) << heatBits
+	heat := &c.store.Start(&c.item)[heatAt]
+	period := uint8(c.passed/max(c.store.Limit()/2, 1)) << heatBits
 	if *heat>>heatBits<<heatBits != period {
 		*heat = period
 	} else if *heat-period == hotReads-1 {
@@ -160,12 +195,13 @@ func (c *Cache) hot(bytes int) bool {
 
 // emptied follows the loss of all items at once.
 func (c *Cache) emptied() {
-	c.Packing = Packing{}
+	c.packing = Packing{}
 	c.dictionaries = [pack.MaxID + 1]dictionary{}
 	c.dictionaryBytes = 0
 	c.scratch = nil
 	c.sweep = sweep{}
-	c.options.Probe.Flush()
+	c.monitor.Flushed()
+	c.Changes.Flush()
 	if c.options.Flash != nil {
 		c.options.Flash.Reset()
 	}

@@ -28,15 +28,15 @@ func (c *Cache) fetch(r *wire.Request, size int, res *wire.Result, t *Transfer) 
 		}
 		res.Value = t.Room[:it.Size+size]
 		t.Packed.Bytes = t.Room[:it.Size]
-		c.Value(it, t.Packed.Bytes)
+		c.store.Value(it, t.Packed.Bytes)
 		t.Packed.Dictionary = c.dictionaries[t.Packed.Bytes[0]&pack.MaxID].Dictionary
-	case it.Size >= LendFrom && t.Out != nil && c.Lend(it, t.Out):
+	case it.Size >= LendFrom && t.Out != nil && c.store.Lend(it, t.Out):
 		t.Lent = true
 	case it.Size > len(t.Room):
 		return false
 	default:
 		res.Value = t.Room[:it.Size]
-		c.Value(it, res.Value)
+		c.store.Value(it, res.Value)
 	}
 	return true
 }
@@ -45,6 +45,9 @@ func (c *Cache) fetch(r *wire.Request, size int, res *wire.Result, t *Transfer) 
 func (c *Cache) get(r *wire.Request, hash uint64, found bool, res *wire.Result) wire.Status {
 	c.countGet(r, found)
 	if !found {
+		if c.event.Expired {
+			c.GetExpired++
+		}
 		if r.Has(wire.Vivify) && !c.holds.has(hash, r.Key, c.now.Now) {
 			return c.vivify(r, hash, res)
 		}
@@ -65,7 +68,11 @@ func (c *Cache) get(r *wire.Request, hash uint64, found bool, res *wire.Result) 
 	}
 	if !r.Has(wire.Peek) {
 		meta.Marks |= store.Fetched
-		c.Use(it.ID, hash, c.now.Now, meta.Marks)
+		how := store.Fetch
+		if r.Has(wire.Touch) {
+			how = store.Depend
+		}
+		c.store.Use(it.ID, hash, how, c.now.Now, meta.Marks)
 		it.Marks = meta.Marks
 	}
 	if meta.Deadline != it.Deadline || meta.Marks != it.Marks {
@@ -88,8 +95,8 @@ func (c *Cache) countGet(r *wire.Request, found bool) {
 func (c *Cache) describe(res *wire.Result, newDeadline int64) {
 	it := &c.item
 	res.OldTTL, res.TTL = c.now.TTL(it.Deadline), c.now.TTL(newDeadline)
-	res.Idle = c.Idle(it.ID, c.now.Now)
-	res.Weight = uint32(c.Weight(it.ID))
+	res.Idle = c.store.Idle(it.ID, c.now.Now)
+	res.Weight = uint32(c.store.Weight(it.ID))
 	res.Marks |= wire.Marks(it.Marks) // the two agree bit for bit
 }
 
@@ -111,6 +118,7 @@ func (c *Cache) vivify(r *wire.Request, hash uint64, res *wire.Result) wire.Stat
 	if !r.Has(wire.Peek) {
 		meta.Marks |= store.Fetched
 	}
+	c.monitor.Model.Writing(hash)
 	if c.put(c.begin(r, hash, meta)) != wire.OK {
 		return wire.NotFound
 	}

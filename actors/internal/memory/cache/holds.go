@@ -44,8 +44,8 @@ func newHolds(limit int) *holds {
 	return h
 }
 
-// Hold puts a key in the delete queue. If that is full, its oldest hold goes.
-func (c *Cache) Hold(hash uint64, key []byte, deadline int64) {
+// hold puts a key in the delete queue. If that is full, its oldest hold goes.
+func (c *Cache) hold(hash uint64, key []byte, deadline int64) {
 	c.holds.add(hash, hold{key: string(key), deadline: deadline})
 	c.dropHold()
 	c.charge()
@@ -83,7 +83,8 @@ func (c *Cache) charge() {
 	if c.holds.oversized() {
 		bytes = min(bytes, int64(c.holds.limit)*holdBytes)
 	}
-	c.SetExternal(bytes + c.dictionaryBytes + c.modelBytes)
+	c.modelBytes = c.monitor.Model.Bytes()
+	c.store.SetExternal(bytes + c.dictionaryBytes + c.modelBytes)
 }
 
 // oversized reports whether the queue grew under a limit that was much higher.

@@ -27,11 +27,11 @@ type sweep struct {
 }
 
 func (c *Cache) sweepDue() bool {
-	if flash := c.options.Flash; flash != nil && (flash.Stale()*staleShare > c.Len() || flash.Overdue()) {
+	if flash := c.options.Flash; flash != nil && (flash.Stale()*staleShare > c.store.Len() || flash.Overdue()) {
 		return true
 	}
 	stuckAt := c.sweep.stuckAt
-	return c.dissolving() > 0 && (stuckAt == 0 || c.ItemBytes() < stuckAt-stuckAt/retryShare)
+	return c.dissolving() > 0 && (stuckAt == 0 || c.store.ItemBytes() < stuckAt-stuckAt/retryShare)
 }
 
 // dissolving returns how many items need the dictionary that is to be dissolved.
@@ -59,31 +59,31 @@ func (c *Cache) tendSweep() bool {
 	}
 	// Storing moves items, so it has to wait until the scan has let go of them.
 	if len(s.keys) == 0 {
-		s.cursor = c.Scan(s.cursor, c.sweepItem)
+		s.cursor = c.store.Scan(s.cursor, c.sweepItem)
 	}
-	for start := c.Effort(); len(s.keys) > 0 && c.Effort()-start < store.SliceEffort; s.keys = s.keys[1:] {
+	for start := c.Store().Effort(); len(s.keys) > 0 && c.Store().Effort()-start < store.SliceEffort; s.keys = s.keys[1:] {
 		key := s.keys[0]
-		if hash := c.options.HashOf(key); c.find(hash, key, false) && c.item.Form == store.Packed && c.dissolves() {
-			c.unpack(key, hash, bodyIn(c.Store, &c.item))
+		if hash := c.options.HashOf(key); c.find(hash, key) && c.item.Form == store.Packed && c.dissolves() {
+			c.unpack(key, hash, bodyIn(c.store, &c.item))
 		}
 	}
 	s.running = !s.cursor.Done() || len(s.keys) > 0
 	if !s.running && s.before > 0 && c.dissolving() >= s.before {
-		s.stuckAt = c.ItemBytes()
+		s.stuckAt = c.store.ItemBytes()
 	}
 	return s.running
 }
 
 func (c *Cache) sweepItem(id store.ID, hash uint64) {
-	switch c.Read(id, &c.item); {
+	switch c.store.Read(id, &c.item); {
 	case c.item.Form == 0:
 	case c.lost() || c.item.Form&store.OnFlash != 0 && c.dissolves() && !c.options.NoEvict:
-		c.Lose(id, hash)
+		c.lose(hash)
 	case c.item.Form == store.Packed && c.dissolves():
-		c.sweep.keys = append(c.sweep.keys, bytes.Clone(c.Key(id)))
+		c.sweep.keys = append(c.sweep.keys, bytes.Clone(c.store.Key(id)))
 	}
 }
 
 func (c *Cache) dissolves() bool {
-	return c.sweep.dissolve != nil && c.dictionaries[bodyIn(c.Store, &c.item).dictionary].Dictionary == c.sweep.dissolve
+	return c.sweep.dissolve != nil && c.dictionaries[bodyIn(c.store, &c.item).dictionary].Dictionary == c.sweep.dissolve
 }

@@ -4,7 +4,9 @@ import (
 	"strconv"
 
 	"tmcache/actors/internal/memory/store"
-	"tmcache/actors/internal/tools/probe"
+	"tmcache/actors/internal/observe/monitor"
+	"tmcache/actors/internal/observe/probe"
+	"tmcache/policies/kinds"
 	"tmcache/wire"
 )
 
@@ -15,22 +17,21 @@ const maxPadding = 64 << 10
 func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result, t *Transfer) wire.Status {
 	// A plain set that fails must not leave the value that it was meant to replace.
 	plainSet := r.Op == wire.Set && !r.Has(wire.CompareCAS)
-	c.sent = len(r.Value)
+	e := &c.event
+	e.Sent = len(r.Value)
 	if r.Has(wire.Oversize) {
 		c.StoreTooLarge++
 		if plainSet {
-			c.drop(hash, probe.Deleted)
+			c.drop(hash, r.Key, probe.Deleted)
 		}
 		return wire.TooLarge
 	}
 	c.Sets++
 	if t.In != nil {
-		c.sent += t.In.Size()
+		e.Sent += t.In.Size()
 	}
-	res.Size = uint32(c.sent)
-	if found {
-		c.Rewrite(c.item.ID, hash, c.now.Now)
-	}
+	res.Size = uint32(e.Sent)
+	c.noteStore(r, hash, plainSet)
 	d := c.begin(r, hash, store.Meta{Deadline: c.now.Deadline(r.Expiry), Flags: r.Flags, Marks: keyMarks(r)})
 	d.Value, d.Room = r.Value, t.In
 	if c.accept(t.Packed) {
@@ -46,8 +47,9 @@ func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result
 	}
 	d.CAS = c.newCAS(r)
 	if status := c.put(d); status != wire.OK {
-		if plainSet && c.find(hash, r.Key, false) {
-			c.drop(hash, probe.Deleted)
+		if plainSet {
+			c.find(hash, r.Key)
+			c.drop(hash, r.Key, probe.Deleted)
 		}
 		return status
 	}
@@ -57,6 +59,23 @@ func (c *Cache) write(r *wire.Request, hash uint64, found bool, res *wire.Result
 	c.TotalItems++
 	res.CAS = d.CAS
 	return wire.OK
+}
+
+// noteStore tells a fill from a write, and tells the policy of a store on c.item.
+func (c *Cache) noteStore(r *wire.Request, hash uint64, plainSet bool) {
+	e, model := &c.event, c.monitor.Model
+	mayFill := plainSet || r.Op == wire.Add
+	if !e.Found && mayFill && model.Filling(hash) {
+		e.Action = monitor.Fill
+	}
+	if !mayFill && !e.Found || kinds.MayBeState(e.Sent, r.Op == wire.Add) {
+		model.Writing(hash)
+	}
+	if e.Found && plainSet {
+		c.store.Use(c.item.ID, hash, store.Rewrite, c.now.Now, 0)
+	} else if e.Found {
+		c.store.Use(c.item.ID, hash, store.Depend, c.now.Now, 0)
+	}
 }
 
 // condition decides whether a store other than a plain set goes ahead, and
@@ -127,11 +146,11 @@ func (c *Cache) count(r *wire.Request, hash uint64, found bool, res *wire.Result
 	var width int
 	switch {
 	case found:
+		c.store.Use(c.item.ID, hash, store.Depend, c.now.Now, 0)
 		if status := c.step(r, res); status != wire.OK {
 			return status
 		}
 		outcomes.Hits++
-		c.Use(c.item.ID, hash, c.now.Now, 0)
 		meta = c.item.Meta
 		width = c.item.Size
 		res.OldTTL = c.now.TTL(c.item.Deadline)
@@ -144,6 +163,7 @@ func (c *Cache) count(r *wire.Request, hash uint64, found bool, res *wire.Result
 	case c.holds.has(hash, r.Key, c.now.Now):
 		return wire.NotStored
 	default:
+		c.monitor.Model.Writing(hash)
 		c.TotalItems++
 		meta = store.Meta{Deadline: c.createdUntil(r, res), Marks: keyMarks(r)}
 		res.Number = r.Initial
@@ -171,7 +191,7 @@ func (c *Cache) step(r *wire.Request, res *wire.Result) wire.Status {
 	if c.item.Size > 0 && !c.matches(r) {
 		return wire.Exists
 	}
-	n, valid := wire.ParseCounter(c.Start(&c.item))
+	n, valid := wire.ParseCounter(c.store.Start(&c.item))
 	if !valid {
 		return wire.NotNumeric
 	}
@@ -186,6 +206,7 @@ func (c *Cache) step(r *wire.Request, res *wire.Result) wire.Status {
 func (c *Cache) delete(r *wire.Request, hash uint64, found bool) wire.Status {
 	if !found {
 		c.Deletes.Misses++
+		c.drop(hash, r.Key, probe.Deleted)
 		return wire.NotFound
 	}
 	if !c.matches(r) {
@@ -195,9 +216,9 @@ func (c *Cache) delete(r *wire.Request, hash uint64, found bool) wire.Status {
 	c.Deletes.Hits++
 	deadline := c.now.Deadline(r.Expiry)
 	if !r.Has(wire.Invalidate | wire.EmptyValue) {
-		c.drop(hash, probe.Deleted)
+		c.drop(hash, r.Key, probe.Deleted)
 		if deadline > c.now.Now {
-			c.Hold(hash, r.Key, deadline)
+			c.hold(hash, r.Key, deadline)
 		}
 		return wire.OK
 	}
@@ -218,8 +239,8 @@ func (c *Cache) delete(r *wire.Request, hash uint64, found bool) wire.Status {
 		save = c.put
 	}
 	// With no room to mark the item, removing it is the safe way to invalidate it.
-	if save(c.begin(r, hash, meta)) != wire.OK && c.find(hash, r.Key, false) {
-		c.drop(hash, probe.Deleted)
+	if save(c.begin(r, hash, meta)) != wire.OK && c.find(hash, r.Key) {
+		c.drop(hash, r.Key, probe.Deleted)
 	}
 	return wire.OK
 }

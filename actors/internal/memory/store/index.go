@@ -78,7 +78,8 @@ type Hint struct {
 }
 
 // Hint returns the hint for the index as it is now.
-func (s *Store) Hint() Hint {
+func (v View) Hint() Hint {
+	s := v.s
 	return Hint{region.Address(&s.index.table.buckets[0].overflow), s.index.table.homes}
 }
 
@@ -86,9 +87,6 @@ func (s *Store) Hint() Hint {
 func (h *Hint) Prefetch(hash uint64) {
 	region.PrefetchAt(h.start + uintptr(uint64(uint32(hash))*h.homes>>32)*bucketBytes)
 }
-
-// IndexBytes returns the size of the index, and whether it is being resized.
-func (s *Store) IndexBytes() (int64, bool) { return s.index.bytes(), s.index.resizing() }
 
 // Expect announces that so many more items, of so many bytes, are being loaded. An empty store sizes its
 // index for them, and one that may not evict keeps their room from clients. Zero ends that.

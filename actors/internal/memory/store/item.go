@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 
+	"tmcache/policies"
 	"tmcache/policies/layout"
 )
 
@@ -11,13 +12,12 @@ import (
 //
 //	 0  the policy's links and state   10 bytes
 //	10  key length, marks               1 + 1 (with the state, one word)
-//	12  length of the tail, and form    2
-//	14  cas value, low bits             6
+//	12  tail's length, form, the policy's stamp and the cas value's low bits: 12, 2, 6 and 44 bits
 //	20  time of last use, in seconds    3
 //	23  key
 //	    deadline, in milliseconds       5, if hasDeadline
 //	    client flags                    4, if hasFlags
-//	    cas value, high bits            2, if wideCAS
+//	    cas value, high bits            3, if wideCAS
 //	    first chunk, units, slack       4 + 3 + 1, if chained
 //	    tail: what of the value is not in chunks
 const (
@@ -29,12 +29,16 @@ const (
 	usedAt     = 20
 	keyAt      = layout.Header
 
-	formShift = 14
-	tailMask  = 1<<formShift - 1
-	casBits   = 48
-	usedMask  = 1<<24 - 1
+	formShift  = 12
+	tailMask   = 1<<formShift - 1
+	formMask   = 3
+	stampShift = 14
+	stampBits  = (policies.Stamps - 1) << stampShift
+	casShift   = 20
+	casBits    = 64 - casShift
+	usedMask   = 1<<24 - 1
 	// maxHeader is everything but the tail at its longest.
-	maxHeader = keyAt + 250 + 19
+	maxHeader = keyAt + 250 + 20
 )
 
 // Marks are an item's one-bit states.
@@ -69,7 +73,7 @@ const (
 // optionalBytes is the length of the optional fields, by the marks that announce them.
 var optionalBytes = func() (lengths [16]uint8) {
 	for i := range lengths {
-		for field, length := range []uint8{5, 4, 2, 8} {
+		for field, length := range []uint8{5, 4, 3, 8} {
 			lengths[i] += uint8(i>>field&1) * length
 		}
 	}
@@ -115,7 +119,22 @@ func (s *Store) shape(id ID) (keyLength int, marks Marks) {
 	return int(uint8(word >> keyShift)), Marks(word >> marksShift)
 }
 
-func (s *Store) form(id ID) Form { return Form(s.bytes[int(id)*4+formAt] >> (formShift - 8)) }
+func (s *Store) form(id ID) Form {
+	return Form(s.bytes[int(id)*4+formAt] >> (formShift - 8) & formMask)
+}
+
+// Restamp implements policies.Stamper.
+func (s *Store) Restamp(id ID, stamp uint8) (old uint8) {
+	word := &s.nodes.Words[id+tailAt/4]
+	old = uint8(*word & stampBits >> stampShift)
+	if old != stamp {
+		*word = *word&^stampBits | uint32(stamp)<<stampShift
+	}
+	return old
+}
+
+// Aside implements policies.Stamper.
+func (s *Store) Aside() int64 { return s.stubs.weight }
 
 // Key returns an item's key, valid as long as its ID.
 func (s *Store) Key(id ID) []byte {
@@ -130,9 +149,9 @@ func (s *Store) Read(id ID, it *Item) {
 	fixed := binary.LittleEndian.Uint64(b[tailAt:])
 	it.ID = id
 	it.Size = int(fixed & tailMask)
-	it.Form = Form(uint16(fixed) >> formShift)
+	it.Form = Form(fixed >> formShift & formMask)
 	it.chain = chain{}
-	it.Meta = Meta{CAS: fixed >> 16, Marks: marks & callerMarks}
+	it.Meta = Meta{CAS: fixed >> casShift, Marks: marks & callerMarks}
 	b = b[keyAt+keyLength:]
 	if marks&hasDeadline != 0 {
 		it.Deadline = readDeadline(b)
@@ -143,8 +162,8 @@ func (s *Store) Read(id ID, it *Item) {
 		b = b[4:]
 	}
 	if marks&wideCAS != 0 {
-		it.CAS |= uint64(binary.LittleEndian.Uint16(b)) << casBits
-		b = b[2:]
+		it.CAS |= (uint64(b[2])<<16 | uint64(binary.LittleEndian.Uint16(b))) << casBits
+		b = b[3:]
 	}
 	if marks&chained != 0 {
 		it.chain = readChain(b)
@@ -170,7 +189,8 @@ func (s *Store) write(id ID, keyLength, tailLength int, form Form, fields Marks,
 	word := &s.nodes.Words[id+shapeWord]
 	*word = *word&(1<<keyShift-1) | uint32(keyLength)<<keyShift | uint32(fields|m.Marks)<<marksShift
 	b := s.from(id)
-	binary.LittleEndian.PutUint64(b[tailAt:], m.CAS<<16|uint64(form)<<formShift|uint64(tailLength))
+	stamp := uint64(s.nodes.Words[id+tailAt/4] & stampBits)
+	binary.LittleEndian.PutUint64(b[tailAt:], m.CAS<<casShift|stamp|uint64(form)<<formShift|uint64(tailLength))
 	b = b[keyAt+keyLength:]
 	if fields&hasDeadline != 0 {
 		binary.LittleEndian.PutUint32(b, uint32(m.Deadline))
@@ -182,7 +202,8 @@ func (s *Store) write(id ID, keyLength, tailLength int, form Form, fields Marks,
 	}
 	if fields&wideCAS != 0 {
 		binary.LittleEndian.PutUint16(b, uint16(m.CAS>>casBits))
-		b = b[2:]
+		b[2] = byte(m.CAS >> (casBits + 16))
+		b = b[3:]
 	}
 	s.watch(id, m.Deadline)
 	return b

@@ -54,9 +54,6 @@ func (s *Store) heap() int64 {
 // runtime may not have given it back to the system.
 func (s *Store) HeapSlack() int64 { return max(s.heapPeak-s.heap(), 0) }
 
-// ForgiveHeap stops counting slack that the runtime has given back.
-func (s *Store) ForgiveHeap(slack int64) { s.heapPeak = max(s.heapPeak-slack, 0) }
-
 // Overhead returns the bytes that count towards the limit besides the pages.
 func (s *Store) Overhead() int64 {
 	s.heapPeak = max(s.heapPeak, s.heap())

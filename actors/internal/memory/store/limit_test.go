@@ -17,7 +17,7 @@ func (m *model) stuff(next *int, bytes int64, size func() int) {
 		if m.Put(0, &d) == 0 {
 			m.t.Fatalf("%d bytes were refused under a limit of %d", len(d.Value), m.Limit())
 		}
-		if bytes -= int64(len(d.Value) + keyAt + len(key)); *next%64 == 0 && m.Busy() {
+		if bytes -= int64(len(d.Value) + keyAt + len(key)); *next%64 == 0 && m.View().Busy() {
 			m.work(m.now)
 		}
 	}
@@ -28,7 +28,7 @@ func (m *model) stuff(next *int, bytes int64, size func() int) {
 func (m *model) forgive() {
 	for range 2 {
 		m.finishWork()
-		m.ForgiveHeap(m.HeapSlack())
+		m.View().ForgiveHeap(m.HeapSlack())
 	}
 }
 
@@ -79,7 +79,7 @@ func TestTheLongestValueFitsAfterSmallOnes(t *testing.T) {
 		m, next := newModel(t, policy, 4<<20), 0
 		m.stuff(&next, 8<<20, func() int { return 1 })
 		m.put("long", Meta{}, make([]byte, 3_700_000), Overwrite)
-		m.ForgiveHeap(m.HeapSlack())
+		m.View().ForgiveHeap(m.HeapSlack())
 		if m.forgive(); m.find("long").ID == 0 || m.footprint() > m.Limit() {
 			t.Errorf("%s: %d items take %d bytes", policy, m.Len(), m.footprint())
 		}

@@ -106,7 +106,7 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 		id = s.alloc(class)
 		copy(s.from(id)[keyAt:], d.Key)
 		if old != 0 {
-			copy(s.nodes.Words[id:id+shapeWord+1], s.nodes.Words[old:])
+			copy(s.nodes.Words[id:id+tailAt/4+1], s.nodes.Words[old:])
 		}
 	} else {
 		s.count(old, -1)

@@ -7,9 +7,6 @@ const (
 	SliceEffort = sliceItems * itemEffort
 )
 
-// Effort returns the work that stores have caused so far. Only differences have a meaning.
-func (s *Store) Effort() int { return s.effort }
-
 // alloc returns a slot, for which makeRoom has provided.
 func (s *Store) alloc(class uint8) ID {
 	if s.classes[class].vacancies == 0 {
@@ -121,7 +118,7 @@ func (s *Store) displace(mayEvict bool) bool {
 
 func (s *Store) evict() bool {
 	s.effort += itemEffort
-	if s.stubs.count > 0 && s.evictStub(maxStubShare) {
+	if s.stubs.count > 0 && s.evictStub(s.stubShare()) {
 		return true
 	}
 	id := s.policy.Evict()

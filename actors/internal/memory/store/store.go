@@ -31,9 +31,10 @@ type Options struct {
 	HugeItems bool // for all items, which the system then takes back far sooner at an exit
 	Keeper    Keeper
 	// Names and Model are the caller's, which keeps them informed.
-	Names  *kinds.Names
-	Model  *kinds.Model
-	Spills bool // the Keeper may take evicted values
+	Names     *kinds.Names
+	Model     *kinds.Model
+	Spills    bool // the Keeper may take evicted values,
+	SpillFrom int  // from this length
 }
 
 // Keeper is told what becomes of items. It may read the item, which owner has, and nothing else.
@@ -183,12 +184,6 @@ func (s *Store) ItemBytes() int64 { return sum(s, func(s *Store) int64 { return 
 // Policy returns the name of the policy.
 func (s *Store) Policy() string { return s.policy.Name() }
 
-// Switch starts the change to another policy. Work completes it.
-func (s *Store) Switch(policy string) {
-	s.policy.Switch(policy)
-	s.busy = true
-}
-
 // Find returns the item with the key, or 0. It does not look at deadlines. While
 // the store is Succeeding, it may move other items.
 func (s *Store) Find(hash uint64, key []byte) ID {
@@ -208,21 +203,22 @@ func (s *Store) Find(hash uint64, key []byte) ID {
 }
 
 // PrefetchIndex starts to load the part of the index that Find will read.
-func (s *Store) PrefetchIndex(hash uint64) {
-	t := s.index.tableOf(hash)
+func (v View) PrefetchIndex(hash uint64) {
+	t := v.s.index.tableOf(hash)
 	region.Prefetch(&t.buckets[t.home(hash)].overflow)
 }
 
 // PrefetchHistory starts to load what the policy will look up if the key is stored as a new one.
-func (s *Store) PrefetchHistory(hash uint64) {
-	if word := s.policy.History(hash); word != nil {
+func (v View) PrefetchHistory(hash uint64) {
+	if word := v.s.policy.History(hash); word != nil {
 		region.Prefetch(word)
 	}
 }
 
 // PrefetchItem starts to load the item that Find will probably return. It is
 // best called a while after PrefetchIndex.
-func (s *Store) PrefetchItem(hash uint64) {
+func (v View) PrefetchItem(hash uint64) {
+	s := v.s
 	t := s.index.tableOf(hash)
 	at := t.home(hash)
 	b := &t.buckets[at]
@@ -233,25 +229,32 @@ func (s *Store) PrefetchItem(hash uint64) {
 	}
 }
 
+// Usage is what a request has done with an item.
+type Usage uint8
+
+// The usages.
+const (
+	Fetch Usage = iota
+	// Rewrite is a store over the item, whatever it held.
+	Rewrite
+	// Depend is any other request that needs the item to be there, such as an incr.
+	Depend
+)
+
 // Use tells the policy of an access, and notes its time and any new marks.
-func (s *Store) Use(id ID, hash uint64, now int64, marks Marks) {
-	if s.isStub(id) {
+func (s *Store) Use(id ID, hash uint64, how Usage, now int64, marks Marks) {
+	switch {
+	case s.isStub(id):
 		s.unlinkStub(id)
 		s.linkStub(id)
-	} else {
+	case how == Fetch:
 		s.policy.Hit(id, hash)
+	case how == Rewrite:
+		s.policy.Replace(id, hash)
+	default:
+		s.policy.Keep(id, hash)
 	}
 	s.stamp(id, now, marks)
-}
-
-// Rewrite is Use for a store over the item.
-func (s *Store) Rewrite(id ID, hash uint64, now int64) {
-	if s.isStub(id) {
-		s.Use(id, hash, now, 0)
-		return
-	}
-	s.policy.Replace(id, hash)
-	s.stamp(id, now, 0)
 }
 
 // Remove deletes an item.

@@ -82,13 +82,13 @@ func (m *model) put(key string, meta Meta, value []byte, mode Mode) {
 // work does a slice of background work. Only a busy store may be over its limit.
 func (m *model) work(now int64) {
 	m.Work(now)
-	if used := int64(len(m.bytes)) + m.Overhead(); !m.Busy() && !m.stuck && used > m.options.Limit {
+	if used := int64(len(m.bytes)) + m.Overhead(); !m.View().Busy() && !m.stuck && used > m.options.Limit {
 		m.t.Fatalf("%d bytes are in use, over the limit of %d", used, m.options.Limit)
 	}
 }
 
 func (m *model) finishWork() {
-	for m.work(m.now); m.Busy(); m.work(m.now) {
+	for m.work(m.now); m.View().Busy(); m.work(m.now) {
 	}
 }
 
@@ -157,7 +157,7 @@ func (m *model) step(random *rand.Rand, noise []byte, i int) {
 	case n < 9994:
 		m.Store = m.SetLimit(2<<20 + random.Int64N(2<<20))
 	case n < 9999:
-		m.Switch(policies.Candidates()[n%len(policies.Candidates())])
+		m.View().Switch(policies.Candidates()[n%len(policies.Candidates())])
 	case i%4 == 0:
 		m.Clear()
 		clear(m.items)
@@ -168,7 +168,7 @@ func (m *model) change(key string, meta Meta, how int) {
 	switch it := m.find(key); {
 	case it.ID == 0:
 	case how == 0:
-		m.Use(it.ID, m.hash(key), m.now, 0)
+		m.Use(it.ID, m.hash(key), Fetch, m.now, 0)
 	case how == 1:
 		m.Remove(it.ID, m.hash(key))
 		delete(m.items, key)
@@ -188,10 +188,10 @@ func TestNothingIsLostWhileThereIsRoom(t *testing.T) {
 	if m.settle(); m.Len() != count {
 		t.Fatalf("%d of %d items are there", m.Len(), count)
 	}
-	grown, _ := m.IndexBytes()
+	grown := m.index.bytes()
 	m.now = 98_500
 	m.settle()
-	if shrunk, _ := m.IndexBytes(); m.Len() != 2*count/100 || shrunk > grown/10 {
+	if shrunk := m.index.bytes(); m.Len() != 2*count/100 || shrunk > grown/10 {
 		t.Errorf("%d items are left, and the index went from %d to %d bytes", m.Len(), grown, shrunk)
 	}
 }

@@ -121,6 +121,18 @@ func (s *Store) spill(id ID, stub []byte) bool {
 	return true
 }
 
+// stubShare returns the most of the memory that stubs may have now. They give way to state that cannot go to flash.
+func (s *Store) stubShare() float64 {
+	if id := s.policy.Cornered(); id != 0 {
+		var it Item
+		s.Read(id, &it)
+		if it.Size < s.options.SpillFrom {
+			return 0
+		}
+	}
+	return maxStubShare
+}
+
 // evictStub evicts the oldest stub if stubs take more than a share of the memory.
 func (s *Store) evictStub(share float64) bool {
 	id := s.stubs.oldest

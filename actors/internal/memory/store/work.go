@@ -9,9 +9,6 @@ const sliceItems = 512
 // switchItems is fewer, because the old policy may search for each.
 const switchItems = 64
 
-// Busy reports whether Work has something to do that cannot wait for its next regular call.
-func (s *Store) Busy() bool { return s.busy }
-
 // Work does one bounded slice of expiring, evicting down to the limit, resizing
 // the index or switching policy.
 func (s *Store) Work(now int64) {

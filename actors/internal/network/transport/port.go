@@ -79,10 +79,14 @@ func BindUnix(path string, mode fs.FileMode) (*Port, error) {
 	if info, err := os.Lstat(path); err == nil && info.Mode().Type() == fs.ModeSocket {
 		// A stream would also be refused by a server that is still loading its snapshot.
 		// A datagram is refused only if nobody has the socket.
-		if conn, err := net.Dial("unixgram", path); err == nil {
+		conn, err := net.Dial("unixgram", path)
+		if err == nil {
 			_ = conn.Close()
 		} else if errors.Is(err, unix.ECONNREFUSED) {
-			_ = os.Remove(path)
+			err = os.Remove(path)
+		}
+		if errors.Is(err, fs.ErrPermission) {
+			return nil, fmt.Errorf("listen on %s: %w", path, err)
 		}
 	}
 	b, err := bind(unix.AF_UNIX, &unix.SockaddrUnix{Name: path}, path)

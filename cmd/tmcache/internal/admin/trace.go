@@ -14,15 +14,12 @@ import (
 	"time"
 
 	"tmcache/actors"
-	"tmcache/policies/sim"
 )
 
 const (
 	maxTraceSeconds = 3600
 	minTraceSample  = 0.0001
 )
-
-var traceOps = map[sim.Op]string{sim.Get: "get", sim.Set: "set", sim.Fill: "fill", sim.Touch: "touch", sim.Delete: "delete"}
 
 // secret turns key hashes into the names in traces. It lasts as long as the
 // process, so that traces taken one after another can be joined.
@@ -68,7 +65,7 @@ func trace(cache *actors.Server, w http.ResponseWriter, r *http.Request) {
 		_ = out.Flush()
 		_ = control.Flush()
 	}
-	_, _ = fmt.Fprintf(out, "# tmcache trace sample=%g\ntimestamp,key,key_size,value_size,op,ttl\n", sample)
+	_, _ = fmt.Fprintf(out, "# tmcache trace sample=%g\ntimestamp,key,key_size,value_size,op,ttl,found\n", sample)
 	flush()
 
 	// The tap closes on time even while this goroutine is held up by its reader.
@@ -109,6 +106,6 @@ func writeRecord(out *bufio.Writer, r actors.TraceRecord) {
 	if r.Deadline != 0 {
 		ttl = r.Deadline - r.Now
 	}
-	_, _ = fmt.Fprintf(out, "%d.%03d,%s%x,%d,%d,%s,%d.%03d\n",
-		r.Now/1000, r.Now%1000, r.Words, name[:8], r.KeySize, r.ValueSize, traceOps[r.Op], ttl/1000, ttl%1000)
+	_, _ = fmt.Fprintf(out, "%d.%03d,%s%x,%d,%d,%s,%d.%03d,%t\n",
+		r.Now/1000, r.Now%1000, r.Words, name[:8], r.KeySize, r.ValueSize, r.Op, ttl/1000, ttl%1000, r.Found)
 }

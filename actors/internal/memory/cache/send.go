@@ -1,0 +1,188 @@
+package cache
+
+import (
+	"bytes"
+	"math"
+	"slices"
+
+	"tmcache/actors/internal/memory/changes"
+	"tmcache/actors/internal/memory/pack"
+	"tmcache/actors/internal/memory/record"
+	"tmcache/actors/internal/memory/store"
+	"tmcache/policies/layout"
+)
+
+// Export is one partition's part of sending its items elsewhere. The partition adds to it in slices.
+type Export struct {
+	Block record.Block
+	// Dictionaries has those that the records call 1, 2 and so on.
+	Dictionaries []*pack.Dictionary
+	// Items and ByWorth count what walks have added.
+	Items   int64
+	ByWorth [record.Worths]int64
+	// Position is how far the walk has come. A walk takes the items from LeastWorth on. If an
+	// earlier one has taken those from Taken on, it leaves them out, unless they may have risen since.
+	Position          uint64
+	LeastWorth, Taken uint16
+	// Keys are items that are still to be added: long ones that a walk has met, or those that have changed.
+	Keys [][]byte
+	// Long is the record of an item whose value is lent, or has been copied to its Value.
+	Long record.Record
+	// Journal follows the feed. Only the partition may touch it.
+	Journal *changes.Journal
+
+	began int64  // in seconds
+	cas   uint64 // the last given out by then
+	items int
+}
+
+// BeginExport starts an export over, with a journal of some causes. It fixes the moment from which worth is
+// judged, and sets LeastWorth to that of the most valuable quarter of the bytes.
+func (c *Cache) BeginExport(x *Export, causes changes.Cause) {
+	const samples = 256
+	c.Changes.Leave(x.Journal)
+	*x = Export{Taken: record.Worths, began: c.now.Now / 1000, cas: c.LastCAS, items: c.store.Len(), Journal: &changes.Journal{Causes: causes}}
+	c.Changes.Follow(x.Journal)
+	var byWorth [record.Worths]float64
+	var total float64
+	c.store.Survey(&store.Survey{Samples: samples}, func(id store.ID, items float64) {
+		c.store.Read(id, &c.item)
+		worth, _ := c.worth(x, c.store.Idle(id, c.now.Now))
+		byWorth[worth] += items * float64(c.store.Weight(id))
+		total += items * float64(c.store.Weight(id))
+	})
+	x.LeastWorth = record.Worths - 1
+	for left := total/4 - byWorth[x.LeastWorth]; left > 0 && x.LeastWorth > 0; left -= byWorth[x.LeastWorth] {
+		x.LeastWorth--
+	}
+}
+
+// worth returns how valuable c.item is under any policy: by how lately and how often it was
+// used, and then by how late it was written. It also tells whether it may have been used since the save began.
+func (c *Cache) worth(x *Export, idle uint32) (worth uint16, used bool) {
+	// A level is a quarter octave of idle seconds. A rank counts as much as halving those.
+	const idleLevels, rankLevels, steps = 4 * 24, 4, record.Worths >> 7
+	it := &c.item
+	seconds := max(int64(idle)-(c.now.Now/1000-x.began), 0)
+	level := idleLevels - (int(math.Float32bits(float32(seconds+1))>>21) - 4*127)
+	if state, known := c.store.Standing(it.ID).State(); known {
+		level += rankLevels * int(state.Rank())
+	} else if it.Marks&store.Fetched != 0 {
+		level += 2 * rankLevels
+	}
+	writes := (x.cas - min(it.CAS, x.cas)) / c.options.CASStep
+	late := steps - 1 - min(writes/(uint64(x.items)*2/steps+1), steps-1)
+	return uint16(level*steps) + uint16(late), seconds == 0
+}
+
+// Walk adds the items of the next positions, until the block is full or the slice is over.
+func (c *Cache) Walk(x *Export) {
+	const sliceBuckets = 64
+	var r record.Record
+	visit := func(id store.ID) {
+		if !c.describeItem(x, id, &r) {
+			return
+		}
+		var used bool
+		r.Worth, used = c.worth(x, r.Idle)
+		if r.Worth < x.LeastWorth || r.Worth >= x.Taken && !used {
+			return
+		}
+		if r.Worth < x.Taken {
+			x.Items++
+			x.ByWorth[r.Worth] += int64(layout.Header + len(r.Key) + c.item.Size)
+		}
+		if c.standsApart() {
+			x.Keys = append(x.Keys, bytes.Clone(r.Key))
+		} else {
+			c.addItem(x, &r)
+		}
+	}
+	for n := 0; n < sliceBuckets && x.Position < store.WalkEnd && !x.Block.Full() && !x.Journal.Flushed; n++ {
+		x.Position = c.store.Walk(x.Position, visit)
+		x.Journal.UpTo = max(x.Journal.UpTo, x.Position)
+		if c.store.Succeeding() {
+			return
+		}
+	}
+}
+
+// ExportKeys adds the items of x.Keys, or that they are gone. It stops after a long value, which
+// it lends to out if it can.
+func (c *Cache) ExportKeys(x *Export, out *store.Loan) (lent bool) {
+	var r record.Record
+	for len(x.Keys) > 0 {
+		key := x.Keys[0]
+		x.Keys = x.Keys[1:]
+		id := c.store.Find(c.options.HashOf(key), key)
+		if id == 0 || !c.describeItem(x, id, &r) {
+			x.Block.Add(&record.Record{Kind: record.Gone, Key: key}, 0)
+			continue
+		}
+		r.Worth, _ = c.worth(x, r.Idle)
+		if !c.standsApart() {
+			c.addItem(x, &r)
+			continue
+		}
+		x.Long = r
+		x.Long.Key = key
+		if c.store.Lend(&c.item, out) {
+			return true
+		}
+		x.Long.Value = make([]byte, c.item.Size)
+		c.store.Value(&c.item, x.Long.Value)
+		break
+	}
+	return false
+}
+
+// standsApart reports whether the value of c.item is written apart from its block. One whose dictionary is renumbered is not.
+func (c *Cache) standsApart() bool {
+	return c.item.Size >= record.ApartValue && c.dictionary() == nil
+}
+
+func (c *Cache) dictionary() *pack.Dictionary {
+	if c.item.Form&store.Packed == 0 {
+		return nil
+	}
+	return c.dictionaries[bodyIn(c.store, &c.item).dictionary].Dictionary
+}
+
+// describeItem makes an item c.item, and fills in its record. It reports false if the item is not to be saved.
+func (c *Cache) describeItem(x *Export, id store.ID, r *record.Record) bool {
+	it := &c.item
+	c.store.Read(id, it)
+	if c.now.Passed(it.Deadline) || c.lost() {
+		return false
+	}
+	if d := c.dictionary(); d != nil && !slices.Contains(x.Dictionaries, d) {
+		if len(x.Dictionaries) == pack.MaxID {
+			return false
+		}
+		x.Dictionaries = append(x.Dictionaries, d)
+	}
+	*r = record.Record{
+		Kind: record.Item, Key: c.store.Key(id), CAS: it.CAS, Deadline: c.now.Unix(it.Deadline), Flags: it.Flags,
+		Idle: c.store.Idle(id, c.now.Now), Standing: uint16(c.store.Standing(id)), Marks: uint8(it.Marks), Form: uint8(it.Form),
+	}
+	return true
+}
+
+func (c *Cache) addItem(x *Export, r *record.Record) {
+	value := x.Block.Add(r, c.item.Size)
+	c.store.Value(&c.item, value)
+	if d := c.dictionary(); d != nil {
+		renumber(c.item.Form, value, uint8(1+slices.Index(x.Dictionaries, d)))
+	}
+}
+
+// ExportHolds returns blocks with all holds, oldest first.
+func (c *Cache) ExportHolds() (blocks []record.Block) {
+	for _, held := range c.holds.queue.Values() {
+		if len(blocks) == 0 || blocks[len(blocks)-1].Full() {
+			blocks = append(blocks, nil)
+		}
+		blocks[len(blocks)-1].Add(&record.Record{Kind: record.Hold, Key: []byte(held.key), Deadline: c.now.Unix(held.deadline)}, 0)
+	}
+	return blocks
+}

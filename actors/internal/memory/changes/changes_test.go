@@ -1,0 +1,31 @@
+package changes
+
+import "testing"
+
+func TestEachReaderKeepsWhatItNeeds(t *testing.T) {
+	var feed Feed
+	journal, claims := &Journal{Causes: Written | Evicted, UpTo: 10}, NewClaims(1<<10)
+	defer claims.Close()
+	feed.Follow(journal)
+	feed.Follow(claims)
+	feed.Key(1, []byte("written"), Written)
+	feed.Key(1, []byte("written"), Written)
+	feed.Key(2, []byte("evicted"), Evicted)
+	feed.Key(3, []byte("deleted"), Deleted)
+	feed.Key(10, []byte("ahead"), Written)
+	feed.Prefix([]byte("p:"))
+	if got := string(journal.Take()); got != "\x01\x00\x00\x00\x07written\x02\x00\x00\x00\x07evicted" {
+		t.Errorf("the journal has %q", got)
+	}
+	for hash, key := range []string{"p:1", "written", "evicted", "deleted", "p"} {
+		if allowed, unsure := claims.Allows(uint64(hash), []byte(key)); unsure || allowed != (key == "evicted" || key == "p") {
+			t.Errorf("%s: %v, %v", key, allowed, unsure)
+		}
+	}
+	for hash := range uint64(2 * maxProbes) {
+		claims.Claim(100 + hash)
+	}
+	if allowed, unsure := claims.Allows(4, []byte("p")); allowed || !unsure {
+		t.Error("a full table is sure")
+	}
+}

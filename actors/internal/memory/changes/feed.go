@@ -1,0 +1,65 @@
+// Package changes is what has changed in one partition. The cache tells its Feed of every change,
+// and each reader keeps what it needs of that. A feed without readers costs one branch.
+package changes
+
+import "slices"
+
+// Cause is why an item has changed. Causes can be combined into a set.
+type Cause uint8
+
+// The causes.
+const (
+	// Written and Deleted are a client's doing. A key that was absent can be deleted too.
+	Written Cause = 1 << iota
+	Deleted
+	Evicted
+	ToFlash
+	// Recast is a value that has come back from flash, or has been unpacked.
+	Recast
+	// Arrived is an item from elsewhere.
+	Arrived
+
+	ByClient = Written | Deleted
+)
+
+// Reader follows a feed.
+type Reader interface {
+	key(hash uint64, key []byte, why Cause)
+	prefix(prefix []byte)
+	flush()
+}
+
+// Feed has no readers at first.
+type Feed struct{ readers []Reader }
+
+// Follow adds a reader.
+func (f *Feed) Follow(r Reader) {
+	f.Leave(r)
+	f.readers = append(f.readers, r)
+}
+
+// Leave removes one.
+func (f *Feed) Leave(r Reader) {
+	f.readers = slices.DeleteFunc(f.readers, func(other Reader) bool { return other == r })
+}
+
+// Key notes a change of one key.
+func (f *Feed) Key(hash uint64, key []byte, why Cause) {
+	for _, r := range f.readers {
+		r.key(hash, key, why)
+	}
+}
+
+// Prefix notes that a client deletes all keys with a prefix. Those that the cache has follow one by one.
+func (f *Feed) Prefix(prefix []byte) {
+	for _, r := range f.readers {
+		r.prefix(prefix)
+	}
+}
+
+// Flush notes that all items have gone.
+func (f *Feed) Flush() {
+	for _, r := range f.readers {
+		r.flush()
+	}
+}

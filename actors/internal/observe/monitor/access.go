@@ -1,0 +1,63 @@
+package monitor
+
+import (
+	"cmp"
+
+	"tmcache/policies/kinds"
+	"tmcache/policies/layout"
+	"tmcache/policies/sim"
+	"tmcache/wire"
+)
+
+// Access is a request as a simulation needs it. Weight is zero where the size
+// is not known, as after a miss.
+type Access struct {
+	sim.Access
+	Key       []byte // valid during the call that gets it
+	ValueSize uint32
+	Found     bool
+}
+
+// op returns what a simulation is to do for an event.
+func (e *Event) op() sim.Op {
+	switch r := e.Request; {
+	case e.Action == Get && r.Has(wire.Touch):
+		return sim.Touch
+	case e.Action == Get:
+		return sim.Get
+	case e.Action != Use && !e.Present:
+		return sim.Delete
+	case e.Action == Fill:
+		return sim.Fill
+	case e.Action != Use:
+		return sim.Set
+	case r.Op == wire.Add || e.Present && !e.Found:
+		return sim.Add
+	case r.Op == wire.Get:
+		return sim.Touch
+	case (r.Op == wire.Set || r.Op == wire.Replace) && e.Status != wire.Exists:
+		return sim.Replace
+	}
+	return sim.Modify
+}
+
+// item describes the item that a request has left, or else the one that it brought or found.
+func (m *Monitor) item(e *Event) Item {
+	if e.Present {
+		return m.cache.Current()
+	}
+	if e.Action == Get {
+		return Item{}
+	}
+	size := cmp.Or(e.Sent, e.Had)
+	return Item{Weight: layout.Weight(int64(len(e.Request.Key)), int64(size)), Deadline: m.Now.Deadline(e.Request.Expiry), Size: size}
+}
+
+func (m *Monitor) observe(e *Event) {
+	r, it := e.Request, m.item(e)
+	a := Access{Key: r.Key, ValueSize: uint32(it.Size), Found: e.Found, Access: sim.Access{
+		Hash: e.Hash, Now: m.Now.Now, Deadline: it.Deadline, Weight: uint32(it.Weight), Op: e.op(),
+		Kind: m.Names.Tag(m.Names.Of(r.Key)), Marker: kinds.MayBeState(it.Size, r.Op == wire.Add),
+	}}
+	m.Observe(a)
+}

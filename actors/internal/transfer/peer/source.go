@@ -1,0 +1,193 @@
+package peer
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/memory/record"
+	"tmcache/actors/internal/transfer"
+)
+
+const (
+	// A plain get waits getPatience for the source. Once one has waited in vain, none does during getPause.
+	getPatience = 500 * time.Millisecond
+	getPause    = time.Second
+	// Each of the fetchers has a connection, and takes the keys of all waiting clients up to fetchKeys.
+	fetchers, fetchKeys = 8, 256
+)
+
+// Source is the server as a transfer.Source, for one warming.
+type Source struct {
+	*transfer.Cache
+	server   *Server
+	runID    string // of this server
+	progress transfer.Progress
+
+	life       context.Context
+	end        context.CancelFunc
+	running    sync.WaitGroup
+	wanted     chan *want
+	pauseUntil atomic.Int64
+	inspected  atomic.Bool
+}
+
+// want is the keys that one client waits for.
+type want struct {
+	keys     []record.Record
+	due      time.Time
+	answered chan bool
+}
+
+// NewSource returns a source whose Fill must be called. runID tells this server from all others.
+func NewSource(c *transfer.Cache, server *Server, runID string) *Source {
+	s := &Source{Cache: c, server: server, runID: runID, wanted: make(chan *want, fetchers*fetchKeys)}
+	s.life, s.end = context.WithCancel(context.Background())
+	for range fetchers {
+		s.running.Go(s.serve)
+	}
+	return s
+}
+
+// Progress implements transfer.Source.
+func (s *Source) Progress() *transfer.Progress { return &s.progress }
+
+func (*Source) String() string { return "warming from the source" }
+
+// errUnfit is a server that no retry helps with.
+var errUnfit = errors.New("the source cannot be warmed from")
+
+// dial returns a connection, once it is known that the server is another one and has the meta commands.
+func (s *Source) dial() (*conn, error) {
+	c, err := s.server.dial(s.life)
+	if err != nil || s.inspected.Load() {
+		return c, err
+	}
+	stats, err := c.stats("")
+	if hungUp(err) {
+		err = fmt.Errorf("it hangs up, as twemproxy does, or a port with TLS without warm_from_tls: %w", err)
+	}
+	var line []byte
+	if err == nil {
+		line, err = c.ask("mn")
+	}
+	switch {
+	case err != nil:
+	case stats["run_id"] == s.runID:
+		err = fmt.Errorf("%w: it is this server itself", errUnfit)
+	case string(line) == "ERROR":
+		err = fmt.Errorf("%w: it lacks the meta commands of memcached 1.6, and so cannot tell an item's lifetime", errUnfit)
+	case string(line) != "MN":
+		err = unexpected("mn", line)
+	}
+	if err != nil {
+		c.close()
+		return nil, err
+	}
+	s.progress.Total.Store(number(stats, "curr_items"))
+	s.inspected.Store(true)
+	return c, nil
+}
+
+// Fetch implements transfer.Source.
+func (s *Source) Fetch(keys [][]byte, patient bool) bool {
+	wait := patience
+	if !patient {
+		wait = getPatience
+		if time.Now().UnixNano() < s.pauseUntil.Load() {
+			return false
+		}
+	}
+	w := &want{due: time.Now().Add(wait), answered: make(chan bool, 1)}
+	for _, key := range keys {
+		if canName(key) {
+			w.keys = append(w.keys, record.Record{Key: bytes.Clone(key)})
+		}
+	}
+	ctx, cancel := context.WithDeadline(s.life, w.due)
+	defer cancel()
+	for queue := s.wanted; ; queue = nil {
+		select {
+		case queue <- w:
+		case answered := <-w.answered:
+			return answered
+		case <-ctx.Done():
+			s.pauseUntil.Store(time.Now().Add(getPause).UnixNano())
+			return false
+		}
+	}
+}
+
+// serve is one fetcher.
+func (s *Source) serve() {
+	f := fetcher{Source: s, to: &transfer.Intake{Cache: s.Cache, Progress: &s.progress, How: cache.Needed}}
+	defer func() { f.conn.close() }()
+	for wants := s.gather(); wants != nil; wants = s.gather() {
+		var keys []record.Record
+		for _, w := range wants {
+			keys = append(keys, w.keys...)
+		}
+		_, together := f.fetch(keys)
+		for _, w := range wants {
+			// The source may have closed an idle connection, or fail on another client's key.
+			err := together
+			if err != nil && time.Now().Before(w.due) {
+				_, err = f.fetch(w.keys)
+			}
+			w.answered <- err == nil || isGone(err) || errors.Is(err, errUnfit) || errors.Is(err, errTooLong) || errors.Is(err, transfer.ErrEnded)
+		}
+	}
+}
+
+// gather waits for a client, and returns it with others that wait. It returns nil at the end.
+func (s *Source) gather() (wants []*want) {
+	for keys := 0; keys < fetchKeys && (keys == 0 || len(s.wanted) > 0); {
+		var soon <-chan time.Time
+		if keys > 0 { // another fetcher may take the next
+			soon = time.After(0)
+		}
+		select {
+		case w := <-s.wanted:
+			if time.Now().Before(w.due) {
+				wants = append(wants, w)
+				keys += 1 + len(w.keys)
+			}
+		case <-soon:
+		case <-s.life.Done():
+			return nil
+		}
+	}
+	return wants
+}
+
+// fetcher brings items over one connection, which it opens again after an error.
+type fetcher struct {
+	*Source
+	conn *conn
+	to   *transfer.Intake
+}
+
+// fetch brings those of some keys that the cache lacks, and returns what they count for in the rate.
+func (f *fetcher) fetch(wanted []record.Record) (cost int, err error) {
+	keys, err := f.to.Lacking(wanted)
+	if err != nil || len(keys) == 0 {
+		return 0, err
+	}
+	if f.conn == nil {
+		f.conn, err = f.dial()
+	}
+	if err == nil {
+		cost, err = f.conn.fetch(keys, f.to)
+	}
+	if err != nil {
+		f.progress.Errors.Add(1)
+		f.conn.close()
+		f.conn = nil
+	}
+	return max(cost, leastCost*len(keys)), err
+}

@@ -1,0 +1,182 @@
+// Package saved makes a snapshot the sink of a save, and the source of a load. A save walks over
+// each partition, and then writes the keys that have changed meanwhile, until few are left. Those
+// follow once the clients have gone.
+package saved
+
+import (
+	"cmp"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/memory/pack"
+	"tmcache/actors/internal/memory/record"
+	"tmcache/actors/internal/memory/store"
+	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/transfer"
+)
+
+const (
+	// The journals may take a journalDivisor-th of the memory, and at least leastJournal in each partition.
+	journalDivisor = 64
+	leastJournal   = 256 << 10
+	// The clients are let go once a round of changes has taken shortRound, or after maxRounds.
+	shortRound = 50 * time.Millisecond
+	maxRounds  = 6
+	// lookEvery is how often a partition that has been walked is asked about its journal.
+	lookEvery = 5 * time.Millisecond
+)
+
+// Save is one save. Call Begin and Prepare, let the clients go, and call Finish.
+type Save struct {
+	*transfer.Cache
+
+	file     *snapshot.File
+	out      *snapshot.Writer
+	err      error
+	began    time.Time
+	walkEnds time.Time // zero for never
+	sections []*section
+	prepared chan struct{}
+
+	hurry     chan struct{} // closed when the clients must go early
+	hurryOnce sync.Once
+	walked    atomic.Int64 // positions
+}
+
+// Progress returns the share of the items that the save has passed.
+func (s *Save) Progress() float64 {
+	return min(float64(s.walked.Load())/float64(s.walks()*len(s.sections)*store.WalkEnd), 1)
+}
+
+// walks returns how often each partition is walked. With a time limit, a first walk takes the most valuable items.
+func (s *Save) walks() int {
+	if s.walkEnds.IsZero() {
+		return 1
+	}
+	return 2
+}
+
+// Begin returns a save that leaves out the items which it has not reached by walkEnds, unless that is zero.
+func Begin(c *transfer.Cache, file *snapshot.File, walkEnds time.Time) *Save {
+	now := c.Clock.Now()
+	s := &Save{Cache: c, file: file, began: time.Now(), walkEnds: walkEnds, prepared: make(chan struct{}), hurry: make(chan struct{})}
+	s.out, s.err = file.Begin(now.Unix(now.Now))
+	turns := make(chan struct{}, c.Config.Threads)
+	for _, box := range c.Partitions.Mailboxes {
+		section := &section{Save: s}
+		section.sender = transfer.Sender{Partition: box, Sink: section, Turns: turns}
+		s.sections = append(s.sections, section)
+	}
+	return s
+}
+
+// Prepare saves the cache while it serves, and returns when the clients are to go.
+func (s *Save) Prepare() {
+	if s.err != nil {
+		return
+	}
+	go s.prepare()
+	progress := time.NewTicker(5 * time.Second)
+	defer progress.Stop()
+	for {
+		select {
+		case <-progress.C:
+			s.Log.Info("saving the snapshot", "percent", int(100*s.Progress()))
+		case <-s.hurry:
+			s.Log.Warn("closing the ports early, since the cache changes faster than it can be saved")
+			return
+		case <-s.prepared:
+			return
+		}
+	}
+}
+
+func (s *Save) prepare() {
+	defer close(s.prepared)
+	var walking, tending sync.WaitGroup
+	var synced atomic.Bool
+	walking.Add(len(s.sections))
+	for _, section := range s.sections {
+		tending.Go(func() {
+			section.walkAll()
+			walking.Done()
+			for ; !synced.Load(); time.Sleep(lookEvery) {
+				section.tend()
+			}
+		})
+	}
+	walking.Wait()
+	s.out.Sync()
+	if s.Volume != nil {
+		s.Volume.Sync()
+	}
+	synced.Store(true)
+	tending.Wait()
+	for range maxRounds {
+		start := time.Now()
+		s.catchUp()
+		s.out.Sync()
+		if time.Since(start) <= shortRound || s.late() {
+			return
+		}
+	}
+}
+
+func (s *Save) late() bool { return !s.walkEnds.IsZero() && time.Now().After(s.walkEnds) }
+
+func (s *Save) hurryUp() { s.hurryOnce.Do(func() { close(s.hurry) }) }
+
+// catchUp writes what has changed in each partition.
+func (s *Save) catchUp() {
+	var all sync.WaitGroup
+	for _, section := range s.sections {
+		all.Go(section.catchUp)
+	}
+	all.Wait()
+}
+
+// Finish adds what has changed since Prepare, and puts the file in place. No client may be left.
+func (s *Save) Finish() error {
+	if s.err != nil {
+		return s.err
+	}
+	closed := time.Now()
+	<-s.prepared
+	s.catchUp()
+	m := s.manifest()
+	if err := s.file.Commit(s.out, m); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(s.sections, func(section *section) bool { return section.cut }) {
+		s.Log.Warn("the snapshot ran out of time, and has only some of the items", "items", m.Items)
+	}
+	s.Log.Info("saved the snapshot", "items", m.Items, "bytes", s.out.Size(),
+		"took", time.Since(s.began).Round(time.Millisecond), "closed_for", time.Since(closed).Round(time.Millisecond))
+	return nil
+}
+
+func (s *Save) manifest() *snapshot.Manifest {
+	now := s.Clock.Now()
+	m := &snapshot.Manifest{Seed: s.Partitions.Seed, SavedAt: now.Unix(now.Now), ByWorth: make([]int64, record.Worths)}
+	var dictionaries []*pack.Dictionary
+	for _, section := range s.sections {
+		var state partition.Measure
+		section.sender.Partition.Ask(&state)
+		section.describe(m, &dictionaries)
+		m.CAS = max(m.CAS, state.LastCAS)
+		m.FlushAt = cmp.Or(m.FlushAt, now.Unix(state.FlushAt))
+	}
+	for _, d := range dictionaries {
+		m.Dictionaries = append(m.Dictionaries, d.Content())
+	}
+	if s.Volume != nil {
+		var err error
+		if m.Flash, err = s.Volume.Seal(); err != nil {
+			s.Log.Warn("some of the items on flash may be lost", "error", err)
+		}
+	}
+	return m
+}

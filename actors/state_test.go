@@ -1,0 +1,82 @@
+package actors
+
+import (
+	"crypto/md5"
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"testing"
+
+	"tmcache/actors/internal/partition"
+)
+
+// browse gets pages of 8 KB, and stores those that miss.
+func (c *testClient) browse(random *rand.Rand, pages int) {
+	for range pages {
+		if key := fmt.Sprint("page:", int(40_000*random.Float64()*random.Float64())); c.ask("mg "+key) == "EN" {
+			c.set(key, string(soakBytes[random.IntN(1<<20):][:8000]))
+		}
+	}
+}
+
+func TestStateStaysForAsLongAsUnderLRU(t *testing.T) {
+	heavy(t)
+	fill := "get %[1]s\r\nset %[1]s 0 0 100 noreply\r\n" + strings.Repeat("0", 100) + "\r\n"
+	ways := []string{
+		"add %s 0 600 1 noreply\r\n1\r\n", "set %s 0 0 400 noreply\r\n" + strings.Repeat("x", 400) + "\r\n", "ma %s N0 q\r\n", "mg %s N30\r\n",
+		"get %[1]s\r\nset %[1]s 0 0 1 noreply\r\n1\r\n", "get %[1]s\r\nadd %[1]s 0 0 200 noreply\r\n" + strings.Repeat("x", 200) + "\r\n",
+		fill + "incr %[1]s 1\r\n", fill + "append %[1]s 0 0 1\r\nx\r\n", fill + "touch %[1]s 100\r\n", fill + "replace %[1]s 0 0 1\r\nx\r\n",
+	}
+	for name, args := range map[string][]string{"named": nil, "digests": nil, "flash": {flashFile(t, "32m")}, "restarts": nil} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			args = append(args, "-m", "8", "--partitions", "1")
+			s := startSaving(t, args...)
+			c, random := s.dial(), rand.New(rand.NewPCG(1, 2))
+			key := func(n int) string {
+				if name == "digests" {
+					return fmt.Sprintf("0%x", md5.Sum(fmt.Append(nil, n)))
+				}
+				return fmt.Sprint("lock:", n)
+			}
+			const age = 700 // LRU keeps an item for about 850 pages
+			for n := range 6000 {
+				c.browse(random, 1)
+				for line := c.ask(fmt.Sprintf(ways[n%len(ways)], key(n)) + "mn"); line != "MN"; line = c.line() {
+				}
+				if n >= age && c.ask("mg "+key(n-age)+" u") == "EN" {
+					t.Fatalf("step %d is lost: %.60q", n-age, ways[(n-age)%len(ways)])
+				}
+				if name == "restarts" && n%2000 == 1999 {
+					s = s.restart(0, args...)
+					c = s.dial()
+				}
+			}
+		})
+	}
+}
+
+func TestAutoReturnsToFairWithTheFirstLock(t *testing.T) {
+	s := start(t, "-m", "8", "--partitions", "1", "--advisor=false", "--policy", "fair")
+	c, random := s.dial(), rand.New(rand.NewPCG(1, 2))
+	s.partitions.Tell(partition.SetPolicy{Name: "s3fifo", Advised: true})
+	c.browse(random, 4000)
+	c.expect("add lock 0 0 1\r\n1\r\n", "STORED\r\n")
+	c.browse(random, 700)
+	c.expect("add lock 0 0 1\r\n2\r\n", "NOT_STORED\r\n")
+}
+
+func TestEveryRequestThatDependsOnItsKeyCountsForItsKind(t *testing.T) {
+	s := start(t, "--partitions", "1")
+	c := s.dial()
+	c.fill("lock:", 10, 1, "")
+	for _, command := range []string{"add %s 0 0 1\r\n1", "replace %s 0 0 1\r\n1", "append %s 0 0 1\r\n1", "incr %s 1", "touch %s 9", "cas %s 0 0 1 1\r\n1"} {
+		for _, key := range []string{"lock:1", "lock:2", "lock:3", fmt.Sprint("lock:", 100+len(command))} {
+			c.ask(fmt.Sprintf(command, key))
+		}
+		c.ask(fmt.Sprint("delete lock:", 100+len(command)))
+	}
+	if rows := s.group("kinds"); rows["1:kind"] != "lock" || rows["1:gets"] != "24" || rows["1:miss_ratio"] != "0.2500" {
+		t.Error(rows)
+	}
+}

@@ -1,0 +1,96 @@
+package actors
+
+import (
+	"fmt"
+	"time"
+
+	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/transfer/peer"
+	"tmcache/actors/internal/transfer/saved"
+)
+
+// loadPatience is how long the port waits for a snapshot, so that a small one has loaded when it accepts.
+const loadPatience = 100 * time.Millisecond
+
+// openSources opens what the cache is filled from.
+func (s *Server) openSources() (err error) {
+	c, t := &s.config, &s.control.Transfers
+	if c.WarmFrom != "" {
+		if s.peer, err = peer.NewServer(c); err != nil {
+			return err
+		}
+	}
+	if c.Snapshot == "" {
+		return nil
+	}
+	if s.snapshot, err = snapshot.Claim(c.Snapshot, c.Snapshot == c.MemoryFile); err != nil {
+		return fmt.Errorf("snapshot: %w", err)
+	}
+	t.Load, err = saved.Open(s.receiver.Cache, s.snapshot)
+	return err
+}
+
+// fill starts to fill the cache.
+func (s *Server) fill() error {
+	t := &s.control.Transfers
+	if t.Load == nil && s.volume != nil {
+		s.volume.Loaded()
+	}
+	switch {
+	case t.Load != nil && t.Load.Found:
+		if s.peer != nil {
+			s.log.Warn("warm_from is not used, since the source may have older values than the snapshot")
+		}
+		if pending, items, weight := t.Load.Pending(); pending {
+			s.receiver.Start(items, weight, t.Load)
+			s.awaitLoad(s.loadFor)
+		}
+	case s.peer != nil:
+		t.Warming = peer.NewSource(s.receiver.Cache, s.peer, t.RunID)
+		s.receiver.Start(0, 0, t.Warming)
+	}
+	return nil
+}
+
+func (s *Server) awaitLoad(patience time.Duration) {
+	select {
+	case <-s.control.Load.Loaded():
+	case <-time.After(patience):
+	}
+}
+
+// consume sees to it that what was loaded is not served again after a crash.
+func (s *Server) consume() error {
+	if s.volume != nil {
+		s.receiver.StartFlash()
+		if err := s.volume.Unseal(); err != nil {
+			s.log.Error("a flash file cannot be written", "error", err)
+		}
+		if short := s.volume.Shortfall(); short > 0 {
+			s.log.Warn("the disk lacks room for the flash files and any snapshot, so flash stays smaller", "missing", fmt.Sprintf("%dMiB", (short-1)>>20+1))
+		}
+	}
+	if s.snapshot == nil {
+		return nil
+	}
+	return s.snapshot.Consume()
+}
+
+// prepareSave saves most of the snapshot while the clients are served.
+func (s *Server) prepareSave() {
+	// A quarter of the time, within bounds, is for the changes, the disk and the exit. A load may take half of the rest.
+	var walkEnds time.Time
+	if limit := s.config.SnapshotTimeout; limit > 0 {
+		walking := limit - min(max(limit/4, 2*restartDrain), 5*time.Second)
+		walkEnds = time.Now().Add(walking)
+		s.awaitLoad(walking / 2)
+	} else {
+		<-s.control.Load.Loaded()
+	}
+	if s.control.Load.Progress().Active() {
+		s.receiver.Stop()
+	}
+	save := saved.Begin(s.receiver.Cache, s.snapshot, walkEnds)
+	s.control.Save.Store(save)
+	save.Prepare()
+}
