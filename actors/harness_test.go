@@ -78,12 +78,14 @@ type testServer struct {
 }
 
 // bind prepares a server on a free port, with two threads and three partitions unless args say otherwise.
-func bind(t testing.TB, args ...string) *testServer {
+func bind(t testing.TB, args ...string) *testServer { return inherit(t, nil, args...) }
+
+func inherit(t testing.TB, from Descriptors, args ...string) *testServer {
 	t.Helper()
 	loaded, err := config.Load(append([]string{"-p", "0", "-t", "2", "--partitions", "3", "--event-loop=" + *eventLoop, "--io-uring=" + *ioUring}, args...), nil)
 	check(t, err)
 	errors := &errorCounter{Handler: slog.DiscardHandler}
-	server, err := Bind(loaded.Config, "test", slog.New(errors))
+	server, err := Inherit(loaded.Config, "test", slog.New(errors), from)
 	check(t, err)
 	s := &testServer{Server: server, t: t, clock: &rig.Clock{}, errors: errors}
 	server.clock = s.clock

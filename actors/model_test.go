@@ -34,6 +34,7 @@ type model struct {
 	// deadlines are in seconds of the model's own clock, now.
 	deadlines map[string]int
 	now       int
+	timeless  bool // upset leaves the clock alone
 
 	requests []byte
 	replies  []func()
@@ -194,7 +195,7 @@ func (m *model) upset(keys []string) {
 	switch n := m.IntN(400); {
 	case n == 0:
 		m.sweep("")
-	case n < 20:
+	case n < 20 && !m.timeless:
 		m.passAnHour()
 	case n < 40:
 		m.sweep(fmt.Sprint("k", 10+m.IntN(900)))
@@ -401,6 +402,33 @@ func TestStopsAndKillsDuringSavesAndLoadsUndoNothing(t *testing.T) {
 			} else {
 				s.stop()
 			}
+		}
+	})
+}
+
+func TestHandOversInTheMidstOfPipelinesUndoNothing(t *testing.T) {
+	heavy(t)
+	eachFeatureSet(t, func(t *testing.T, seed uint64, args []string) {
+		m := newModel(seed)
+		m.connect(start(t, args...))
+		for _, sort := range []int{0, 1, 3} {
+			m.burst(sort)
+		}
+		keys := m.keys()
+		for life := range 6 {
+			var next *testServer
+			done := make(chan struct{})
+			go func(s *testServer) {
+				defer close(done)
+				next = s.handOver(append(args, "--partitions", fmt.Sprint(1+life%3), []string{"--io-uring=on", "--io-uring=off", "--event-loop=false"}[life%3])...)
+			}(m.server)
+			m.timeless = true
+			m.churn(keys, done)
+			m.server = next
+			m.passAnHour()
+		}
+		if m.readAll(slices.Concat(keys, m.keys())); m.lost > 0 {
+			t.Errorf("%d items are lost", m.lost)
 		}
 	})
 }

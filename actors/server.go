@@ -34,7 +34,7 @@ const (
 	restartDrain = 250 * time.Millisecond
 )
 
-// Server is one cache. Call Bind, then Start, then Stop.
+// Server is one cache. Call Bind, then Start, then Stop or HandOver.
 type Server struct {
 	config   config.Config
 	version  string
@@ -56,7 +56,8 @@ type Server struct {
 	flash      *flash.Flash
 	receiver   transfer.Receiver
 	peer       *peer.Server // nil without warm_from
-	preparing  sync.Once
+	saving     sync.Mutex
+	parcel     *parcel // from the last server, until its clients are served
 
 	tracing  atomic.Bool
 	shutdown chan struct{}  // gets a value when a client asks for one
@@ -66,7 +67,12 @@ type Server struct {
 
 // Bind does the part of start-up that may need privileges: it reads the
 // credentials and takes the addresses. version is the product's own.
-func Bind(c config.Config, version string, log *slog.Logger) (_ *Server, err error) {
+func Bind(c config.Config, version string, log *slog.Logger) (*Server, error) {
+	return Inherit(c, version, log, Inherited())
+}
+
+// Inherit is Bind for a server that starts with some descriptors, which are then its own.
+func Inherit(c config.Config, version string, log *slog.Logger, from Descriptors) (_ *Server, err error) {
 	s := &Server{
 		config: c, version: version, log: log, clock: clock.System(), drainFor: drainTimeout, loadFor: loadPatience,
 		shutdown: make(chan struct{}, 1), stopped: make(chan struct{}),
@@ -74,7 +80,11 @@ func Bind(c config.Config, version string, log *slog.Logger) (_ *Server, err err
 	if c.Snapshot != "" {
 		s.drainFor = restartDrain
 	}
-	if s.listener, err = listener.Bind(&s.config, log); err != nil {
+	s.parcel = openParcel(from, log)
+	if s.parcel != nil { // its clients are waiting
+		s.loadFor = 0
+	}
+	if s.listener, err = listener.Bind(&s.config, log, from.listeners()); err != nil {
 		return nil, err
 	}
 	return s, nil
@@ -83,7 +93,7 @@ func Bind(c config.Config, version string, log *slog.Logger) (_ *Server, err err
 // Start starts the actors and accepts clients. Any snapshot, or the server to warm from, fills
 // the cache in the background. After an error the server is stopped.
 func (s *Server) Start() error {
-	for _, step := range []func() error{s.openFlash, s.spawn, s.openSources, s.listener.Listen, s.consume, s.fill, s.listener.Serve} {
+	for _, step := range []func() error{s.openFlash, s.spawn, s.openSources, s.listener.Listen, s.consume, s.fill, s.serve} {
 		if err := step(); err != nil {
 			s.release()
 			return err
@@ -92,19 +102,22 @@ func (s *Server) Start() error {
 	return nil
 }
 
+func flashFiles(c *config.Config) (files []volume.File) {
+	for _, f := range c.FlashFiles() {
+		files = append(files, volume.File{Path: f.Path, Size: f.Size, TakeOver: slices.Contains(c.ExtPaths, f)})
+	}
+	return files
+}
+
 func (s *Server) openFlash() (err error) {
 	c := &s.config
 	if c.FlashPath == "" || s.volume != nil {
 		return nil
 	}
-	var files []volume.File
-	for _, f := range c.FlashFiles() {
-		files = append(files, volume.File{Path: f.Path, Size: f.Size, TakeOver: slices.Contains(c.ExtPaths, f)})
-	}
 	s.flash = new(flash.Flash)
 	if s.volume, err = volume.Open(volume.Options{
 		Snapshot: c.Snapshot, SnapshotBytes: snapshot.Room(c.Memory), NoEvict: c.DisableEvictions,
-		Files: files, MaxValue: c.MaxItemSize, Buffers: c.FlashMemory(c.Memory),
+		Files: flashFiles(c), MaxValue: c.MaxItemSize, Buffers: c.FlashMemory(c.Memory),
 		PerDay: c.FlashWritesPerDay, Now: s.millis, Writer: &s.flash.Writer,
 	}); err != nil {
 		return fmt.Errorf("flash: %w", err)
@@ -141,7 +154,7 @@ func (s *Server) Reload(policy string) error { return s.control.Reload(policy) }
 // snapshot. Only Stop may follow it, which calls it if need be.
 func (s *Server) PrepareStop() {
 	if s.snapshot != nil {
-		s.preparing.Do(s.prepareSave)
+		s.prepareSave(true)
 	}
 }
 
@@ -151,11 +164,8 @@ func (s *Server) Stop() (err error) {
 	s.PrepareStop()
 	s.receiver.Suspend()
 	s.listener.Drain(s.drainFor)
-	if s.snapshot != nil {
-		if err = s.control.Save.Load().Finish(); err != nil {
-			err = fmt.Errorf("cannot save the snapshot %s: %w", s.config.Snapshot, err)
-		}
-	}
+	s.suspendTransfers()
+	err = s.finishSave()
 	s.release()
 	return err
 }

@@ -153,6 +153,9 @@ func TestSoak(t *testing.T) {
 	defer debug.SetGCPercent(debug.SetGCPercent(25))
 	eachTransport(t, func(t *testing.T, transport string) {
 		t.Run("plain", func(t *testing.T) { soak(t, start(t, transport, "-m", "32"), 0, *soakFor/4) })
+		t.Run("hand-overs", func(t *testing.T) {
+			soakHandOvers(t, *soakFor/8, transport, "-m", "10", "--compress", flashFile(t, "64m"))
+		})
 		t.Run("every feature", func(t *testing.T) {
 			var gets, misses int64
 			source, snapshot := start(t, "-X").Addresses()[0], filepath.Join(t.TempDir(), "snapshot")
@@ -170,6 +173,33 @@ func TestSoak(t *testing.T) {
 			}
 		})
 	})
+}
+
+// soakHandOvers has one server follow another under clients that may see no error.
+func soakHandOvers(t *testing.T, length time.Duration, args ...string) {
+	first := startSaving(t, args...)
+	end := time.Now().Add(length)
+	var hits atomic.Int64
+	var clients sync.WaitGroup
+	for id := range 8 {
+		c := &soaker{rand.New(rand.NewPCG(3, uint64(id))), first, id, map[string]soakItem{}, &hits}
+		clients.Go(func() {
+			for time.Now().Before(end) && !t.Failed() {
+				if err := c.session(); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+	}
+	lives := 0
+	for s := first; time.Now().Before(end) && !t.Failed(); lives++ {
+		time.Sleep(100 * time.Millisecond)
+		s = s.handOver(args...)
+	}
+	clients.Wait()
+	if t.Logf("%d values checked in %d lives", hits.Load(), lives); hits.Load() == 0 {
+		t.Fail()
+	}
 }
 
 func soak(t *testing.T, s *testServer, life int, length time.Duration) {

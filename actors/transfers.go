@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/transfer/peer"
 	"tmcache/actors/internal/transfer/saved"
 )
@@ -20,13 +21,16 @@ func (s *Server) openSources() (err error) {
 			return err
 		}
 	}
+	if s.parcel != nil { // a client may hold a cas value from the last server
+		s.partitions.Ask(&partition.Flush{AfterCAS: s.parcel.LastCAS})
+	}
 	if c.Snapshot == "" {
 		return nil
 	}
 	if s.snapshot, err = snapshot.Claim(c.Snapshot, c.Snapshot == c.MemoryFile); err != nil {
 		return fmt.Errorf("snapshot: %w", err)
 	}
-	t.Load, err = saved.Open(s.receiver.Cache, s.snapshot)
+	t.Load, err = saved.Open(s.receiver.Cache, s.snapshot, s.parcel == nil || s.parcel.CutOff > 0)
 	return err
 }
 
@@ -76,11 +80,16 @@ func (s *Server) consume() error {
 	return s.snapshot.Consume()
 }
 
-// prepareSave saves most of the snapshot while the clients are served.
-func (s *Server) prepareSave() {
+// prepareSave saves most of the snapshot while the clients are served, unless that has been done. If limited is set, it keeps to snapshot_timeout.
+func (s *Server) prepareSave(limited bool) {
+	s.saving.Lock()
+	defer s.saving.Unlock()
+	if s.control.Save.Load() != nil {
+		return
+	}
 	// A quarter of the time, within bounds, is for the changes, the disk and the exit. A load may take half of the rest.
 	var walkEnds time.Time
-	if limit := s.config.SnapshotTimeout; limit > 0 {
+	if limit := s.config.SnapshotTimeout; limit > 0 && limited {
 		walking := limit - min(max(limit/4, 2*restartDrain), 5*time.Second)
 		walkEnds = time.Now().Add(walking)
 		s.awaitLoad(walking / 2)
@@ -94,3 +103,26 @@ func (s *Server) prepareSave() {
 	s.control.Save.Store(save)
 	save.Prepare()
 }
+
+func (s *Server) finishSave() error {
+	if s.snapshot == nil {
+		return nil
+	}
+	if err := s.control.Save.Load().Finish(); err != nil {
+		return fmt.Errorf("cannot save the snapshot %s: %w", s.config.Snapshot, err)
+	}
+	return nil
+}
+
+// abandonSave undoes a save, however far it has come.
+func (s *Server) abandonSave() {
+	if save := s.control.Save.Swap(nil); save != nil {
+		if err := save.Abandon(); err != nil {
+			s.log.Error("cannot undo the save", "error", err)
+		}
+	}
+}
+
+func (s *Server) suspendTransfers() { s.receiver.Suspend() }
+
+func (s *Server) resumeTransfers() { s.partitions.Ask(&partition.Receive{}) }

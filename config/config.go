@@ -33,6 +33,9 @@ type Config struct {
 	DisableCAS       bool
 	Snapshot         string
 	SnapshotTimeout  time.Duration
+	SnapshotMaxTTL   time.Duration
+	SnapshotMaxAge   time.Duration
+	SnapshotSkip     []string
 	MemoryFile       string
 	Compress         bool
 

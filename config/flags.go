@@ -61,6 +61,7 @@ func newFlagSet() *pflag.FlagSet {
 	set.StringArrayP("extended", "o", nil, "memcached's extended `options`, such as idle_timeout=60")
 	set.String("print-config", "", "print the settings in effect and exit; =chosen leaves out defaults")
 	set.Lookup("print-config").NoOptDefVal = "all"
+	set.Bool("check", false, "try the settings, their files and their addresses, and exit")
 	set.BoolP("version", "V", false, "print the version and exit")
 	set.BoolP("help", "h", false, "print this help and exit")
 	addForeignFlags(set)
@@ -97,6 +98,8 @@ func parseFlags(args []string) (commandLine, error) {
 		line.action = PrintHelp
 	case set.Changed("version") || set.Changed("license") || len(args) == 1 && args[0] == "-v":
 		line.action = PrintVersion
+	case set.Changed("check"):
+		line.action = Check
 	case strings.EqualFold(form, "chosen"):
 		line.action = PrintChosen
 	case set.Changed("print-config"):

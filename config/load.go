@@ -36,6 +36,8 @@ const (
 	PrintHelp
 	PrintVersion
 	PrintChosen
+	// Check tries the settings and their files for a server that is about to be upgraded.
+	Check
 )
 
 // Result is a command line, understood.

@@ -288,3 +288,13 @@ func orOff(v value) value {
 	}
 	return v
 }
+
+func list(field *[]string) value {
+	return value{"list", func(s string) error {
+		*field = nil
+		for word := range strings.FieldsFuncSeq(s, func(c rune) bool { return c == ',' || c == ' ' }) {
+			*field = append(*field, word)
+		}
+		return nil
+	}, func() any { return *field }}
+}

@@ -199,7 +199,11 @@ func (p *fair) Prepare(hash uint64, _ int64) {
 
 func (p *fair) Add(id ID, hash uint64, weight int64) {
 	p.model.Assign(hash, p.state)
-	p.admit(id, weight, p.choose(id, p.state), p.state, p.appState.stamp())
+	n := stateQueue
+	if !p.model.TakeMark(hash) || p.stamper == nil {
+		n = p.choose(id, p.state)
+	}
+	p.admit(id, weight, n, p.state, p.appState.stamp())
 	p.pass(weight)
 }
 
@@ -249,7 +253,8 @@ func (p *fair) replace(id ID, hash uint64) {
 	n, state, age := p.read(id)
 	next := state.Replaced()
 	// Several clients may have missed the key, and each fills it.
-	if state&kinds.Written == 0 && !p.model.TakeMiss(hash) {
+	marked := p.model.TakeMark(hash)
+	if state&kinds.Written == 0 && (!p.model.TakeMiss(hash) || marked && n != stateQueue) {
 		p.overwritten = hash
 		if p.size(id) <= kinds.Small {
 			next = next.Kept()
@@ -407,6 +412,9 @@ func (p *fair) Move(from, to ID, growth int64) {
 	p.pass(max(growth, 0))
 	if growth < 0 && p.size(to) <= kinds.Small && p.overwritten == p.host.Hash(to) {
 		state = state.Kept()
+	}
+	if n == stateQueue && p.size(to) <= kinds.Small {
+		return
 	}
 	if right := p.choose(to, state); right != n {
 		p.requeue(to, n, right, state)

@@ -12,7 +12,7 @@ const (
 	// Coldest is the standing of an item that is to go before all that have been used.
 	Coldest Standing = fairStanding
 	// Guarded is the standing of an item whose past is not known, and which may be the application's state.
-	Guarded = fairStanding | Standing(kinds.Written)<<fairStateShift | stateQueue | generations/2<<fairStampShift
+	Guarded = fairStanding | stateQueue | generations/2<<fairStampShift
 )
 
 // State returns the item's state under Fair, if that is known.
@@ -40,7 +40,7 @@ func (s *Switcher) Restore(id ID, weight int64, standing Standing) {
 	state, known := standing.State()
 	if p, ok := s.current.(*fair); ok && known {
 		n, age := int(standing%fairQueues), uint8(standing>>fairStampShift&fairStampMask)
-		if p.isState(id, state) && (n == stateQueue || age == 0) {
+		if n == stateQueue && p.isState(id, state.Kept()) || age == 0 && p.isState(id, state) {
 			p.admit(id, weight, stateQueue, state, (p.appState.stamp()-age)%Stamps)
 		} else {
 			p.admit(id, weight, min(n, stateQueue-1), state, p.appState.staleStamp())

@@ -103,6 +103,23 @@ func (d *Decoder) await(r *Request, valueAt, valueLength, end int) {
 // MidRequest reports whether part of a request has been consumed.
 func (d *Decoder) MidRequest() bool { return d.skip > 0 || d.skipLine || d.keysLeft > 0 }
 
+// MidKeys reports whether further keys of a command are to come. Next needs no more input for them.
+func (d *Decoder) MidKeys() bool { return d.keysLeft > 0 }
+
+// Skipping returns the bytes of a refused request that are still to be discarded, or -1 for the rest of a line.
+func (d *Decoder) Skipping() int {
+	if d.skipLine {
+		return -1
+	}
+	return d.skip
+}
+
+// Skip has a new decoder go on where another was Skipping.
+func (d *Decoder) Skip(n int) {
+	d.skipLine = n < 0
+	d.skip = max(n, 0)
+}
+
 func (d *Decoder) discard(in []byte) int {
 	if !d.skipLine {
 		n := min(d.skip, len(in))

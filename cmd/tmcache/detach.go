@@ -58,9 +58,10 @@ func startChild() (*exec.Cmd, io.Reader, error) {
 // releaseParent lets the parent exit. The log goes on only if it is a file: a
 // terminal or a pipe would keep whoever started the server waiting.
 func releaseParent() {
-	if !isDetached() {
+	if os.Getenv(detachedVariable) != "1" {
 		return
 	}
+	_ = os.Setenv(detachedVariable, "released") // for the program that an upgrade starts
 	if info, err := os.Stderr.Stat(); err != nil || !info.Mode().IsRegular() {
 		_ = unix.Dup2(unix.Stdout, unix.Stderr) // the null device
 	}

@@ -31,6 +31,8 @@ func main() {
 		err = loaded.Config.Write(os.Stdout)
 	case config.PrintChosen:
 		_, err = fmt.Print(loaded.Chosen)
+	case config.Check:
+		err = checkSettings(&loaded.Config, log)
 	case config.Serve:
 		if loaded.Config.Daemon && !isDetached() {
 			os.Exit(detach())

@@ -5,6 +5,7 @@ package main
 import (
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -103,4 +104,38 @@ func (d *daemon) p99During(work func()) time.Duration {
 	done.Store(true)
 	probing.Wait()
 	return w.p99()
+}
+
+func BenchmarkUpgrade(b *testing.B) {
+	const items, connections = 8_000_000, 4000
+	d := start(b, "-m", strconv.Itoa(items*170/mib), "-c", "5000", "--snapshot", filepath.Join(b.TempDir(), "snapshot"))
+	d.pour(0, items*150, "", always(100))
+	var idle []func()
+	for range connections {
+		conn, in := dial(b, d.address)
+		idle = append(idle, func() {
+			check(b, conn.SetDeadline(time.Now().Add(time.Minute)))
+			talkOn(b, conn, in, "mn\r\n", "MN\r\n")
+		})
+	}
+	var waits []float64
+	w := &witness{address: d.address, keys: items, initial: func(int) string { return filler[:100] }}
+	for range 5 {
+		w.worstWait = 0
+		end := w.watch()
+		d.upgrade("loaded the snapshot")
+		end()
+		b.Log(d.log.String())
+		w.wantNothingAmiss(b)
+		for _, ask := range idle {
+			ask()
+		}
+		if w.outage > 0 {
+			b.Error("a connection was closed")
+		}
+		waits = append(waits, w.worstWait.Seconds())
+	}
+	slices.Sort(waits)
+	b.ReportMetric(waits[len(waits)/2], "s-longest-wait-median")
+	b.ReportMetric(waits[len(waits)-1], "s-longest-wait-worst")
 }

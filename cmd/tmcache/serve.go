@@ -17,104 +17,192 @@ import (
 	"tmcache/config"
 )
 
+// The descriptors that the program hands over beside the server's.
+const (
+	adminName = actors.NamePrefix + "admin"
+	pidName   = actors.NamePrefix + "pid"
+)
+
+// service is the running program.
+type service struct {
+	config  config.Config
+	log     *slog.Logger
+	server  *actors.Server
+	admin   *net.TCPListener // or nil
+	pidFile *pidFile
+	program string // the path that an upgrade executes
+	stops   chan os.Signal
+}
+
 // serve runs the cache until it is told to stop.
-func serve(c config.Config, log *slog.Logger) error {
-	stops, reloads := make(chan os.Signal, 1), make(chan os.Signal, 1)
-	signal.Notify(stops, syscall.SIGTERM, syscall.SIGINT, syscall.SIGUSR1)
+func serve(c config.Config, log *slog.Logger) (err error) {
+	s := &service{config: c, log: log, program: programPath(), stops: make(chan os.Signal, 1)}
+	reloads, upgrades := make(chan os.Signal, 1), make(chan os.Signal, 1)
+	signal.Notify(s.stops, syscall.SIGTERM, syscall.SIGINT, syscall.SIGUSR1)
 	signal.Notify(reloads, syscall.SIGHUP)
+	signal.Notify(upgrades, syscall.SIGUSR2)
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not take the cache along
 	tuneRuntime(&c, log)
 	if available, whose := availableMemory(os.DirFS("/")); c.Memory > available {
 		log.Warn("memory is more than "+whose+" has, so the process may be killed when the cache fills", "memory", c.Memory, "available", available)
 	}
-
-	server, err := actors.Bind(c, version.String(), log)
-	if err != nil {
+	if err = s.bind(actors.Inherited()); err != nil {
 		return err
 	}
-	var adminPort net.Listener
-	if c.Admin != "" {
-		if adminPort, err = net.Listen("tcp", c.Admin); err != nil {
-			return fmt.Errorf("admin: %w", err)
-		}
-	}
-	var pidFile *pidFile
-	if err = c.Access(func() (err error) {
-		pidFile, err = openPIDFile(c.PIDFile)
-		return err
-	}); err != nil {
-		log.Warn("serving without a pid file", "error", err)
-	}
-	defer pidFile.remove()
+	defer s.pidFile.remove()
 	if err = becomeUser(&c); err != nil {
 		return err
 	}
-	if err = server.Start(); err != nil {
+	if err = s.server.Start(); err != nil {
 		return err
 	}
-	if err = pidFile.write(); err != nil {
-		log.Error("cannot write the pid file", "error", err)
+	stopAdmin := s.announce()
+	for {
+		select {
+		case <-reloads:
+			s.reload()
+		case <-upgrades:
+			if s.upgrade() {
+				return nil
+			}
+			signal.Notify(reloads, syscall.SIGHUP)
+			signal.Notify(upgrades, syscall.SIGUSR2)
+		case received := <-s.stops:
+			return s.stop(stopAdmin, received == syscall.SIGTERM)
+		case <-s.server.ShutdownRequested():
+			return s.stop(stopAdmin, false)
+		}
 	}
+}
 
+// bind does what may need privileges.
+func (s *service) bind(inherited actors.Descriptors) (err error) {
+	emptyStore(inherited)
+	if s.server, err = actors.Inherit(s.config, version.String(), s.log, inherited); err != nil {
+		return err
+	}
+	if s.admin, err = listenAdmin(s.config.Admin, fileOf(inherited, adminName)); err != nil {
+		return err
+	}
+	handed := fileOf(inherited, pidName)
+	if err = s.config.Access(func() (err error) {
+		s.pidFile, err = openPIDFile(s.config.PIDFile, handed)
+		return err
+	}); err != nil {
+		s.log.Warn("serving without a pid file", "error", err)
+	}
+	return nil
+}
+
+// fileOf returns the descriptor with a name, or nil.
+func fileOf(all actors.Descriptors, name string) *os.File {
+	if len(all[name]) == 0 {
+		return nil
+	}
+	return os.NewFile(uintptr(all[name][0]), name)
+}
+
+// listenAdmin keeps a handed socket if that has the address. It returns nil for none.
+func listenAdmin(address string, handed *os.File) (*net.TCPListener, error) {
+	var old net.Listener
+	if handed != nil {
+		old, _ = net.FileListener(handed)
+		_ = handed.Close()
+	}
+	want, err := net.ResolveTCPAddr("tcp", address)
+	if kept, ok := old.(*net.TCPListener); ok {
+		has := kept.Addr().(*net.TCPAddr)
+		sameHost := err == nil && (want.IP.Equal(has.IP) || has.IP.IsUnspecified() && (want.IP == nil || want.IP.IsUnspecified()))
+		if address != "" && sameHost && (want.Port == 0 || want.Port == has.Port) {
+			return kept, nil
+		}
+		_ = kept.Close()
+	}
+	if address == "" {
+		return nil, nil
+	}
+	var port *net.TCPListener
+	if err == nil {
+		port, err = net.ListenTCP("tcp", want)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("admin: %w", err)
+	}
+	return port, nil
+}
+
+// announce starts the admin port, and tells that the server is ready.
+func (s *service) announce() (stopAdmin func()) {
+	c := &s.config
+	if err := s.pidFile.write(); err != nil {
+		s.log.Error("cannot write the pid file", "error", err)
+	}
 	facts := []any{
-		"address", strings.Join(server.Addresses(), ","), "memory", fmt.Sprintf("%dMiB", c.Memory>>20),
+		"address", strings.Join(s.server.Addresses(), ","), "memory", fmt.Sprintf("%dMiB", c.Memory>>20),
 		"policy", c.Policy, "partitions", c.Partitions, "threads", c.Threads, "version", version.String(),
 	}
-	stopAdmin := func() {}
-	if adminPort != nil {
-		stopAdmin = admin.Serve(adminPort, server, &c, log)
-		facts = append(facts, "admin", "http://"+adminPort.Addr().String())
+	stopAdmin = func() {}
+	if s.admin != nil {
+		stopAdmin = admin.Serve(s.admin, s.server, c, s.log)
+		facts = append(facts, "admin", "http://"+s.admin.Addr().String())
 	}
-	log.Info("tmcache is listening", facts...)
-	notify("READY=1")
+	s.log.Info("tmcache is listening", facts...)
+	_ = notify("READY=1")
 	releaseParent()
 	debug.FreeOSMemory()
 	shedProgram()
+	return stopAdmin
+}
 
-	for running := true; running; {
-		select {
-		case <-reloads:
-			reload(server, &c, log)
-		case <-stops:
-			running = false
-		case <-server.ShutdownRequested():
-			running = false
+// stop ends the server. Under systemd a SIGTERM may be a restart, so the connections go to its store, which a stop then closes.
+func (s *service) stop(stopAdmin func(), mayRestart bool) error {
+	_ = notify("STOPPING=1")
+	if mayRestart && os.Getenv(notifyVariable) != "" {
+		err := s.server.HandOver(store{s})
+		if err == nil {
+			return nil
+		}
+		s.log.Warn("cannot keep the connections for a restart", "error", err)
+	}
+	s.server.PrepareStop()
+	stopAdmin()
+	return s.server.Stop()
+}
+
+// withOwn adds the program's descriptors to the server's.
+func (s *service) withOwn(all actors.Descriptors) actors.Descriptors {
+	add := func(name string, file syscall.Conn) {
+		if raw, err := file.SyscallConn(); err == nil {
+			_ = raw.Control(func(fd uintptr) { all[name] = []int{int(fd)} })
 		}
 	}
-	notify("STOPPING=1")
-	server.PrepareStop()
-	stopAdmin()
-	return server.Stop()
+	if s.admin != nil {
+		add(adminName, s.admin)
+	}
+	if s.pidFile.file != nil {
+		add(pidName, s.pidFile.file)
+	}
+	return all
 }
 
 // reload applies the settings that can change in a running server.
-func reload(server *actors.Server, current *config.Config, log *slog.Logger) {
+func (s *service) reload() {
 	loaded, err := config.Load(os.Args[1:], os.Environ())
 	if err == nil {
 		// A policy that the file still names does not undo one chosen by command.
 		policy := loaded.Config.Policy
-		if policy == current.Policy {
+		if policy == s.config.Policy {
 			policy = ""
 		}
-		err = server.Reload(policy)
+		err = s.server.Reload(policy)
 	}
 	if err != nil {
-		log.Error("reload failed, and nothing has changed", "error", err)
+		s.log.Error("reload failed, and nothing has changed", "error", err)
 		return
 	}
-	current.Policy = loaded.Config.Policy
-	if !reflect.DeepEqual(*current, loaded.Config) {
-		log.Warn("settings other than the policy have changed; they need a restart")
+	s.config.Policy = loaded.Config.Policy
+	if !reflect.DeepEqual(s.config, loaded.Config) {
+		s.log.Warn("settings other than the policy have changed; they need a restart")
 	}
-	log.Info("reloaded")
-}
-
-// notify tells systemd of a change of state, if it has asked.
-func notify(state string) {
-	if path := os.Getenv("NOTIFY_SOCKET"); path != "" {
-		if conn, err := net.Dial("unixgram", path); err == nil {
-			_, _ = conn.Write([]byte(state))
-			_ = conn.Close()
-		}
-	}
+	s.log.Info("reloaded")
 }

@@ -45,6 +45,7 @@ type Model struct {
 
 	// The policy's word on the item of the current request.
 	assigned uint64
+	marked   uint64
 	state    State
 
 	// horizon is the age at which LRU evicts.
@@ -175,6 +176,19 @@ func (m *Model) TakeMiss(hash uint64) bool { return m.misses.take(hash) }
 func (m *Model) Writing(hash uint64) {
 	for m.misses.take(hash) {
 	}
+}
+
+// Mark announces the store of a value that MayBeState.
+func (m *Model) Mark(hash uint64) {
+	m.marked = hash
+	m.NoteState()
+}
+
+// TakeMark reports whether the store of a key has been announced so.
+func (m *Model) TakeMark(hash uint64) bool {
+	marked := m.marked == hash
+	m.marked = 0
+	return marked
 }
 
 // NoteState says that the cache has some of the application's state, which makes it Mixed.

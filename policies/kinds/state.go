@@ -24,7 +24,7 @@ const (
 	markerValue, lockValue = 32, 256
 )
 
-// MayBeState reports whether a value of a length counts as written even if it is stored after a miss.
+// MayBeState reports whether a value of a length is kept as state even if it is stored after a miss.
 func MayBeState(length int, byAdd bool) bool {
 	return length <= markerValue || byAdd && length <= lockValue
 }

@@ -86,7 +86,7 @@ func (c *Cache) applyToAbsent(a Access) {
 		return
 	}
 	if a.Marker && model != nil {
-		model.Writing(a.Hash)
+		model.Mark(a.Hash)
 	}
 	c.insert(a)
 	if model != nil {

@@ -18,7 +18,9 @@ func (c *Connection) startCommand(s *partition.Slot) {
 	c.unpark()
 	c.leavePlace()
 	c.away = true
+	c.shared.Commanding.Add(1)
 	go func() {
+		defer c.shared.Commanding.Add(-1)
 		answer := &Answer{Status: wire.Failed}
 		defer func() {
 			if reason := recover(); reason != nil {

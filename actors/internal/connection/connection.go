@@ -42,6 +42,8 @@ type session struct {
 	client    Client
 	id        uint64
 	watcher   *watch.Watcher // nil unless the client watches
+	leaving   *HandOver      // until the socket has been detached
+	carrier   *carrier       // from then on
 
 	in   input
 	work *workspace // nil while there is neither a batch, an intake nor output
@@ -82,6 +84,9 @@ func (c *Connection) open(m *Open) {
 	if shared.Verbosity.Load() > 1 {
 		shared.Log.Info("new connection", "client", c.client.String())
 	}
+	if m.From != nil {
+		c.resume(m.From)
+	}
 	c.publish()
 	if err := c.transport.Start(c.onReady); err != nil {
 		c.hangUp(err.Error())
@@ -107,7 +112,7 @@ func (c *Connection) Receive(ctx actor.Context) {
 	switch m := ctx.Message().(type) {
 	case ready:
 		c.signalled.Store(false)
-		c.turn = turnLength
+		c.turn = max(c.turn, turnLength)
 		c.awaitRoom()
 		c.run()
 	case *partition.Batch:
@@ -137,6 +142,14 @@ func (c *Connection) Receive(ctx actor.Context) {
 	case Drain:
 		c.draining = true
 		c.signalSoon()
+	case *HandOver:
+		c.leaving = m
+		c.turn = turnLength
+		c.run()
+	case *transport.Detached:
+		c.away = false
+		c.startCarrying(m)
+		c.run()
 	case HangUp:
 		c.hangUp(m.Reason)
 	case IdleCheck:
@@ -174,10 +187,14 @@ func (c *Connection) run() {
 		case c.closing != "":
 			c.close()
 			return
+		case c.leaving != nil:
+			c.detach()
 		case w != nil && w.out.due():
 			proceed = c.write()
 		case w != nil && len(w.batch.Slots) > 0:
 			proceed = c.advance()
+		case c.carrier != nil:
+			proceed = c.carry()
 		case c.watcher != nil:
 			proceed = c.relay()
 		case c.turn > 0 && c.lastBatch == "" && c.decode():
@@ -214,12 +231,13 @@ func (c *Connection) visit(index int, message any) {
 
 // The reasons for closing, besides the transport's errors.
 const (
-	reasonQuit     = "it quit"
-	reasonGarbled  = "its input cannot be followed"
-	reasonStopping = "the server is stopping"
-	reasonIdle     = "it was idle"
-	reasonStalled  = "it stalled on buffers that others need"
-	reasonPanic    = "it panicked"
+	reasonQuit       = "it quit"
+	reasonGarbled    = "its input cannot be followed"
+	reasonStopping   = "the server is stopping"
+	reasonHandedOver = "it was handed over"
+	reasonIdle       = "it was idle"
+	reasonStalled    = "it stalled on buffers that others need"
+	reasonPanic      = "it panicked"
 )
 
 // Panicked is the message with which a parent resumes a connection after a panic.
@@ -264,5 +282,6 @@ func (c *Connection) close() {
 }
 
 func (c *Connection) report() {
-	c.shared.Parent.PostUserMessage(&Report{c, c.traffic, c.idle.lastRequest, stateNames[c.wait.on], c.closed, c.closing == reasonPanic})
+	cutOff := c.watcher == nil && (c.closing == reasonStopping || c.carrier != nil && c.closing != reasonHandedOver)
+	c.shared.Parent.PostUserMessage(&Report{c, c.traffic, c.idle.lastRequest, stateNames[c.wait.on], c.closed, c.closing == reasonPanic, cutOff})
 }

@@ -116,14 +116,20 @@ func (c *Connection) unborrowedSize() int {
 // unborrow puts the request together in a buffer, as if there had been no room.
 func (c *Connection) unborrow(buffer []byte) {
 	t := &c.work.intake
+	c.moveInput(c.appendIntake(buffer))
+	c.decoder.Divert(0)
+	t.room.Return()
+	t.room, t.declined = nil, true
+}
+
+// appendIntake puts all that has come of the request in an empty buffer.
+func (c *Connection) appendIntake(buffer []byte) []byte {
+	t := &c.work.intake
 	unread := c.in.unread()
 	at, _ := c.decoder.Value()
 	buffer = append(buffer, unread[:at]...)
 	for _, piece := range t.room.Pieces {
 		buffer = append(buffer, piece[:min(len(piece), at+t.filled-len(buffer))]...)
 	}
-	c.moveInput(append(buffer, unread[at:]...))
-	c.decoder.Divert(0)
-	t.room.Return()
-	t.room, t.declined = nil, true
+	return append(buffer, unread[at:]...)
 }

@@ -35,6 +35,14 @@ type (
 		Transport transport.Transport
 		Client    Client
 		ID        uint64
+		// From is set for a client that another server has handed over.
+		From *Carried
+	}
+	// HandOver asks it to finish the requests that it has begun, give its client to Take, and close. One that cannot is
+	// drained. Room is the bytes of long replies that all may carry together.
+	HandOver struct {
+		Take func(Carried)
+		Room atomic.Int64
 	}
 	// Drain asks it to close once it is between requests.
 	Drain struct{}
@@ -46,7 +54,7 @@ type (
 	Census struct{}
 )
 
-// From its transport, from the budget and from the watchers' hub. Nothing comes back.
+// From its transport, which also sends a *transport.Detached, from the budget and from the watchers' hub. Nothing comes back.
 type (
 	// ready says that it may be able to go on.
 	ready struct{}
@@ -75,6 +83,8 @@ type Report struct {
 	State       string // memcached's name for what it waits for
 	Closed      bool
 	Panicked    bool
+	// CutOff is set if the server has closed it in order to stop. A watcher does not count.
+	CutOff bool
 }
 
 // Shared is what all connections of a server work with.
@@ -85,6 +95,8 @@ type Shared struct {
 	Budget     *budget.Budget
 	Throttle   Throttle
 	Latency    probe.Latency
+	// Commanding counts the connections that wait for a command on the whole server.
+	Commanding atomic.Int32
 	Clock      clock.Clock
 	Log        *slog.Logger
 	Verbosity  *atomic.Int32
@@ -113,9 +125,9 @@ type Shared struct {
 
 // Client describes the other end of a connection.
 type Client struct {
-	Network  string // tcp, udp or unix
-	Address  netip.AddrPort
-	Listener string
+	Network  string         `json:"network"` // tcp, udp or unix
+	Address  netip.AddrPort `json:"address"`
+	Listener string         `json:"listener"`
 }
 
 // String names the client as memcached's stats do.

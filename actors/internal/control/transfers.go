@@ -36,7 +36,8 @@ func (c *Control) snapshotStats(f *figures) {
 		state, progress = "saving", save.Progress()
 	}
 	f.add("snapshot_", "state", state, "loading", bit(load.Active()), "saving", bit(save != nil), "progress", fmt.Sprintf("%.4f", progress),
-		"items", load.Items.Load(), "fetches", load.Fetches.Load(), "damaged_blocks", load.Errors.Load(), "left_out", load.LeftOut.Load())
+		"items", load.Items.Load(), "fetches", load.Fetches.Load(), "damaged_blocks", load.Errors.Load(), "left_out", load.LeftOut.Load(),
+		"age", int64(c.Load.Age.Seconds()))
 }
 
 func (c *Control) warmStats(f *figures) {

@@ -28,6 +28,7 @@ func (l *Listener) Serve() error {
 		}
 	}
 	for _, conn := range l.sockets.datagrams {
+		_ = conn.SetReadDeadline(time.Time{}) // after a pause
 		l.sockets.receiving.Go(func() { l.receive(conn) })
 	}
 	return nil

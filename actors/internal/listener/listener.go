@@ -32,13 +32,14 @@ type Listener struct {
 }
 
 // Bind does what may need privileges: it reads the credentials and takes the addresses.
-func Bind(c *config.Config, log *slog.Logger) (*Listener, error) {
+func Bind(c *config.Config, log *slog.Logger, from Inherited) (*Listener, error) {
 	// Waking a goroutine for each admission and each close would add half to a connection's cost.
 	l := &Listener{config: c, mailbox: mailbox.Shared(), credentials: credentials{log: log}}
 	if err := l.credentials.load(c); err != nil {
 		return nil, err
 	}
-	if err := l.sockets.bind(c); err != nil {
+	if err := l.sockets.bind(c, from); err != nil {
+		l.Leave() // the running server may have the same sockets
 		l.sockets.close()
 		return nil, err
 	}
@@ -72,10 +73,7 @@ func (l *Listener) Listen() (err error) {
 	if l.config.EventLoop {
 		err = l.startLoops()
 	}
-	for _, p := range l.sockets.ports {
-		err = cmp.Or(err, p.Listen(l.config.Backlog))
-	}
-	return err
+	return cmp.Or(err, l.Try())
 }
 
 func (l *Listener) startLoops() (err error) {
@@ -164,11 +162,17 @@ func (l *Listener) Connections() (open []Open) {
 // are still within a request after patience are cut off.
 func (l *Listener) Drain(patience time.Duration) {
 	l.sockets.close()
+	l.closeAll(connection.Drain{}, patience, func() {})
+}
+
+// closeAll gives every connection a message that makes it close, and waits for that.
+func (l *Listener) closeAll(message any, patience time.Duration, hurry func()) {
 	m := muster{drained: make(chan struct{})}
-	l.tell(&m, connection.Drain{})
+	l.tell(&m, message)
 	select {
 	case <-m.drained:
 	case <-time.After(patience):
+		hurry()
 		l.tell(&muster{}, connection.Stopping)
 		<-m.drained
 	}

@@ -27,7 +27,7 @@ func (s *stuck) Read(p []byte) (int, error) {
 func TestClientsAreAdmittedDuringACensus(t *testing.T) {
 	clock := &rig.Clock{}
 	pool, c := rig.Partitions(t, clock)
-	l, err := Bind(c, rig.Log)
+	l, err := Bind(c, rig.Log, Inherited{})
 	rig.Check(t, err)
 	rig.Supervise(t, func(parent actor.SpawnerContext) {
 		l.Spawn(parent, &connection.Shared{Partitions: pool, Budget: budget.New(1<<20, func() int64 { return 1 }), Clock: clock, Log: rig.Log, Verbosity: new(atomic.Int32)})

@@ -21,6 +21,7 @@ type (
 		mailbox.Call
 		client    connection.Client
 		transport func() transport.Transport
+		from      *connection.Carried // such a client is never refused
 
 		admitted *connection.Connection
 	}
@@ -55,6 +56,7 @@ type Figures struct {
 	Traffic                    connection.Traffic
 	Clients, Connections       int // the second includes UDP requests
 	Accepted, Rejected, Pauses uint64
+	CutOff                     int // clients that were closed in order to stop
 }
 
 // Open describes an open connection.

@@ -72,7 +72,7 @@ func isClient(who connection.Client) bool { return who.Network != "udp" }
 
 func (r *roster) admit(ctx actor.Context, m *admit) {
 	if f := &r.figures; isClient(m.client) {
-		if f.Clients >= r.maxClients {
+		if f.Clients >= r.maxClients && m.from == nil {
 			f.Rejected++
 			return
 		}
@@ -86,7 +86,7 @@ func (r *roster) admit(ctx actor.Context, m *admit) {
 	} else {
 		joined.connection, joined.pid = connection.Spawn(ctx, r.shared)
 	}
-	joined.open = connection.Open{Transport: m.transport(), Client: m.client, ID: joined.id}
+	joined.open = connection.Open{Transport: m.transport(), Client: m.client, ID: joined.id, From: m.from}
 	r.members = append(r.members, joined)
 	r.memberOf[joined.connection] = joined
 	m.admitted = joined.connection
@@ -107,6 +107,9 @@ func (r *roster) record(ctx actor.Context, report *connection.Report) {
 		delete(r.memberOf, report.From)
 		if isClient(m.open.Client) {
 			r.figures.Clients--
+		}
+		if report.CutOff {
+			r.figures.CutOff++
 		}
 		if len(r.spare) < maxSpare && !report.Panicked {
 			r.spare = append(r.spare, m.child)

@@ -10,7 +10,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -31,30 +30,59 @@ type sockets struct {
 	ports     []*port
 	datagrams []*net.UDPConn
 	receiving sync.WaitGroup
+	activated bool
+	handed    []int // that have not been taken yet
 }
 
-// inherit takes the sockets that systemd has passed on, and reports whether there are any.
-func (s *sockets) inherit(c *config.Config) (bool, error) {
-	const firstFD = 3
-	count, _ := strconv.Atoi(os.Getenv("LISTEN_FDS")) // anything else is none
-	if count <= 0 || os.Getenv("LISTEN_PID") != strconv.Itoa(os.Getpid()) {
-		return false, nil
-	}
-	for fd := firstFD; fd < firstFD+count; fd++ {
-		p, err := transport.Inherit(fd)
+// inherit takes the sockets that a service manager has passed on.
+func (s *sockets) inherit(c *config.Config, fds []int) error {
+	s.activated = true
+	for _, fd := range fds {
+		p, err := transport.Inherit(fd, false)
 		if err != nil {
-			return true, fmt.Errorf("descriptor %d of LISTEN_FDS: %w", fd, err)
+			return fmt.Errorf("descriptor %d of LISTEN_FDS: %w", fd, err)
 		}
 		s.ports = append(s.ports, &port{Port: p, tls: c.TLS && p.Addr().Network() == "tcp"})
 	}
-	return true, nil
+	return nil
 }
 
-func (s *sockets) bind(c *config.Config) error {
-	if inherited, err := s.inherit(c); inherited {
-		return err
+// take returns the socket of a style that was handed over with an address or a path, or -1. A port of zero stands for any.
+func (s *sockets) take(style int, want netip.AddrPort, wantPath string) int {
+	for i, fd := range s.handed {
+		address, path := transport.Name(fd)
+		has, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TYPE) // what is no socket has none
+		if has == style && path == wantPath && address.Addr() == want.Addr().WithZone("") && (want.Port() == 0 || address.Port() == want.Port()) {
+			s.handed = slices.Delete(s.handed, i, i+1)
+			return fd
+		}
+	}
+	return -1
+}
+
+// adopt makes such a socket a port.
+func (s *sockets) adopt(fd int, tls bool) error {
+	p, err := transport.Inherit(fd, true)
+	if err == nil {
+		s.ports = append(s.ports, &port{Port: p, tls: tls})
+	}
+	return err
+}
+
+func (s *sockets) bind(c *config.Config, from Inherited) error {
+	s.handed = slices.Clone(from.Handed)
+	defer func() {
+		for _, fd := range s.handed {
+			_ = unix.Close(fd)
+		}
+	}()
+	if len(from.Activated) > 0 {
+		return s.inherit(c, from.Activated)
 	}
 	if c.UnixSocket != "" {
+		if fd := s.take(unix.SOCK_STREAM, netip.AddrPort{}, c.UnixSocket); fd >= 0 {
+			return s.adopt(fd, false)
+		}
 		return c.Access(func() error { return s.bindUnix(c) })
 	}
 	seen := map[config.Endpoint]bool{}
@@ -120,9 +148,21 @@ func resolve(host string) ([]netip.Addr, error) {
 
 func (s *sockets) bindOne(address netip.AddrPort, e config.Endpoint) error {
 	if !e.UDP {
+		if fd := s.take(unix.SOCK_STREAM, address, ""); fd >= 0 {
+			return s.adopt(fd, e.TLS)
+		}
 		bound, err := transport.BindTCP(address)
 		if err == nil {
 			s.ports = append(s.ports, &port{Port: bound, tls: e.TLS})
+		}
+		return err
+	}
+	if fd := s.take(unix.SOCK_DGRAM, address, ""); fd >= 0 {
+		file := os.NewFile(uintptr(fd), "inherited socket")
+		defer func() { _ = file.Close() }()
+		conn, err := net.FilePacketConn(file)
+		if err == nil {
+			s.datagrams = append(s.datagrams, conn.(*net.UDPConn))
 		}
 		return err
 	}
@@ -151,15 +191,22 @@ func (l *Listener) Addresses() (all []net.Addr) {
 // Label names an address as memcached's stats do.
 func Label(address net.Addr) string { return address.Network() + ":" + address.String() }
 
-// close returns once no new client can appear.
-func (s *sockets) close() {
+// pause returns once no new client can appear.
+func (s *sockets) pause() {
 	for _, p := range s.ports {
-		p.Close()
+		p.Pause()
 	}
 	for _, conn := range s.datagrams {
 		_ = conn.SetReadDeadline(time.Unix(1, 0)) // the datagram in hand still gets its reply
 	}
 	s.receiving.Wait()
+}
+
+func (s *sockets) close() {
+	s.pause()
+	for _, p := range s.ports {
+		p.Close()
+	}
 	for _, conn := range s.datagrams {
 		_ = conn.Close()
 	}

@@ -85,7 +85,9 @@ type (
 		mailbox.Call
 		At       int64
 		AfterCAS uint64
-		Rewind   bool // cas values start over instead, which makes a test repeatable
+		// BoundUntil, unless it is zero, is the time until which no touch extends the life of an item from before AfterCAS.
+		BoundUntil int64
+		Rewind     bool // cas values start over instead, which makes a test repeatable
 	}
 	// List passes a slice of the items to Visit, which must not wait, and moves the Cursor.
 	List struct {

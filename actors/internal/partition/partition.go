@@ -144,6 +144,9 @@ func (p *partition) handle(message any) {
 		p.measure(m)
 	case *Flush:
 		c.ContinueCAS(m.AfterCAS)
+		if m.BoundUntil != 0 {
+			c.Bound(m.AfterCAS, m.BoundUntil)
+		}
 		if m.Rewind {
 			c.LastCAS = uint64(p.index)
 		}

@@ -165,6 +165,19 @@ func (f *File) Commit(w *Writer, m *Manifest) error {
 	return nil
 }
 
+// Reclaim drops what has been written, committed or not, and claims the place anew.
+func (f *File) Reclaim() error {
+	f.Release()
+	lock, err := lockFile(f.temporary())
+	if err == nil {
+		f.lock = lock
+	}
+	if f.checkOurs(f.path) == nil {
+		err = errors.Join(err, f.Consume())
+	}
+	return err
+}
+
 // Release gives up the claim.
 func (f *File) Release() {
 	if f.holdsTemporary() {

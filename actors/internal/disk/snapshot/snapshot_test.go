@@ -34,7 +34,7 @@ func blockOf(records []record.Record) (block []byte) {
 // collector keeps copies of the records.
 type collector struct{ all []record.Record }
 
-func (*collector) Saved(int64) {}
+func (*collector) Saved(int64) error { return nil }
 
 func (c *collector) Take(records []record.Record) error {
 	for _, r := range records {

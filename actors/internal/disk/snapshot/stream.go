@@ -19,7 +19,7 @@ const streamBlock = 256 << 10
 // call. A fault may come to light after many calls, so they must then be undone.
 type Loader interface {
 	// Saved comes first, with the Unix millisecond of the save.
-	Saved(at int64)
+	Saved(at int64) error
 	Take(records []record.Record) error
 	// TakeLong takes an item whose value is still to be read. It need not read it all.
 	TakeLong(r record.Record, size int, value io.Reader) error
@@ -49,10 +49,12 @@ func decodeHead(in []byte, version uint32) (r record.Record, keyLength, size int
 // readStream passes a snapshot of format 1 or 2 to a loader.
 func readStream(in io.Reader, loader Loader) error {
 	h, err := readHeader(in)
+	if err == nil {
+		err = loader.Saved(h.savedAt)
+	}
 	if err != nil {
 		return err
 	}
-	loader.Saved(h.savedAt)
 	r := &reader{in: bufio.NewReaderSize(in, record.LongValue), header: h, loader: loader, bytes: make([]byte, 0, streamBlock+2*record.LongValue)}
 	for number, last := 1, false; !last; number++ {
 		if last, err = r.block(); errors.Is(err, errBadBlock) {

@@ -154,6 +154,15 @@ func (v *Volume) Stop() {
 	})
 }
 
+// Resume undoes Stop and Seal.
+func (v *Volume) Resume() (err error) {
+	for _, f := range v.files {
+		err = errors.Join(err, f.writeSeal(0))
+	}
+	v.setStopped(false)
+	return err
+}
+
 func (v *Volume) setStopped(stopped bool) {
 	v.eachLane(func(l *lane) { l.stopped = stopped })
 	v.mu.Lock()

@@ -64,7 +64,10 @@ type Cache struct {
 	passed          int64 // bytes to and from flash
 	sweep           sweep
 
-	claims *changes.Claims // nil unless items arrive from elsewhere
+	// Until boundUntil, the items up to boundCAS cannot get a later deadline.
+	boundCAS   uint64
+	boundUntil int64
+	claims     *changes.Claims // nil unless items arrive from elsewhere
 }
 
 // itemRoom returns what of a limit is left for the items and their tables.

@@ -57,7 +57,7 @@ func (c *Cache) get(r *wire.Request, hash uint64, found bool, res *wire.Result) 
 	res.CAS, res.Flags = it.CAS, it.Flags
 	meta := it.Meta
 	if r.Has(wire.Touch) {
-		meta.Deadline = c.now.Deadline(r.Expiry)
+		meta.Deadline = c.touched(r)
 	}
 	if r.IsMeta() {
 		c.describe(res, meta.Deadline)

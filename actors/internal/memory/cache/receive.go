@@ -2,6 +2,7 @@ package cache
 
 import (
 	"bytes"
+	"cmp"
 	"sync/atomic"
 
 	"tmcache/actors/internal/memory/changes"
@@ -217,4 +218,16 @@ func (c *Cache) readable(r *record.Record, start *store.Loan, from *Saved) bool 
 	number := c.holdDictionary(d)
 	renumber(form, first, number)
 	return number != 0
+}
+
+// Bound keeps the items up to a cas value from living longer than they were restored for, which is at most until a time.
+func (c *Cache) Bound(cas uint64, until int64) { c.boundCAS, c.boundUntil = cas, until }
+
+// touched returns the deadline that a request gives c.item.
+func (c *Cache) touched(r *wire.Request) int64 {
+	deadline := c.now.Deadline(r.Expiry)
+	if it := &c.item; c.now.Now < c.boundUntil && it.CAS <= c.boundCAS && it.CAS != 0 && it.Deadline != 0 {
+		return min(cmp.Or(deadline, it.Deadline), it.Deadline)
+	}
+	return deadline
 }

@@ -68,8 +68,10 @@ func (c *Cache) noteStore(r *wire.Request, hash uint64, plainSet bool) {
 	if !e.Found && mayFill && model.Filling(hash) {
 		e.Action = monitor.Fill
 	}
-	if !mayFill && !e.Found || kinds.MayBeState(e.Sent, r.Op == wire.Add) {
+	if !mayFill && !e.Found {
 		model.Writing(hash)
+	} else if mayFill && kinds.MayBeState(e.Sent, r.Op == wire.Add) {
+		model.Mark(hash)
 	}
 	if e.Found && plainSet {
 		c.store.Use(c.item.ID, hash, store.Rewrite, c.now.Now, 0)
@@ -155,7 +157,7 @@ func (c *Cache) count(r *wire.Request, hash uint64, found bool, res *wire.Result
 		width = c.item.Size
 		res.OldTTL = c.now.TTL(c.item.Deadline)
 		if r.Has(wire.Touch) {
-			meta.Deadline = c.now.Deadline(r.Expiry)
+			meta.Deadline = c.touched(r)
 		}
 	case !r.Has(wire.Vivify):
 		outcomes.Misses++

@@ -5,7 +5,10 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"os"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // A port that cannot accept, for want of descriptors, pauses for a time that
@@ -29,6 +32,22 @@ type Caller struct {
 	conn    net.Conn
 	loops   *Loops // set with fd, if there is no conn
 	fd      int
+	unread  []byte
+}
+
+// Reattach returns the caller for a socket that was detached, here or in another process. After an error that is closed.
+func Reattach(loops *Loops, fd int, unread []byte) (Caller, error) {
+	c := Caller{loops: loops, fd: fd, unread: unread}
+	err := unix.SetNonblock(fd, true)
+	if loops != nil && err == nil {
+		return c, nil
+	}
+	file := os.NewFile(uintptr(fd), "client")
+	defer func() { _ = file.Close() }()
+	if err == nil {
+		c.conn, err = net.FileConn(file)
+	}
+	return c, err
 }
 
 // Transport returns the client's transport, with TLS unless secure is nil.
@@ -37,9 +56,9 @@ func (c Caller) Transport(secure *tls.Config) Transport {
 	case c.conn == nil:
 		return c.onLoop(secure)
 	case secure != nil:
-		return Stream(tls.Server(c.conn, secure))
+		return newStream(tls.Server(c.conn, secure), nil)
 	}
-	return Stream(c.conn)
+	return newStream(c.conn, c.unread)
 }
 
 // Conn returns the client as a net.Conn. After an error the client is closed.

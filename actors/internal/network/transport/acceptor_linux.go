@@ -107,6 +107,7 @@ func peerAddress(raw []byte) netip.AddrPort {
 
 func (c Caller) onLoop(config *tls.Config) Transport {
 	s := c.loops.adopt(c.fd)
+	s.fetched = c.unread
 	if config != nil {
 		return newSecure(s, config)
 	}

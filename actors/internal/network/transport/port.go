@@ -20,7 +20,7 @@ type Port struct {
 	name    string
 	address net.Addr
 	created fs.FileInfo // of a Unix socket's file
-	// inherited is set for a socket that listens already, and outlasts this process.
+	// inherited is set for a socket that listens already.
 	inherited bool
 	stop      func() // returns once no more is accepted
 }
@@ -42,8 +42,8 @@ func BindTCP(address netip.AddrPort) (*Port, error) {
 	return bind(unix.AF_INET6, target, address.String())
 }
 
-// Inherit takes a socket that a service manager has passed on.
-func Inherit(fd int) (*Port, error) {
+// Inherit takes a socket that a service manager or an earlier server has passed on. If own is set, Close removes its file.
+func Inherit(fd int, own bool) (*Port, error) {
 	style, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TYPE)
 	if err != nil || style != unix.SOCK_STREAM {
 		return nil, errors.Join(errors.New("it is no stream socket"), err)
@@ -59,6 +59,10 @@ func Inherit(fd int) (*Port, error) {
 	p := &Port{file: os.NewFile(uintptr(fd), "inherited socket"), address: net.TCPAddrFromAddrPort(addressOf(bound)), inherited: true, stop: func() {}}
 	if local, ok := bound.(*unix.SockaddrUnix); ok {
 		p.address = &net.UnixAddr{Net: "unix", Name: local.Name}
+		if own {
+			p.name = local.Name
+			p.created, _ = os.Lstat(p.name) // an abstract socket has no file
+		}
 	}
 	return p, nil
 }
@@ -145,6 +149,19 @@ func (p *Port) Listen(backlog int) error {
 // Addr returns the address of a port that listens.
 func (p *Port) Addr() net.Addr { return p.address }
 
+// FD returns the socket's descriptor.
+func (p *Port) FD() (fd int) {
+	raw, _ := p.file.SyscallConn() // the file is open
+	_ = raw.Control(func(own uintptr) { fd = int(own) })
+	return fd
+}
+
+// Pause returns once no more is accepted. Clients wait until Serve is called again.
+func (p *Port) Pause() { p.stop() }
+
+// Leave has Close keep a Unix socket's file for another server.
+func (p *Port) Leave() { p.created = nil }
+
 // Close returns once no new client can appear, and gives the address up.
 func (p *Port) Close() {
 	p.stop()
@@ -152,6 +169,15 @@ func (p *Port) Close() {
 		_ = os.Remove(p.name)
 	}
 	_ = p.file.Close()
+}
+
+// Name returns the address that a socket is bound to: that of the Internet, or else a path.
+func Name(fd int) (address netip.AddrPort, path string) {
+	bound, _ := unix.Getsockname(fd) // what is no socket has neither
+	if local, ok := bound.(*unix.SockaddrUnix); ok {
+		path = local.Name
+	}
+	return addressOf(bound), path
 }
 
 // addressOf returns no address for a Unix socket.

@@ -199,12 +199,26 @@ func (s *socket) Close(done func()) {
 		_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, unsent(s.fd)+2*ringStageSize)
 		_ = s.sendStaged()
 	}
+	s.retire()
+	done()
+	_, _, _ = unix.RawSyscall(unix.SYS_CLOSE, uintptr(s.fd), 0, 0)
+}
+
+// retire takes the socket, which is locked, from its loop, and unlocks it.
+func (s *socket) retire() {
 	s.hungry = false
 	s.staged = nil
 	s.closed = true
 	s.mu.Unlock()
 	s.loop.set(s.fd, nil)
 	s.loop.all.loops[s.home].load.Add(-1)
-	done()
-	_, _, _ = unix.RawSyscall(unix.SYS_CLOSE, uintptr(s.fd), 0, 0)
+}
+
+func (s *socket) Detach(done func(Detached)) bool {
+	s.mu.Lock()
+	d := Detached{FD: s.fd, Unread: detach(s.fetched), Unsent: detach(s.staged)}
+	_ = s.control(s.loop, unix.EPOLL_CTL_DEL) // it is there
+	s.retire()
+	done(d)
+	return true
 }

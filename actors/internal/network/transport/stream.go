@@ -8,6 +8,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 const (
@@ -22,6 +24,7 @@ const (
 	writeJob
 	yieldJob
 	closeJob
+	detachJob
 )
 
 // stream does a net.Conn's blocking calls on a goroutine of its own.
@@ -45,9 +48,11 @@ type stream struct {
 }
 
 // Stream returns the transport of a net.Conn.
-func Stream(conn net.Conn) Transport {
+func Stream(conn net.Conn) Transport { return newStream(conn, nil) }
+
+func newStream(conn net.Conn, unread []byte) *stream {
 	// A read or a write, a yield and the close can be waiting at once.
-	return &stream{conn: conn, jobs: make(chan job, 3)}
+	return &stream{conn: conn, unread: unread, jobs: make(chan job, 3)}
 }
 
 func (s *stream) Start(ready func()) error {
@@ -61,6 +66,9 @@ func (s *stream) Start(ready func()) error {
 				s.write()
 			case yieldJob:
 				runtime.Gosched()
+			case detachJob:
+				s.done()
+				return
 			case closeJob:
 				s.done()
 				_ = s.conn.Close()
@@ -170,3 +178,27 @@ func (s *stream) Close(done func()) {
 }
 
 func (s *stream) interrupt() { _ = s.conn.SetDeadline(time.Unix(1, 0)) }
+
+func (s *stream) Detach(done func(Detached)) bool {
+	socket, plain := s.conn.(syscall.Conn)
+	if !plain {
+		return false
+	}
+	s.done = func() {
+		fd := Duplicate(socket)
+		_ = s.conn.Close()
+		done(Detached{FD: fd, Unread: s.unread, Written: s.written})
+	}
+	s.interrupt()
+	s.jobs <- detachJob
+	return true
+}
+
+// Duplicate returns another descriptor for a socket or a file, or -1.
+func Duplicate(socket syscall.Conn) int {
+	fd := -1
+	if raw, err := socket.SyscallConn(); err == nil {
+		_ = raw.Control(func(own uintptr) { fd, _ = unix.FcntlInt(own, unix.F_DUPFD_CLOEXEC, 0) })
+	}
+	return fd
+}

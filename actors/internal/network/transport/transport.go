@@ -50,3 +50,17 @@ type Direct interface {
 	// Scatter is Read into several pieces.
 	Scatter(pieces [][]byte) (int, error)
 }
+
+// Detacher is a Transport whose socket may be able to outlast it.
+type Detacher interface {
+	// Detach is Close, but gives the socket to done. It reports false, and does nothing, if the stream has state that cannot move.
+	Detach(done func(Detached)) bool
+}
+
+// Detached is a socket, with what its transport had in hand.
+type Detached struct {
+	FD int // negative if it was lost
+	// Unread has not been given to a Read. Unsent has counted as written. Written is of the pieces that the caller was to offer again.
+	Unread, Unsent []byte
+	Written        int
+}

@@ -14,7 +14,6 @@ import (
 	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/memory/record"
-	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/transfer"
 	"tmcache/policies/layout"
 )
@@ -26,7 +25,6 @@ const maxFetchers = 32
 type archive struct {
 	file     *snapshot.Archive // nil for any other
 	sections []cache.Saved
-	downtime uint32       // seconds
 	readers  chan *reader // for fetches; nil ones are yet to be made
 	damaged  sync.Map     // offsets
 	// doubt is set once it is no longer known which records have been overridden.
@@ -35,13 +33,12 @@ type archive struct {
 
 // openArchive applies what holds from the first request on: the holds, any flush, and the cas counter.
 func (l *Load) openArchive() error {
-	l.saved(l.file.SavedAt)
 	l.readers = make(chan *reader, maxFetchers)
 	for range maxFetchers {
 		l.readers <- nil
 	}
 	holds, err := l.readHolds()
-	err = cmp.Or(err, l.readDictionaries())
+	err = cmp.Or(l.saved(l.file.SavedAt), err, l.readDictionaries())
 	if err != nil {
 		l.file.Close()
 		l.file = nil
@@ -52,11 +49,11 @@ func (l *Load) openArchive() error {
 	}
 	l.StartFlash()
 	_ = (&transfer.Intake{Cache: l.Cache, Progress: &l.progress, How: cache.Early}).Put(holds) // a partition that fails has none
-	flushAt := l.Clock.Now().FromUnix(l.file.FlushAt)
-	l.Partitions.Ask(&partition.Flush{At: flushAt, AfterCAS: l.file.CAS})
+	flushed := l.Clock.Now().Passed(l.Clock.Now().FromUnix(l.file.FlushAt))
+	l.resume(l.file.FlushAt, l.file.CAS)
 	_, _, weight := l.Pending()
 	l.room.Weight = weight / int64(l.Config.Partitions)
-	if l.Clock.Now().Passed(flushAt) {
+	if flushed {
 		l.file.Close()
 		l.file = nil
 	}
@@ -146,13 +143,12 @@ func (r *reader) deliver(section int) error {
 	r.intake.From = &r.sections[section]
 	whole := r.records[:0]
 	for _, item := range r.records {
-		item.Idle += r.downtime
-		switch item.Kind {
-		case record.Item:
+		switch {
+		case !r.admit(&item):
+		case item.Kind == record.Item:
 			whole = append(whole, item)
-		case record.Apart:
+		case item.Kind == record.Apart:
 			r.deliverApart(item)
-		default:
 		}
 	}
 	return r.intake.Put(whole)

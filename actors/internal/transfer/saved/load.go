@@ -14,8 +14,11 @@ import (
 // Load is the loading of one snapshot, and a transfer.Source while that goes on.
 type Load struct {
 	*transfer.Cache
-	// Found tells that there was a snapshot.
+	// Found tells that there was a snapshot, and Age how long ago that was saved.
 	Found bool
+	Age   time.Duration
+
+	bounds bounds
 
 	progress transfer.Progress
 	loaded   chan struct{}
@@ -24,9 +27,13 @@ type Load struct {
 }
 
 // Open opens a snapshot, if there is one. One of an older format it loads at once. No client may be served yet.
-func Open(c *transfer.Cache, file *snapshot.File) (_ *Load, err error) {
+// If bounded is set, clients may have written elsewhere meanwhile, and the settings against stale items apply.
+func Open(c *transfer.Cache, file *snapshot.File, bounded bool) (_ *Load, err error) {
 	start := time.Now()
 	l := &Load{Cache: c, loaded: make(chan struct{}), room: transfer.NewRoom(c.Config)}
+	if bounded {
+		l.bounds = newBounds(c.Config, c.Clock.Now())
+	}
 	older := &stream{Load: l, intake: l.newIntake(cache.Early, true)}
 	older.intake.From = new(cache.Saved)
 	l.file, err = file.Open(older)
@@ -34,6 +41,8 @@ func Open(c *transfer.Cache, file *snapshot.File) (_ *Load, err error) {
 		err = l.openArchive()
 	}
 	switch {
+	case errors.Is(err, errTooOld):
+		c.Log.Warn("starting empty: the snapshot is "+err.Error(), "age", l.Age.Round(time.Second))
 	case errors.Is(err, snapshot.ErrDamaged) || errors.Is(err, snapshot.ErrNewer):
 		l.Found = true
 		c.Partitions.Ask(&partition.Flush{At: 1})
@@ -45,6 +54,7 @@ func Open(c *transfer.Cache, file *snapshot.File) (_ *Load, err error) {
 	case err != nil:
 		return nil, fmt.Errorf("snapshot %s: %w", c.Config.Snapshot, err)
 	case l.file != nil:
+		c.Log.Info("opened the snapshot", "age", l.Age.Round(time.Millisecond), "items", l.file.Items)
 		return l, nil
 	case l.Found:
 		l.report(int64(older.items), start)
@@ -85,13 +95,6 @@ func (l *Load) end() {
 	close(l.loaded)
 }
 
-// saved notes the Unix millisecond of the save.
-func (l *Load) saved(at int64) {
-	now := l.Clock.Now()
-	l.Found = true
-	l.downtime = uint32(max(now.Unix(now.Now)-at, 0) / 1000)
-}
-
 func (l *Load) adoptFlash(number int, state []byte) {
 	if l.Volume == nil || !l.Volume.Adopt(number, state) {
 		l.Log.Warn("the items on flash are left out, since the flash file is not the one that was saved with the snapshot, or its size is very different")
@@ -110,6 +113,6 @@ func (l *Load) report(saved int64, start time.Time) {
 		l.Log.Warn("some of the snapshot's items are left out, for want of room or since too many keys changed during the load", "items", n)
 	}
 	if saved > 0 {
-		l.Log.Info("loaded the snapshot", "saved_items", saved, "kept_items", kept, "took", time.Since(start).Round(time.Millisecond))
+		l.Log.Info("loaded the snapshot", "saved_items", saved, "kept_items", kept, "took", time.Since(start).Round(time.Millisecond), "age", l.Age.Round(time.Millisecond))
 	}
 }

@@ -5,6 +5,7 @@ package saved
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -76,6 +77,7 @@ func Begin(c *transfer.Cache, file *snapshot.File, walkEnds time.Time) *Save {
 // Prepare saves the cache while it serves, and returns when the clients are to go.
 func (s *Save) Prepare() {
 	if s.err != nil {
+		close(s.prepared)
 		return
 	}
 	go s.prepare()
@@ -156,6 +158,29 @@ func (s *Save) Finish() error {
 	s.Log.Info("saved the snapshot", "items", m.Items, "bytes", s.out.Size(),
 		"took", time.Since(s.began).Round(time.Millisecond), "closed_for", time.Since(closed).Round(time.Millisecond))
 	return nil
+}
+
+// Err returns the error that Finish is sure to give, if any.
+func (s *Save) Err() error {
+	if s.err != nil {
+		return s.err
+	}
+	return s.out.Err()
+}
+
+// Abandon lets the server go on, before Finish or after it. It leaves nothing that could be loaded.
+func (s *Save) Abandon() error {
+	<-s.prepared
+	for _, section := range s.sections {
+		if section.sender.Journal != nil {
+			section.sender.Ask(partition.End)
+		}
+	}
+	err := s.file.Reclaim()
+	if s.Volume != nil {
+		err = errors.Join(err, s.Volume.Resume())
+	}
+	return err
 }
 
 func (s *Save) manifest() *snapshot.Manifest {

@@ -5,7 +5,6 @@ import (
 
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/memory/record"
-	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/transfer"
 )
 
@@ -16,7 +15,7 @@ type stream struct {
 	items  int
 }
 
-func (s *stream) Saved(at int64) { s.saved(at) }
+func (s *stream) Saved(at int64) error { return s.saved(at) }
 
 func (s *stream) Take(records []record.Record) error {
 	var state record.Record
@@ -32,27 +31,31 @@ func (s *stream) Take(records []record.Record) error {
 		case record.Flash:
 			s.adoptFlash(int(r.Flags), r.Value)
 		default:
-			keyed = append(keyed, s.arrive(r))
+			if s.arrive(&r) {
+				keyed = append(keyed, r)
+			}
 		}
 	}
 	err := s.intake.Put(keyed)
 	// The state comes last, so a flush that fell due meanwhile takes every item.
 	if state.Kind != 0 {
-		s.Partitions.Ask(&partition.Flush{At: s.Clock.Now().FromUnix(state.Deadline), AfterCAS: state.CAS})
+		s.resume(state.Deadline, state.CAS)
 	}
 	return err
 }
 
 func (s *stream) TakeLong(r record.Record, size int, value io.Reader) error {
-	return s.intake.PutLong(s.arrive(r), size, value, nil)
+	if !s.arrive(&r) {
+		return nil
+	}
+	return s.intake.PutLong(r, size, value, nil)
 }
 
-// arrive readies an item or a hold. The flash files have been adopted by then.
-func (s *stream) arrive(r record.Record) record.Record {
+// arrive is admit for an item or a hold. The flash files have been adopted by then.
+func (s *stream) arrive(r *record.Record) bool {
 	s.StartFlash()
-	r.Idle += s.downtime
 	if r.Kind == record.Item {
 		s.items++
 	}
-	return r
+	return s.admit(r)
 }

@@ -1,0 +1,65 @@
+package saved
+
+import (
+	"cmp"
+	"errors"
+	"time"
+
+	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/memory/changes"
+	"tmcache/actors/internal/memory/record"
+	"tmcache/actors/internal/partition"
+	"tmcache/actors/internal/scheduling/clock"
+	"tmcache/config"
+)
+
+// errTooOld is a snapshot that snapshot_max_age keeps out.
+var errTooOld = errors.New("older than snapshot_max_age")
+
+// bounds limits how stale a restored item can be, once clients have seen their connections close. The zero value does nothing.
+type bounds struct {
+	skipped changes.Prefixes
+	maxAge  time.Duration
+	// Items expire within lifetime of start. Both are in Unix milliseconds.
+	start, lifetime int64
+}
+
+func newBounds(c *config.Config, now clock.Time) (b bounds) {
+	for _, prefix := range c.SnapshotSkip {
+		b.skipped.Add([]byte(prefix))
+	}
+	b.maxAge = c.SnapshotMaxAge
+	b.start, b.lifetime = now.Unix(now.Now), c.SnapshotMaxTTL.Milliseconds()
+	return b
+}
+
+// admit readies an item, and reports whether it is to be restored.
+func (l *Load) admit(r *record.Record) bool {
+	r.Idle += uint32(l.Age / time.Second)
+	if b := &l.bounds; b.lifetime > 0 && r.Kind != record.Hold {
+		// A key has the same deadline whenever it is read.
+		deadline := b.start + 1 + int64(snapshot.Hash(r.Key, uint64(b.start))%uint64(b.lifetime))
+		r.Deadline = min(cmp.Or(r.Deadline, deadline), deadline)
+	}
+	return l.bounds.skipped.Match(r.Key) == nil
+}
+
+// saved notes the Unix millisecond of the save.
+func (l *Load) saved(at int64) error {
+	now := l.Clock.Now()
+	l.Found = true
+	l.Age = time.Duration(max(now.Unix(now.Now)-at, 0)) * time.Millisecond
+	if l.bounds.maxAge > 0 && l.Age > l.bounds.maxAge {
+		return errTooOld
+	}
+	return nil
+}
+
+// resume goes on with the state that the saved cache had besides its items.
+func (l *Load) resume(flushAt int64, lastCAS uint64) {
+	m := partition.Flush{At: l.Clock.Now().FromUnix(flushAt), AfterCAS: lastCAS}
+	if l.bounds.lifetime > 0 {
+		m.BoundUntil = l.Clock.Now().FromUnix(l.bounds.start + l.bounds.lifetime)
+	}
+	l.Partitions.Ask(&m)
+}
