@@ -30,6 +30,9 @@ type Successor interface {
 // HandOver saves any snapshot, and gives a successor the listeners and the plain connections. The server has then
 // stopped. After an error it serves on, as before.
 func (s *Server) HandOver(to Successor) error {
+	if m := s.control.Move; m != nil && !m.Resumable() && !to.Stopping() {
+		return errors.New("the warming would be cut short; wait for its end, or say warm off")
+	}
 	if s.snapshot != nil {
 		s.prepareSave(to.Stopping())
 	}
@@ -42,7 +45,7 @@ func (s *Server) HandOver(to Successor) error {
 		return err
 	}
 	start := time.Now()
-	clients, cutOff := s.listener.Detach(restartDrain, s.suspendTransfers)
+	clients, cutOff := s.listener.Detach(restartDrain, s.receiver.Suspend)
 	s.suspendTransfers()
 	if err = s.deliver(to, clients, cutOff, start); err != nil {
 		s.abandonSave()

@@ -12,6 +12,7 @@ import (
 
 	"github.com/asynkron/protoactor-go/actor"
 
+	"tmcache/actors/internal/connection"
 	"tmcache/actors/internal/control"
 	"tmcache/actors/internal/disk/snapshot"
 	"tmcache/actors/internal/disk/volume"
@@ -22,7 +23,6 @@ import (
 	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/actors/internal/transfer"
-	"tmcache/actors/internal/transfer/peer"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -55,7 +55,8 @@ type Server struct {
 	control    *control.Control
 	flash      *flash.Flash
 	receiver   transfer.Receiver
-	peer       *peer.Server // nil without warm_from
+	shared     *connection.Shared
+	paused     bool // any move
 	saving     sync.Mutex
 	parcel     *parcel // from the last server, until its clients are served
 
@@ -172,6 +173,9 @@ func (s *Server) Stop() (err error) {
 
 func (s *Server) release() {
 	s.receiver.Stop()
+	if s.control != nil && s.control.Move != nil {
+		s.control.Move.Close(s.paused)
+	}
 	close(s.stopped)
 	s.tasks.Wait()
 	s.listener.Close()

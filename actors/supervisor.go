@@ -67,6 +67,7 @@ func (s *Server) spawn() (err error) {
 		Source: &s.receiver,
 	}
 
+	s.shared = shared
 	v := &supervisor{log: s.log}
 	started := make(chan struct{})
 	s.supervisor = s.system.Root.Spawn(actor.PropsFromFunc(func(ctx actor.Context) {

@@ -5,8 +5,8 @@ import (
 	"time"
 
 	"tmcache/actors/internal/disk/snapshot"
+	"tmcache/actors/internal/move"
 	"tmcache/actors/internal/partition"
-	"tmcache/actors/internal/transfer/peer"
 	"tmcache/actors/internal/transfer/saved"
 )
 
@@ -16,9 +16,20 @@ const loadPatience = 100 * time.Millisecond
 // openSources opens what the cache is filled from.
 func (s *Server) openSources() (err error) {
 	c, t := &s.config, &s.control.Transfers
+	trust := saved.Bounded
+	if s.parcel != nil && s.parcel.CutOff == 0 {
+		trust = saved.Whole
+	}
 	if c.WarmFrom != "" {
-		if s.peer, err = peer.NewServer(c); err != nil {
+		var superseded bool
+		if t.Move, superseded, err = move.Open(&s.receiver, t.RunID, s.parcel != nil); err != nil {
 			return err
+		}
+		if superseded {
+			trust = saved.Superseded
+		}
+		if c.WarmMode == string(move.Relay) {
+			s.shared.Relay = t.Move
 		}
 	}
 	if s.parcel != nil { // a client may hold a cas value from the last server
@@ -30,7 +41,7 @@ func (s *Server) openSources() (err error) {
 	if s.snapshot, err = snapshot.Claim(c.Snapshot, c.Snapshot == c.MemoryFile); err != nil {
 		return fmt.Errorf("snapshot: %w", err)
 	}
-	t.Load, err = saved.Open(s.receiver.Cache, s.snapshot, s.parcel == nil || s.parcel.CutOff > 0)
+	t.Load, err = saved.Open(s.receiver.Cache, s.snapshot, trust)
 	return err
 }
 
@@ -40,18 +51,14 @@ func (s *Server) fill() error {
 	if t.Load == nil && s.volume != nil {
 		s.volume.Loaded()
 	}
-	switch {
-	case t.Load != nil && t.Load.Found:
-		if s.peer != nil {
-			s.log.Warn("warm_from is not used, since the source may have older values than the snapshot")
-		}
-		if pending, items, weight := t.Load.Pending(); pending {
-			s.receiver.Start(items, weight, t.Load)
-			s.awaitLoad(s.loadFor)
-		}
-	case s.peer != nil:
-		t.Warming = peer.NewSource(s.receiver.Cache, s.peer, t.RunID)
-		s.receiver.Start(0, 0, t.Warming)
+	pending, items, weight := t.Load.Pending()
+	if t.Move != nil {
+		t.Move.Start(t.Load)
+	} else if pending {
+		s.receiver.Start(items, weight, t.Load)
+	}
+	if pending {
+		s.awaitLoad(s.loadFor)
 	}
 	return nil
 }
@@ -123,6 +130,19 @@ func (s *Server) abandonSave() {
 	}
 }
 
-func (s *Server) suspendTransfers() { s.receiver.Suspend() }
+// suspendTransfers follows the last client.
+func (s *Server) suspendTransfers() {
+	s.receiver.Suspend()
+	if m := s.control.Move; m != nil {
+		m.Pause()
+		s.paused = true
+	}
+}
 
-func (s *Server) resumeTransfers() { s.partitions.Ask(&partition.Receive{}) }
+func (s *Server) resumeTransfers() {
+	s.partitions.Ask(&partition.Receive{})
+	if m := s.control.Move; m != nil {
+		m.Resume()
+		s.paused = false
+	}
+}

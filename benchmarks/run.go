@@ -35,7 +35,7 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 	root.Flags().BoolP("version", "V", false, "print the version")
 	root.SetVersionTemplate("tmbench {{.Version}}\n")
 	root.PersistentFlags().StringVar(&out.format, "output", "table", "`format` of the results: table, csv or json")
-	root.AddCommand(simCommand(out), recordCommand(out), replayCommand(out), loadCommand(out), compareCommand(out), floorCommand())
+	root.AddCommand(simCommand(out), recordCommand(out), warmCommand(out), replayCommand(out), loadCommand(out), compareCommand(out), floorCommand())
 	completeNames(root)
 	root.SetArgs(append([]string{}, args...))
 	root.SetIn(stdin)

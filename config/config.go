@@ -46,6 +46,8 @@ type Config struct {
 	FlashWritesPerDay int64
 
 	WarmFrom         string
+	WarmMode         string
+	WarmStateFile    string
 	WarmRate         int64
 	WarmFromTLS      bool
 	WarmFromCA       string
@@ -121,6 +123,7 @@ func defaults() Config {
 		MaxItemSize:     mebibyte,
 		Policy:          policies.Auto,
 		FlashItemSize:   512,
+		WarmMode:        "copy",
 		WarmRate:        100 * mebibyte,
 		PrefixDelimiter: ":",
 		PrefixDepth:     1,

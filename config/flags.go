@@ -24,12 +24,16 @@ type commandLine struct {
 type rawFlag struct {
 	kind string
 	text string
+	once bool
 }
 
 func (f *rawFlag) String() string { return f.text }
 func (f *rawFlag) Type() string   { return f.kind }
 
 func (f *rawFlag) Set(text string) error {
+	if f.once && f.text != "" {
+		return errors.New("it is given twice; a server has one source")
+	}
 	if f.kind == "list" && f.text != "" {
 		text = f.text + "," + text
 	}
@@ -49,7 +53,7 @@ func newFlagSet() *pflag.FlagSet {
 	set.String("config", "", "TOML or YAML `file` of settings")
 	c := defaults()
 	for _, s := range settings(&c) {
-		flag := set.VarPF(&rawFlag{kind: s.value.kind}, flagName(s.key), s.short, s.help)
+		flag := set.VarPF(&rawFlag{kind: s.value.kind, once: s.key == "warm_from"}, flagName(s.key), s.short, s.help)
 		if shown := strings.Trim(fmt.Sprint(s.value.get()), "[]"); shown != "" && shown != "0" && shown != "false" {
 			flag.Usage += " (default " + shown + ")"
 		}

@@ -52,6 +52,8 @@ func groups(c *Config) []group {
 		}},
 		{"Warming", []setting{
 			{"warm_from", "", "", server(&c.WarmFrom), "running memcached or tmcache to take the items from, as HOST:PORT"},
+			{"warm_mode", "", "", choice(&c.WarmMode, "copy", "relay"), "copy at once, or relay until the command warm copy"},
+			{"warm_state_file", "", "", text(&c.WarmStateFile), "file that keeps the phase of the move; by default beside the snapshot, or a temporary one"},
 			{"warm_rate", "", "", size(&c.WarmRate, mebibyte, 0, 1<<40), "most bytes copied from it in a second; megabytes without a unit; 0 is any number"},
 			{"warm_from_tls", "", "", boolean(&c.WarmFromTLS), "connect to it with TLS"},
 			{"warm_from_ca", "", "", text(&c.WarmFromCA), "authorities for its certificate, in PEM; turns TLS on"},
@@ -79,7 +81,7 @@ func groups(c *Config) []group {
 			{"ssl_verify_mode", "", "", integer(&c.TLSVerifyMode, 0, 3), "client certificates: 0 ignore, 1 check if given, 2 or 3 require"},
 			{"ssl_ca_cert", "", "", text(&c.TLSClientCA), "authorities for client certificates, in PEM"},
 			{"ssl_min_version", "", "", tlsVersion(&c.TLSMinVersion), "oldest TLS version: tlsv1.2 or tlsv1.3, or 2 or 3"},
-			{"disable_flush_all", "F", "", boolean(&c.DisableFlushAll), "refuse flush_all and delete_prefix"},
+			{"disable_flush_all", "F", "", boolean(&c.DisableFlushAll), "refuse flush_all, delete_prefix and warm"},
 			{"disable_dumping", "X", "", boolean(&c.DisableDumping), "refuse commands that show keys"},
 			{"disable_watch", "W", "", boolean(&c.DisableWatch), "refuse the watch command"},
 			{"disable_policy_command", "", "", boolean(&c.DisablePolicyCommand), "refuse the command that changes the policy"},

@@ -123,6 +123,7 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 		{c.SnapshotMaxTTL != 0 && c.Snapshot == "", "snapshot_max_ttl", "needs snapshot"},
 		{c.SnapshotMaxAge != 0 && c.Snapshot == "", "snapshot_max_age", "needs snapshot"},
 		{len(c.SnapshotSkip) > 0 && c.Snapshot == "", "snapshot_skip", "needs snapshot"},
+		{c.WarmMode == "relay" && c.WarmFrom == "", "warm_mode", "needs warm_from"},
 		{c.AdminKeys && c.Admin == "", "admin_keys", "needs admin"},
 		{c.AdminKeys && c.DisableDumping, "admin_keys", "shows keys, which " + name("disable_dumping") + " forbids"},
 		{c.AdminPprof && c.Admin == "", "admin_pprof", "needs admin"},

@@ -17,6 +17,10 @@ func (o *Output) Reply(r *Request, res *Result, large bool) {
 	if res.Status == Silent {
 		return
 	}
+	if res.Status == Relayed {
+		o.relayed(r, res.Value)
+		return
+	}
 	switch r.dialect {
 	case dialectText:
 		o.text(r, res, large)

@@ -65,6 +65,8 @@ const (
 	Tuning
 	// Watch has the kinds of lines in Delta.
 	Watch
+	// Warm has the phase, if any, in Key, and any further word in Value.
+	Warm
 )
 
 // The kinds of lines that a client can watch.
@@ -186,7 +188,7 @@ var opNames = [...]string{
 	Quit: "quit", Mechanisms: "mechanisms", Authenticate: "authenticate", Flush: "flush_all", Stats: "stats",
 	Verbosity: "verbosity", MemoryLimit: "cache_memlimit", Policy: "policy", DeletePrefix: "delete_prefix",
 	MetaDump: "metadump", KeyDump: "mgdump", Shutdown: "shutdown", RefreshCerts: "refresh_certs", Tuning: "tuning",
-	Watch: "watch",
+	Watch: "watch", Warm: "warm",
 }
 
 func (op Op) String() string { return opNames[op] }

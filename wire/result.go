@@ -30,6 +30,8 @@ const (
 	Silent
 	// Unavailable means that the answer is on another server, which has not given it.
 	Unavailable
+	// Relayed is another server's reply, which is the Result's Value.
+	Relayed
 
 	badChunk
 	badExpiry

@@ -49,6 +49,10 @@ func serverCommand(name, args []byte, r *Request) {
 		}
 	case "refresh_certs":
 		r.Op = RefreshCerts
+	case "warm":
+		r.Op = Warm
+		r.Key, args = word(args)
+		r.Value = bytes.TrimSpace(args)
 	case "watch":
 		watch(args, r)
 	default:

@@ -112,7 +112,9 @@ func (w *witness) write(key, how int) {
 
 // watch starts the client, and returns the function that ends it and reads all that it has written.
 func (w *witness) watch() (end func()) {
-	w.changed = map[int]string{}
+	if w.changed == nil {
+		w.changed = map[int]string{}
+	}
 	stop, stopped := make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(stopped)
@@ -140,6 +142,7 @@ func (w *witness) watch() (end func()) {
 			w.read(key)
 		}
 		_ = w.conn.Close()
+		w.conn = nil
 	}
 }
 

@@ -33,9 +33,9 @@ func (m *Model) Plan(k Kind, s State, size int64) Plan {
 		return m.planWritten(g, s.Rank(), size)
 	}
 	handicap := m.handicap(k, size)
-	// Until it is known better, a kind's typical value stays as long as any other kind's, and a large one as long as under LRU.
+	// Until it is known better, a kind's typical value stays as long as any other kind's. A large one from a shared group stays as long as under LRU.
 	if g == nil || g.young || g.samples < enoughGets*3/4 {
-		if handicap > 1 && m.Mixed() {
+		if handicap > 1 && m.Crowded {
 			return Plan{Guard: min(spanOf(m.horizon), m.farthestGuard())}
 		}
 		return Plan{Guard: -1, Credit: handicap}

@@ -12,6 +12,7 @@ import (
 	"tmcache/actors/internal/observe/watch"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/scheduling/mailbox"
+	"tmcache/actors/internal/transfer"
 	"tmcache/wire"
 )
 
@@ -127,6 +128,10 @@ func (c *Connection) Receive(ctx actor.Context) {
 		c.away = false
 		c.endRound(m.Reads)
 		c.run()
+	case *transfer.Exchange:
+		c.away = false
+		c.endRelay(m)
+		c.run()
 	case searched:
 		c.away = false
 		c.work.batch.Now = c.shared.Clock.Now()
@@ -196,7 +201,7 @@ func (c *Connection) run() {
 		case c.carrier != nil:
 			proceed = c.carry()
 		case c.watcher != nil:
-			proceed = c.relay()
+			proceed = c.sendLines()
 		case c.turn > 0 && c.lastBatch == "" && c.decode():
 		case c.work != nil && len(c.work.out.Bytes) > 0:
 			proceed = c.readOn() || c.write()

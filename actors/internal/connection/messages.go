@@ -15,6 +15,7 @@ import (
 	"tmcache/actors/internal/observe/probe"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/scheduling/clock"
+	"tmcache/actors/internal/transfer"
 	"tmcache/wire"
 )
 
@@ -109,6 +110,11 @@ type Shared struct {
 	// It may wait, and does so for longer if patient is set.
 	Source interface {
 		Fetch(keys [][]byte, patient bool) bool
+	}
+	// Relay is nil unless another server can have the truth. Pass does not wait, and the exchange comes back as a message.
+	Relay interface {
+		Relaying() bool
+		Pass(*transfer.Exchange)
 	}
 	// Accounts is nil unless clients must authenticate.
 	Accounts interface {

@@ -131,6 +131,9 @@ func (c *Connection) dispatch(s *partition.Slot) bool {
 	case s.Partition == partition.None:
 		c.startCommand(s)
 		return true
+	case s.Wait == cache.ForRelay || c.shared.Relay != nil && c.shared.Relay.Relaying():
+		c.relayOpen()
+		return true
 	case s.Wait == cache.ForSearch:
 		c.search()
 		return true

@@ -25,9 +25,9 @@ func (c *Connection) startWatch(kinds uint64) wire.Result {
 	return wire.Result{Status: wire.OK}
 }
 
-// relay sends the lines that have come, or else looks whether the client has gone. It
+// sendLines sends the lines that have come, or else looks whether the client has gone. It
 // reports false if the connection has to wait.
-func (c *Connection) relay() bool {
+func (c *Connection) sendLines() bool {
 	o := &c.workspace().out
 	c.in.head = len(c.in.bytes)
 	c.turn--

@@ -18,11 +18,13 @@ import (
 	"tmcache/actors/internal/disk/volume"
 	"tmcache/actors/internal/flash"
 	"tmcache/actors/internal/listener"
+	"tmcache/actors/internal/move"
 	"tmcache/actors/internal/network/budget"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/actors/internal/steward"
+	"tmcache/actors/internal/transfer/peer"
 	"tmcache/config"
 	"tmcache/wire"
 )
@@ -50,7 +52,7 @@ type Control struct {
 
 // Begin starts a request that has no key, without waiting, and returns the rest of the work.
 func (c *Control) Begin(r *wire.Request) func() *connection.Answer {
-	if r.Op == wire.Flush {
+	if r.Op == wire.Flush && c.Move == nil {
 		return c.flush(r.Expiry)
 	}
 	return func() *connection.Answer { return c.run(r) }
@@ -60,8 +62,17 @@ func (c *Control) run(r *wire.Request) *connection.Answer {
 	switch r.Op {
 	case wire.Stats:
 		return c.statsCommand(r)
+	case wire.Flush:
+		return c.steadily(func(old *peer.Sink) *connection.Answer {
+			if old != nil && !c.Config.DisableFlushAll {
+				old.Flush(r.Expiry)
+			}
+			return c.flush(r.Expiry)()
+		})
 	case wire.DeletePrefix:
-		return c.deletePrefix(r.Key)
+		return c.steadily(func(old *peer.Sink) *connection.Answer { return c.deletePrefix(r.Key, old) })
+	case wire.Warm:
+		return c.warm(move.Phase(r.Key), string(r.Value))
 	case wire.MetaDump, wire.KeyDump:
 		return c.dump(r)
 	case wire.Policy:

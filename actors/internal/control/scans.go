@@ -13,6 +13,7 @@ import (
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/actors/internal/scheduling/pace"
+	"tmcache/actors/internal/transfer/peer"
 	"tmcache/wire"
 )
 
@@ -67,9 +68,12 @@ type sweep struct {
 	once sync.Once
 }
 
-func (c *Control) deletePrefix(prefix []byte) *connection.Answer {
+func (c *Control) deletePrefix(prefix []byte, old *peer.Sink) *connection.Answer {
 	if c.Config.DisableFlushAll {
 		return refuse("CLIENT_ERROR delete_prefix not allowed")
+	}
+	if old != nil {
+		return succeed("DELETED " + strconv.Itoa(old.DeletePrefixes([]string{string(prefix)})))
 	}
 	all := &c.sweeps
 	all.joining.Lock()

@@ -3,8 +3,11 @@ package control
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"sync/atomic"
 
+	"tmcache/actors/internal/connection"
+	"tmcache/actors/internal/move"
 	"tmcache/actors/internal/transfer"
 	"tmcache/actors/internal/transfer/peer"
 	"tmcache/actors/internal/transfer/saved"
@@ -13,10 +16,10 @@ import (
 // Transfers is the moves of items that the server has. What it lacks is nil.
 type Transfers struct {
 	// RunID tells this server from all others.
-	RunID   string
-	Load    *saved.Load
-	Save    atomic.Pointer[saved.Save]
-	Warming *peer.Source
+	RunID string
+	Load  *saved.Load
+	Save  atomic.Pointer[saved.Save]
+	Move  *move.Move
 }
 
 var warmStates = map[transfer.State]string{
@@ -41,14 +44,55 @@ func (c *Control) snapshotStats(f *figures) {
 }
 
 func (c *Control) warmStats(f *figures) {
-	if c.Config.WarmFrom == "" {
+	if c.Move == nil {
 		return
 	}
-	p := new(transfer.Progress)
-	if c.Warming != nil {
-		p = c.Warming.Progress()
+	p, watched := c.Move.Warming(), c.Move.Figures()
+	state, reason, active := warmStates[p.State()], p.Reason(), p.Active()
+	switch {
+	case c.Move.Phase() == move.Relay:
+		state = "relaying"
+	case p.State() != transfer.Done:
+	case !watched.Settled:
+		state, active = warmStates[transfer.Filling], true
+	case watched.Busy:
+		state, reason, active = "busy", "the source still has other clients", true
 	}
-	state := p.State()
-	f.add("warm_", "state", warmStates[state], "reason", cmp.Or(p.Reason(), "none"), "active", bit(p.Active()), "done", bit(state == transfer.Done),
+	f.add("warm_", "phase", c.Move.Phase(), "relaying", bit(state == "relaying"), "foreign_writes", watched.ForeignWrites, "source_stale", bit(watched.Stale))
+	f.add("warm_", "state", state, "reason", cmp.Or(reason, "none"), "active", bit(active), "done", bit(state == "done"), "incomplete", bit(p.State() > transfer.Done),
 		"progress", fmt.Sprintf("%.4f", p.Share()), "items", p.Items.Load(), "fetches", p.Fetches.Load(), "skipped", p.LeftOut.Load(), "errors", p.Errors.Load())
+}
+
+// warm answers the command of that name.
+func (c *Control) warm(phase move.Phase, option string) *connection.Answer {
+	switch {
+	case c.Move == nil:
+		return refuse("CLIENT_ERROR the server has no warm_from")
+	case phase == "":
+		return succeed("WARM " + string(c.Move.Phase()))
+	case c.Config.DisableFlushAll:
+		return refuse("CLIENT_ERROR warm not allowed")
+	case phase != move.Relay && phase != move.Copy && phase != move.Off || option != "" && option != "force":
+		return refuse("CLIENT_ERROR usage: warm [copy|relay|off] [force]")
+	}
+	note, err := c.Move.Change(phase, option != "")
+	if err != nil {
+		return serverError(err)
+	}
+	return succeed(strings.TrimSpace("OK " + note))
+}
+
+func serverError(err error) *connection.Answer {
+	return refuse("SERVER_ERROR " + strings.ReplaceAll(err.Error(), "\n", ": "))
+}
+
+// steadily runs a command that any old server has to see too. While that has the truth, the command gets a sink to it.
+func (c *Control) steadily(command func(old *peer.Sink) *connection.Answer) (answer *connection.Answer) {
+	if c.Move == nil {
+		return command(nil)
+	}
+	if err := c.Move.Steady(func(old *peer.Sink) { answer = command(old) }); err != nil {
+		return serverError(err)
+	}
+	return answer
 }

@@ -73,12 +73,12 @@ type (
 		mailbox.Call
 		Reset bool
 
-		Usage           Usage
-		Limit, MaxLimit int64
-		LastCAS         uint64
-		FlushAt         int64
-		EvictedIdle     uint32
-		Dictionaries    []*pack.Dictionary
+		Usage            Usage
+		Limit, MaxLimit  int64
+		LastCAS, Changes uint64
+		FlushAt          int64
+		EvictedIdle      uint32
+		Dictionaries     []*pack.Dictionary
 	}
 	// Flush removes, at a time, everything written until then. Cas values go on from AfterCAS.
 	Flush struct {
@@ -140,15 +140,20 @@ type (
 	// Send does one Step of sending the items elsewhere.
 	Send struct {
 		mailbox.Call
-		Step   SendStep
-		Causes changes.Cause // that are to be followed, for Begin
+		Step              SendStep
+		changes.Selection // for Begin
 		cache.Export
 
 		Journaled int            // bytes of changed keys
-		Emptied   bool           // since Begin
-		Changed   changes.Keys   // after Changes
+		Emptied   bool           // since Begin; a mirror goes on after that
+		Changed   changes.Taken  // after Changes
 		Value     *Loan          // after Describe: that of Long, if it is lent
 		Held      []record.Block // after Holds
+	}
+	// SetRelaying has the partition leave every request to another server, or no longer.
+	SetRelaying struct {
+		mailbox.Call
+		On bool
 	}
 	// Receive is as cache.BeginReceiving. With no Bytes it ends that.
 	Receive struct {

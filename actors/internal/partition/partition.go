@@ -112,6 +112,8 @@ func (p *partition) note(message any) {
 		p.advised = m.Advised && m.Name != policies.Fair
 	case SetLimit:
 		p.limit = m.Bytes
+	case *SetRelaying:
+		p.ledger.Relaying = m.On
 	}
 }
 
@@ -233,6 +235,7 @@ func (p *partition) measure(m *Measure) {
 	m.Limit = f.Limit
 	m.MaxLimit = f.MaxLimit
 	m.LastCAS = c.LastCAS
+	m.Changes = c.Changes.ByClients
 	m.FlushAt = c.FlushAt
 	m.EvictedIdle = c.EvictedIdle
 	if m.Reset {

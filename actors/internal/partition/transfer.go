@@ -29,7 +29,7 @@ func (p *partition) send(m *Send) {
 	c := p.cache
 	switch m.Step {
 	case Begin:
-		c.BeginExport(&m.Export, m.Causes)
+		c.BeginExport(&m.Export, m.Selection)
 	case End:
 		c.Changes.Leave(m.Journal)
 	case Look:
@@ -45,7 +45,7 @@ func (p *partition) send(m *Send) {
 		m.Held = c.ExportHolds()
 	}
 	m.Journaled = len(m.Journal.Keys)
-	m.Emptied = m.Journal.Flushed
+	m.Emptied = m.Journal.Flushed && m.Mirror == 0
 }
 
 func (p *partition) sift(m *Sift) {

@@ -18,6 +18,9 @@ const (
 	Failed
 )
 
+// Stopped is the reason for a source that was not left to end.
+const Stopped = "it was stopped"
+
 // Progress is the figures of one source.
 type Progress struct {
 	// Passed of Total is how far it has come, in a unit of the source's own.

@@ -87,11 +87,10 @@ func (s *Sender) send(position uint32, changed [][]byte) bool {
 }
 
 // Follow sends the keys that have changed since its last call as they are now, by position.
-func (s *Sender) Follow() bool {
-	if !s.Ask(partition.Changes) {
-		return false
-	}
-	journal := s.Changed
+func (s *Sender) Follow() bool { return s.Ask(partition.Changes) && s.SendKeys(s.Changed.Keys) }
+
+// SendKeys is Follow for keys that have been taken from the journal.
+func (s *Sender) SendKeys(journal changes.Keys) bool {
 	var keys [][]byte
 	for entries := sortedEntries(journal); len(entries) > 0; {
 		n := min(blockKeys, len(entries))

@@ -91,13 +91,37 @@ func (c *Conn) Stat(name string) (float64, error) {
 
 // Stats returns the numbers in a group of stats.
 func (c *Conn) Stats(group string) (map[string]float64, error) {
+	texts, err := c.Texts(group)
 	stats := map[string]float64{}
-	line, err := c.command(strings.TrimSpace("stats " + group))
-	for ; err == nil && bytes.HasPrefix(line, []byte("STAT ")); line, err = c.line() {
-		name, text, _ := strings.Cut(string(line[len("STAT "):]), " ")
+	for name, text := range texts {
 		if value, bad := strconv.ParseFloat(text, 64); bad == nil {
 			stats[name] = value
 		}
+	}
+	return stats, err
+}
+
+// Warm takes a tmcache to a phase of its move, and returns the answer.
+func (c *Conn) Warm(phase string, force bool) (string, error) {
+	c.out = fmt.Append(c.out, "warm ", phase, map[bool]string{true: " force"}[force], "\r\n")
+	if err := c.send(); err != nil {
+		return "", err
+	}
+	_ = c.socket.SetDeadline(time.Now().Add(6 * patience)) // it may have to watch the source first
+	line, err := c.line()
+	if err == nil && !bytes.HasPrefix(line, []byte("OK")) {
+		err = errors.New(string(line))
+	}
+	return string(line), err
+}
+
+// Texts returns a group of stats.
+func (c *Conn) Texts(group string) (map[string]string, error) {
+	stats := map[string]string{}
+	line, err := c.command(strings.TrimSpace("stats " + group))
+	for ; err == nil && bytes.HasPrefix(line, []byte("STAT ")); line, err = c.line() {
+		name, text, _ := strings.Cut(string(line[len("STAT "):]), " ")
+		stats[name] = text
 	}
 	if err == nil && string(line) != "END" {
 		err = unexpected(line, "stats")

@@ -36,6 +36,8 @@ type Ledger struct {
 	// EvictedIdle is the seconds for which the item evicted last had been unused.
 	EvictedIdle uint32
 	FlushAt     int64 // when the pending flush falls due, or zero
+	// Relaying is set while another server has the truth.
+	Relaying bool
 	// Changes hears of every change to an item, from draft.go and from the keeper.
 	Changes changes.Feed
 }

@@ -20,6 +20,8 @@ const (
 	ForValue
 	// ForSearch has a key that is to be sought elsewhere.
 	ForSearch
+	// ForRelay is to be carried out by another server.
+	ForRelay
 	Done
 )
 
@@ -61,6 +63,9 @@ type Forms struct {
 
 // Execute carries out a request on a key with the given hash, or returns what that waits for.
 func (c *Cache) Execute(r *wire.Request, hash uint64, res *wire.Result, t *Transfer) Wait {
+	if c.Relaying {
+		return ForRelay
+	}
 	*res = wire.Result{}
 	e := &c.event
 	*e = monitor.Event{Request: r, Hash: hash, Action: classify(r)}

@@ -158,8 +158,9 @@ func (c *Cache) restoredCAS(cas uint64, from *Saved) uint64 {
 	case cas == 0:
 		c.LastCAS += c.options.CASStep
 		return c.LastCAS
-	case from == nil && cas < maxCounted:
-		c.ContinueCAS(cas)
+	case from == nil && cas < maxCounted && cas > c.LastCAS:
+		// The other server counts on as well, and the two are not to give out the same values.
+		c.ContinueCAS(cas + cas/16)
 	}
 	return cas
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"tmcache/actors/internal/disk/volume"
 	"tmcache/actors/internal/memory/changes"
 	"tmcache/actors/internal/memory/pack"
 	"tmcache/actors/internal/memory/record"
@@ -36,12 +37,12 @@ type Export struct {
 	items int
 }
 
-// BeginExport starts an export over, with a journal of some causes. It fixes the moment from which worth is
+// BeginExport starts an export over, with an empty journal. It fixes the moment from which worth is
 // judged, and sets LeastWorth to that of the most valuable quarter of the bytes.
-func (c *Cache) BeginExport(x *Export, causes changes.Cause) {
+func (c *Cache) BeginExport(x *Export, journal changes.Selection) {
 	const samples = 256
 	c.Changes.Leave(x.Journal)
-	*x = Export{Taken: record.Worths, began: c.now.Now / 1000, cas: c.LastCAS, items: c.store.Len(), Journal: &changes.Journal{Causes: causes}}
+	*x = Export{Taken: record.Worths, began: c.now.Now / 1000, cas: c.LastCAS, items: c.store.Len(), Journal: &changes.Journal{Selection: journal}}
 	c.Changes.Follow(x.Journal)
 	var byWorth [record.Worths]float64
 	var total float64
@@ -185,4 +186,26 @@ func (c *Cache) ExportHolds() (blocks []record.Block) {
 		blocks[len(blocks)-1].Add(&record.Record{Kind: record.Hold, Key: []byte(held.key), Deadline: c.now.Unix(held.deadline)}, 0)
 	}
 	return blocks
+}
+
+// Plain returns the value of a record that an export has made, or false. It has one that is on flash read.
+func (x *Export) Plain(r *record.Record, read func(place volume.Place, key, room []byte, mayWait bool) ([]byte, error)) ([]byte, bool) {
+	if r.Form == 0 {
+		return r.Value, true
+	}
+	b, value := bodyOf(store.Form(r.Form), r.Value, len(r.Value)), r.Value
+	if b.place != 0 {
+		var err error
+		if value, err = read(b.place, r.Key, make([]byte, volume.RecordSize(len(r.Key), b.stored)), true); err != nil {
+			return nil, false
+		}
+	}
+	if store.Form(r.Form)&store.Packed == 0 {
+		return value, true
+	}
+	packed, plain := pack.Value{Bytes: value}, make([]byte, b.size)
+	if b.dictionary != 0 {
+		packed.Dictionary = x.Dictionaries[b.dictionary-1]
+	}
+	return plain, packed.Unpack(plain)
 }

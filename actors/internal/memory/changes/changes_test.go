@@ -4,7 +4,7 @@ import "testing"
 
 func TestEachReaderKeepsWhatItNeeds(t *testing.T) {
 	var feed Feed
-	journal, claims := &Journal{Causes: Written | Evicted, UpTo: 10}, NewClaims(1<<10)
+	journal, claims := &Journal{Selection: Selection{Causes: Written | Evicted, UpTo: 10}}, NewClaims(1<<10)
 	defer claims.Close()
 	feed.Follow(journal)
 	feed.Follow(claims)
@@ -14,7 +14,7 @@ func TestEachReaderKeepsWhatItNeeds(t *testing.T) {
 	feed.Key(3, []byte("deleted"), Deleted)
 	feed.Key(10, []byte("ahead"), Written)
 	feed.Prefix([]byte("p:"))
-	if got := string(journal.Take()); got != "\x01\x00\x00\x00\x07written\x02\x00\x00\x00\x07evicted" {
+	if got := string(journal.Take().Keys); got != "\x01\x00\x00\x00\x07written\x02\x00\x00\x00\x07evicted" {
 		t.Errorf("the journal has %q", got)
 	}
 	for hash, key := range []string{"p:1", "written", "evicted", "deleted", "p"} {

@@ -30,7 +30,11 @@ type Reader interface {
 }
 
 // Feed has no readers at first.
-type Feed struct{ readers []Reader }
+type Feed struct {
+	// ByClients counts the keys and prefixes that clients have changed, and the flushes.
+	ByClients uint64
+	readers   []Reader
+}
 
 // Follow adds a reader.
 func (f *Feed) Follow(r Reader) {
@@ -45,6 +49,9 @@ func (f *Feed) Leave(r Reader) {
 
 // Key notes a change of one key.
 func (f *Feed) Key(hash uint64, key []byte, why Cause) {
+	if why&ByClient != 0 {
+		f.ByClients++
+	}
 	for _, r := range f.readers {
 		r.key(hash, key, why)
 	}
@@ -52,6 +59,7 @@ func (f *Feed) Key(hash uint64, key []byte, why Cause) {
 
 // Prefix notes that a client deletes all keys with a prefix. Those that the cache has follow one by one.
 func (f *Feed) Prefix(prefix []byte) {
+	f.ByClients++
 	for _, r := range f.readers {
 		r.prefix(prefix)
 	}
@@ -59,6 +67,7 @@ func (f *Feed) Prefix(prefix []byte) {
 
 // Flush notes that all items have gone.
 func (f *Feed) Flush() {
+	f.ByClients++
 	for _, r := range f.readers {
 		r.flush()
 	}

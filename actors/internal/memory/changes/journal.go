@@ -11,21 +11,39 @@ func (k Keys) Entry(at int) (position uint32, key []byte, next int) {
 	return binary.LittleEndian.Uint32(k[at:]), k[at+5 : next], next
 }
 
-// Journal is a Reader that lists the keys which change, for sending them elsewhere.
-type Journal struct {
+// Selection is what a journal is for.
+type Selection struct {
 	// Causes and UpTo select the changes: those of keys whose position is below UpTo.
 	Causes Cause
 	UpTo   uint64
+	// Mirror, unless it is zero, is the most bytes that a journal for keeping another server right may have. It also lists deleted prefixes.
+	Mirror int
+}
 
-	Keys Keys
-	// Flushed is set by a flush, which takes the place of all before it.
-	Flushed bool
+// Journal is a Reader that lists the keys which change, for sending them elsewhere.
+type Journal struct {
+	Selection
+	Taken
 
 	recent [1 << 12]uint64 // hashes in Keys, which a hot key would otherwise fill
 }
 
+// Taken is what a journal has gathered.
+type Taken struct {
+	Keys     Keys
+	Prefixes []string
+	// Overflowed tells that changes are left out.
+	Overflowed bool
+	// Flushed is set by a flush, which takes the place of all before it.
+	Flushed bool
+}
+
 func (j *Journal) key(hash uint64, key []byte, why Cause) {
 	if why&j.Causes == 0 || uint64(uint32(hash)) >= j.UpTo {
+		return
+	}
+	if j.Mirror > 0 && len(j.Keys) > j.Mirror {
+		j.Overflowed = true
 		return
 	}
 	if seen := &j.recent[hash%uint64(len(j.recent))]; *seen != hash {
@@ -35,17 +53,24 @@ func (j *Journal) key(hash uint64, key []byte, why Cause) {
 	}
 }
 
-func (*Journal) prefix([]byte) {}
+func (j *Journal) prefix(prefix []byte) {
+	if j.Mirror > 0 && !j.Overflowed {
+		j.Prefixes = append(j.Prefixes, string(prefix))
+		j.Overflowed = len(j.Prefixes)*len(prefix) > j.Mirror
+	}
+}
 
 func (j *Journal) flush() {
 	j.Take()
 	j.Flushed = true
 }
 
-// Take returns the keys that have changed since the last call.
-func (j *Journal) Take() Keys {
-	taken := j.Keys
-	j.Keys = nil
-	clear(j.recent[:])
+// Take returns what has changed since the last call. But for a Mirror, Flushed stays set.
+func (j *Journal) Take() Taken {
+	taken := j.Taken
+	j.Taken = Taken{Flushed: j.Flushed && j.Mirror == 0}
+	if len(taken.Keys) > 0 {
+		clear(j.recent[:])
+	}
 	return taken
 }

@@ -1,5 +1,7 @@
 package clock
 
+import "math"
+
 // maxRelative is the longest expiry that counts from now: 30 days, in seconds.
 const maxRelative = 30 * 24 * 60 * 60
 
@@ -53,4 +55,13 @@ func (t Time) TTL(deadline int64) int64 {
 		return -1
 	}
 	return (deadline - t.Now + 999) / 1000
+}
+
+// Expiry converts Unix milliseconds to an expiry as the protocols give it. Zero stays zero.
+func (t Time) Expiry(unix int64) int64 {
+	left := max((unix-t.Unix(t.Now)+999)/1000, 1)
+	if unix == 0 || left > maxRelative {
+		return min(unix/1000, math.MaxInt32)
+	}
+	return left
 }

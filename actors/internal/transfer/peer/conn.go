@@ -12,6 +12,7 @@ import (
 	"net"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -26,6 +27,9 @@ type Server struct {
 	address string
 	tls     *tls.Config // nil for none
 	account string      // as the text protocol has it
+	// reads and writes count the requests that the server has had from here, to tell them from those of others.
+	reads, writes tally
+	own           sync.Map // the local addresses of the connections
 }
 
 // NewServer returns the server that the settings name. Its error is one of the settings.
@@ -42,6 +46,7 @@ type conn struct {
 	out      []byte
 	patience time.Duration
 	release  func() bool
+	server   *Server
 }
 
 // open returns a connection that ends with ctx, and has not logged in.
@@ -54,7 +59,8 @@ func (s *Server) open(ctx context.Context) (*conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &conn{Conn: raw, patience: patience, release: context.AfterFunc(ctx, func() { _ = raw.Close() })}
+	s.own.Store(raw.LocalAddr().String(), true)
+	c := &conn{Conn: raw, server: s, patience: patience, release: context.AfterFunc(ctx, func() { _ = raw.Close() })}
 	if s.tls != nil {
 		c.Conn = tls.Client(raw, s.tls)
 	}
@@ -69,6 +75,7 @@ func (s *Server) dial(ctx context.Context) (*conn, error) {
 		return c, err
 	}
 	// A server without accounts would store the password as a value.
+	defer s.reads.begin(1)()
 	line, err := c.ask("get tmcache:probe")
 	switch {
 	case err != nil:
@@ -104,6 +111,7 @@ func unexpected(command string, line []byte) error {
 func (c *conn) close() {
 	if c != nil {
 		c.release()
+		c.server.own.Delete(c.LocalAddr().String())
 		_ = c.Close()
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"hash/maphash"
 	"time"
 
 	"tmcache/actors/internal/memory/cache"
@@ -23,8 +22,6 @@ const (
 	keyTries = 3
 	// leastCost is the bytes that an item counts for in the rate.
 	leastCost = 512
-	// Listed keys wait in a spoolDivisor-th of the memory, and at least leastSpool. With more, the source is listed again.
-	spoolDivisor, leastSpool = 16, 8 << 20
 )
 
 // copier is the work in the background.
@@ -42,7 +39,7 @@ func (s *Source) Fill(ctx context.Context) {
 	defer context.AfterFunc(ctx, s.end)()
 	c := copier{
 		fetcher: fetcher{Source: s, to: &transfer.Intake{Cache: s.Cache, Progress: &s.progress, How: cache.Spare, Background: true}},
-		spool:   spool{seed: maphash.MakeSeed(), bound: int(max(s.Config.Memory/spoolDivisor, leastSpool))},
+		spool:   newSpool(s.Config),
 	}
 	err := c.persevere()
 	c.conn.close()
@@ -50,7 +47,7 @@ func (s *Source) Fill(ctx context.Context) {
 	facts := []any{"source", s.server.address, "items", p.Items.Load(), "left_out", p.LeftOut.Load(), "took", time.Since(start).Round(time.Millisecond)}
 	switch {
 	case ctx.Err() != nil:
-		p.Set(transfer.Partial, "it was stopped")
+		p.Set(transfer.Partial, transfer.Stopped)
 	case errors.Is(err, transfer.ErrEnded):
 		p.Set(transfer.Partial, err.Error())
 	case err != nil:
@@ -59,7 +56,7 @@ func (s *Source) Fill(ctx context.Context) {
 	case p.LeftOut.Load() > 0:
 		p.Set(transfer.Partial, fmt.Sprint(p.LeftOut.Load(), " items had no room, could not be read, or may have been changed here"))
 	default:
-		s.Log.Info("warming is done, and the source can go", facts...)
+		s.Log.Info("warming is done", facts...)
 		p.Set(transfer.Done, "")
 	}
 	if p.State() == transfer.Partial {

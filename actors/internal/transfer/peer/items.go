@@ -65,6 +65,7 @@ func (c *conn) fetch(keys [][]byte, to *transfer.Intake) (total int, err error) 
 
 // measure returns the keys that have a value which the cache can take, and the lengths of those.
 func (c *conn) measure(keys [][]byte, to *transfer.Intake) (present [][]byte, sizes []int, err error) {
+	defer c.server.reads.begin(len(keys))()
 	if err = c.askEach(keys, " s"); err != nil {
 		return nil, nil, err
 	}
@@ -90,6 +91,7 @@ func (c *conn) measure(keys [][]byte, to *transfer.Intake) (present [][]byte, si
 // round stores nothing until all the replies have come as they should. So a reply
 // that lacks its value cannot pass the next ones off as that.
 func (c *conn) round(keys [][]byte, to *transfer.Intake) (total int, err error) {
+	defer c.server.reads.begin(len(keys))()
 	if err = c.askEach(keys, " f t c v"); err != nil {
 		return 0, err
 	}

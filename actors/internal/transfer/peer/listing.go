@@ -10,6 +10,7 @@ import (
 	"iter"
 
 	"tmcache/actors/internal/memory/record"
+	"tmcache/config"
 )
 
 // errUnlisted is a server that refuses to list its keys.
@@ -71,6 +72,12 @@ type spool struct {
 	from, to uint64
 	bound    int
 	bytes    []byte
+}
+
+// newSpool returns one that takes a spoolDivisor-th of the memory, and at least leastSpool.
+func newSpool(c *config.Config) spool {
+	const spoolDivisor, leastSpool = 16, 8 << 20
+	return spool{seed: maphash.MakeSeed(), bound: int(max(c.Memory/spoolDivisor, leastSpool))}
 }
 
 // allHashes is the end of the last range.

@@ -13,8 +13,24 @@ import (
 	"tmcache/config"
 )
 
-// errTooOld is a snapshot that snapshot_max_age keeps out.
-var errTooOld = errors.New("older than snapshot_max_age")
+// Trust is how far a snapshot can be relied on.
+type Trust uint8
+
+// The degrees of trust.
+const (
+	// Whole is for clients that have kept their connections.
+	Whole Trust = iota
+	// Bounded is for clients that may have written elsewhere meanwhile. The settings against stale items apply.
+	Bounded
+	// Superseded is for clients that have gone back to the old server.
+	Superseded
+)
+
+// The reasons for which a sound snapshot is not loaded.
+var (
+	errTooOld     = errors.New("older than snapshot_max_age")
+	errSuperseded = errors.New("older than what the source has")
+)
 
 // bounds limits how stale a restored item can be, once clients have seen their connections close. The zero value does nothing.
 type bounds struct {
@@ -49,6 +65,9 @@ func (l *Load) saved(at int64) error {
 	now := l.Clock.Now()
 	l.Found = true
 	l.Age = time.Duration(max(now.Unix(now.Now)-at, 0)) * time.Millisecond
+	if l.trust == Superseded {
+		return errSuperseded
+	}
 	if l.bounds.maxAge > 0 && l.Age > l.bounds.maxAge {
 		return errTooOld
 	}

@@ -18,7 +18,9 @@ type Load struct {
 	Found bool
 	Age   time.Duration
 
-	bounds bounds
+	trust    Trust
+	bounds   bounds
+	restores bool
 
 	progress transfer.Progress
 	loaded   chan struct{}
@@ -27,13 +29,13 @@ type Load struct {
 }
 
 // Open opens a snapshot, if there is one. One of an older format it loads at once. No client may be served yet.
-// If bounded is set, clients may have written elsewhere meanwhile, and the settings against stale items apply.
-func Open(c *transfer.Cache, file *snapshot.File, bounded bool) (_ *Load, err error) {
+func Open(c *transfer.Cache, file *snapshot.File, trust Trust) (_ *Load, err error) {
 	start := time.Now()
 	l := &Load{Cache: c, loaded: make(chan struct{}), room: transfer.NewRoom(c.Config)}
-	if bounded {
+	if trust != Whole {
 		l.bounds = newBounds(c.Config, c.Clock.Now())
 	}
+	l.trust = trust
 	older := &stream{Load: l, intake: l.newIntake(cache.Early, true)}
 	older.intake.From = new(cache.Saved)
 	l.file, err = file.Open(older)
@@ -41,7 +43,7 @@ func Open(c *transfer.Cache, file *snapshot.File, bounded bool) (_ *Load, err er
 		err = l.openArchive()
 	}
 	switch {
-	case errors.Is(err, errTooOld):
+	case errors.Is(err, errTooOld) || errors.Is(err, errSuperseded):
 		c.Log.Warn("starting empty: the snapshot is "+err.Error(), "age", l.Age.Round(time.Second))
 	case errors.Is(err, snapshot.ErrDamaged) || errors.Is(err, snapshot.ErrNewer):
 		l.Found = true
@@ -55,8 +57,10 @@ func Open(c *transfer.Cache, file *snapshot.File, bounded bool) (_ *Load, err er
 		return nil, fmt.Errorf("snapshot %s: %w", c.Config.Snapshot, err)
 	case l.file != nil:
 		c.Log.Info("opened the snapshot", "age", l.Age.Round(time.Millisecond), "items", l.file.Items)
+		l.restores = true
 		return l, nil
 	case l.Found:
+		l.restores = true
 		l.report(int64(older.items), start)
 	}
 	if n := older.intake.From.Uncertain.Load(); n > 0 {
@@ -71,9 +75,12 @@ func (l *Load) newIntake(how cache.Arrival, background bool) *transfer.Intake {
 	return &transfer.Intake{Cache: l.Cache, Progress: &l.progress, How: how, Room: l.room, Background: background}
 }
 
+// Restores reports whether there is a snapshot that the cache starts with. A nil load has none.
+func (l *Load) Restores() bool { return l != nil && l.restores }
+
 // Pending reports whether the load has to be given to a receiver, and for how many items of what weight.
 func (l *Load) Pending() (pending bool, items, weight int64) {
-	if l.file == nil {
+	if l == nil || l.file == nil {
 		return false, 0, 0
 	}
 	fits := min(float64(l.capacity())/float64(l.weight()+1), 1)

@@ -1,0 +1,202 @@
+package peer
+
+import (
+	"context"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strconv"
+
+	"tmcache/actors/internal/memory/cache"
+	"tmcache/actors/internal/memory/changes"
+	"tmcache/actors/internal/memory/record"
+	"tmcache/actors/internal/memory/store"
+	"tmcache/actors/internal/transfer"
+)
+
+// A sink reads its replies after so many bytes or commands, before they could fill the socket.
+const sinkBytes, sinkCommands = 256 << 10, 1024
+
+// ErrUnpassable is a change that the server cannot be given, however often that is tried.
+var ErrUnpassable = errors.New("the source cannot take a change")
+
+// Sink makes the server's items the same as those that it is given. One goroutine at a time may use it.
+// After an error it does nothing until Sync has returned that.
+type Sink struct {
+	cache      *transfer.Cache
+	server     *Server
+	life       context.Context
+	conn       *conn
+	unanswered int
+	err        error
+	records    []record.Record
+	// From is the export that the records come from.
+	From *cache.Export
+}
+
+// NewSink returns a sink whose connections end with ctx.
+func (s *Server) NewSink(ctx context.Context, c *transfer.Cache) *Sink {
+	return &Sink{cache: c, server: s, life: ctx}
+}
+
+func (s *Sink) ready() bool {
+	if s.conn == nil && s.err == nil {
+		s.conn, s.err = s.server.dial(s.life)
+	}
+	return s.err == nil
+}
+
+// Put implements transfer.Sink.
+func (s *Sink) Put(_ uint32, block record.Block, _ [][]byte) {
+	s.records, _ = block.Records(s.records[:0])
+	for i := range s.records {
+		s.Long(&s.records[i], [][]byte{s.records[i].Value}, nil)
+	}
+}
+
+// Long implements transfer.Sink. An item that cannot be stored there as it is here is deleted.
+func (s *Sink) Long(r *record.Record, value [][]byte, _ *record.Block) {
+	storable := r.Kind == record.Item && store.Marks(r.Marks)&store.Stale == 0
+	if storable && r.Form != 0 {
+		r.Value = slices.Concat(value...)
+		r.Value, storable = s.From.Plain(r, s.cache.Volume.Read)
+		value = [][]byte{r.Value}
+	}
+	if storable {
+		s.store(r, value)
+	} else {
+		s.remove(r.Key)
+	}
+}
+
+// begin starts a command, in its meta form if the key needs that.
+func (s *Sink) begin(text, meta string, key []byte) bool {
+	switch {
+	case !s.ready():
+	case !canName(key):
+		s.err = fmt.Errorf("%w: a binary key is too long for a text command", ErrUnpassable)
+	case isBinary(key):
+		s.conn.out = base64.StdEncoding.AppendEncode(append(s.conn.out, meta...), key)
+	default:
+		s.conn.out = append(append(s.conn.out, text...), key...)
+	}
+	return s.err == nil
+}
+
+func (s *Sink) remove(key []byte) {
+	if !s.begin("delete ", "md ", key) {
+		return
+	}
+	if isBinary(key) {
+		s.conn.out = append(s.conn.out, " b"...)
+	}
+	s.end()
+}
+
+func (s *Sink) store(r *record.Record, value [][]byte) {
+	if !s.begin("set ", "ms ", r.Key) {
+		return
+	}
+	size := 0
+	for _, piece := range value {
+		size += len(piece)
+	}
+	out, expiry := s.conn.out, s.cache.Clock.Now().Expiry(r.Deadline)
+	if isBinary(r.Key) {
+		out = fmt.Appendf(out, " %d b F%d T%d", size, r.Flags, expiry)
+	} else {
+		for _, n := range [...]int64{int64(r.Flags), expiry, int64(size)} {
+			out = strconv.AppendInt(append(out, ' '), n, 10)
+		}
+	}
+	out = append(out, "\r\n"...)
+	for _, piece := range value {
+		out = append(out, piece...)
+	}
+	s.conn.out = out
+	s.end()
+}
+
+func (s *Sink) end() {
+	s.conn.out = append(s.conn.out, "\r\n"...)
+	s.unanswered++
+	if s.unanswered >= sinkCommands || len(s.conn.out) >= sinkBytes {
+		s.settle()
+	}
+}
+
+// takenReplies are those after which the server has no older value. A set that fails there removes that.
+var takenReplies = []string{"STORED", "DELETED", "NOT_FOUND", "HD", "NF", "OK", "SERVER_ERROR object too large for cache", "SERVER_ERROR out of memory storing object"}
+
+func (s *Sink) settle() {
+	defer s.server.writes.begin(s.unanswered)()
+	s.err = s.conn.send()
+	for ; s.unanswered > 0 && s.err == nil; s.unanswered-- {
+		var line []byte
+		line, s.err = s.conn.line()
+		if s.err == nil && !slices.Contains(takenReplies, string(line)) {
+			s.err = fmt.Errorf("%w: %w", ErrUnpassable, unexpected("a write", line))
+		}
+	}
+}
+
+// Flush empties the server after an expiry.
+func (s *Sink) Flush(expiry int64) {
+	if s.ready() {
+		s.conn.out = append(s.conn.out, "flush_all"...)
+		if expiry != 0 {
+			s.conn.out = fmt.Append(s.conn.out, " ", expiry)
+		}
+		s.end()
+	}
+}
+
+// DeletePrefixes deletes the keys with some prefixes, and returns how many there were.
+func (s *Sink) DeletePrefixes(prefixes []string) (deleted int) {
+	var wanted changes.Prefixes
+	for _, prefix := range prefixes {
+		wanted.Add([]byte(prefix))
+	}
+	for keys := newSpool(s.cache.Config); keys.from < allHashes && s.err == nil; keys.from = keys.to {
+		keys.bytes, keys.to = keys.bytes[:0], allHashes
+		s.err = s.server.list(s.life, func(key []byte) {
+			if wanted.Match(key) != nil {
+				keys.add(key)
+			}
+		})
+		for key := range keysIn(keys.bytes) {
+			s.remove(key)
+			deleted++
+		}
+	}
+	if errors.Is(s.err, errUnlisted) {
+		s.err = errors.Join(ErrUnpassable, s.err)
+	}
+	return deleted
+}
+
+// Sync returns once the server has carried out all that the sink was given, or else the error.
+func (s *Sink) Sync() error {
+	if s.err == nil && s.unanswered > 0 {
+		s.settle()
+	}
+	err := s.err
+	if err != nil {
+		s.Close()
+	}
+	// Commands that a silent server has not read yet could overtake those that come next.
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return errors.Join(ErrUnpassable, err)
+	}
+	return err
+}
+
+// Close ends the connection. The sink opens another when it needs one.
+func (s *Sink) Close() {
+	s.conn.close()
+	s.conn = nil
+	s.unanswered = 0
+	s.err = nil
+}
