@@ -25,19 +25,27 @@ import (
 // the version that tmcache follows gets newer flags, and arithmetic on huge numbers.
 
 func startMemcached(t *testing.T) func() *testClient {
+	_, dial := memcachedSocket(t)
+	return dial
+}
+
+func memcachedSocket(t *testing.T, args ...string) (path string, dial func() *testClient) {
 	program, err := exec.LookPath(cmp.Or(os.Getenv("MEMCACHED"), "memcached"))
 	if err != nil && os.Getenv("REQUIRE_TOOLS") == "" {
 		t.Skip("memcached is not installed")
 	}
 	socket := filepath.Join(t.TempDir(), "s")
 	// Without its background threads it never moves an item under a command.
-	cmd := exec.Command(program, "-u", "root", "-s", socket, "-t", "1", "-o", "no_lru_maintainer,no_lru_crawler")
+	if args == nil {
+		args = []string{"-o", "no_lru_maintainer,no_lru_crawler"}
+	}
+	cmd := exec.Command(program, append(args, "-u", "root", "-s", socket, "-t", "1")...)
 	check(t, cmd.Start())
 	t.Cleanup(func() {
 		_ = cmd.Process.Kill()
 		_ = cmd.Wait()
 	})
-	return func() *testClient {
+	return socket, func() *testClient {
 		var conn net.Conn
 		eventually(t, "memcached accepting", func() bool { conn, err = net.Dial("unix", socket); return err == nil })
 		return wrap(t, conn, nil)

@@ -11,6 +11,7 @@ import (
 	"net"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -82,6 +83,9 @@ func bind(t testing.TB, args ...string) *testServer { return inherit(t, nil, arg
 
 func inherit(t testing.TB, from Descriptors, args ...string) *testServer {
 	t.Helper()
+	if slices.Contains(args, "--warm-from") && !strings.Contains(fmt.Sprint(args), "--snapshot") {
+		args = append([]string{"--warm-state-file", filepath.Join(t.TempDir(), "warm")}, args...)
+	}
 	loaded, err := config.Load(append([]string{"-p", "0", "-t", "2", "--partitions", "3", "--event-loop=" + *eventLoop, "--io-uring=" + *ioUring}, args...), nil)
 	check(t, err)
 	errors := &errorCounter{Handler: slog.DiscardHandler}

@@ -156,6 +156,23 @@ func TestSoak(t *testing.T) {
 		t.Run("hand-overs", func(t *testing.T) {
 			soakHandOvers(t, *soakFor/8, transport, "-m", "10", "--compress", flashFile(t, "64m"))
 		})
+		t.Run("moves", func(t *testing.T) {
+			s := start(t, append(relayTo(t, start(t, "-m", "32").Addresses()[0]), transport, "-m", "10", "--compress", flashFile(t, "64m"))...)
+			var done atomic.Bool
+			var moving sync.WaitGroup
+			operator := s.dial()
+			moving.Go(func() {
+				for i := 0; !done.Load(); i++ {
+					time.Sleep(200 * time.Millisecond)
+					if reply := operator.ask([]string{"warm copy force", "warm relay"}[i%2]); !strings.HasPrefix(reply, "OK") {
+						t.Error(reply)
+					}
+				}
+			})
+			soakClients(t, s, *soakFor/8, func() { time.Sleep(100 * time.Millisecond) })
+			done.Store(true)
+			moving.Wait()
+		})
 		t.Run("every feature", func(t *testing.T) {
 			var gets, misses int64
 			source, snapshot := start(t, "-X").Addresses()[0], filepath.Join(t.TempDir(), "snapshot")
@@ -177,7 +194,15 @@ func TestSoak(t *testing.T) {
 
 // soakHandOvers has one server follow another under clients that may see no error.
 func soakHandOvers(t *testing.T, length time.Duration, args ...string) {
-	first := startSaving(t, args...)
+	s := startSaving(t, args...)
+	soakClients(t, s, length, func() {
+		time.Sleep(100 * time.Millisecond)
+		s = s.handOver(args...)
+	})
+}
+
+// soakClients repeats a step under clients that may see no error.
+func soakClients(t *testing.T, first *testServer, length time.Duration, step func()) {
 	end := time.Now().Add(length)
 	var hits atomic.Int64
 	var clients sync.WaitGroup
@@ -191,13 +216,11 @@ func soakHandOvers(t *testing.T, length time.Duration, args ...string) {
 			}
 		})
 	}
-	lives := 0
-	for s := first; time.Now().Before(end) && !t.Failed(); lives++ {
-		time.Sleep(100 * time.Millisecond)
-		s = s.handOver(args...)
+	for time.Now().Before(end) && !t.Failed() {
+		step()
 	}
 	clients.Wait()
-	if t.Logf("%d values checked in %d lives", hits.Load(), lives); hits.Load() == 0 {
+	if t.Logf("%d values checked", hits.Load()); hits.Load() == 0 {
 		t.Fail()
 	}
 }

@@ -44,6 +44,12 @@ var generalMetrics = []metric{
 	{"snapshot_fetches", "tmcache_snapshot_fetches_total", "Keys that were looked up in the snapshot for a client."},
 	{"snapshot_damaged_blocks", "tmcache_snapshot_damaged_blocks_total", "Blocks of the snapshot that could not be read."},
 
+	{"snapshot_age", "tmcache_snapshot_age_seconds", "Age of the snapshot when it was loaded."},
+	{"snapshot_left_out", "tmcache_snapshot_left_out_total", "Items of the snapshot that were left out."},
+	{"warm_relaying", "tmcache_warm_relaying", "1 while requests are relayed to the source."},
+	{"warm_foreign_writes", "tmcache_warm_foreign_writes_total", "Writes by others to the source since the cut-over."},
+	{"warm_source_stale", "tmcache_warm_source_stale", "1 if the source lacks a change that was made here."},
+	{"warm_incomplete", "tmcache_warm_incomplete", "1 if the warming has failed, or has left items behind."},
 	{"warm_active", "tmcache_warm_active", "1 while the source is still needed."},
 	{"warm_done", "tmcache_warm_done", "1 once the source has been copied."},
 	{"warm_progress", "tmcache_warm_progress_ratio", "Share of the source's keys that the copy has passed."},

@@ -1,0 +1,269 @@
+package actors
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"tmcache/config"
+)
+
+func relayTo(t *testing.T, address string) []string {
+	return []string{"--warm-from", address, "--warm-mode", "relay", "--warm-state-file", filepath.Join(t.TempDir(), "warm")}
+}
+
+// eachSource runs a test with either kind of old server.
+func eachSource(t *testing.T, test func(t *testing.T, address string, dial func() *testClient)) {
+	t.Run("memcached", func(t *testing.T) {
+		t.Parallel()
+		path, dial := memcachedSocket(t, "-m", "64")
+		dial()
+		test(t, path, dial)
+	})
+	t.Run("tmcache", func(t *testing.T) {
+		t.Parallel()
+		old := start(t)
+		test(t, old.Addresses()[0], old.dial)
+	})
+}
+
+// application knows the truth: the version of each row, the count, and whether the lock is held.
+type application struct {
+	rows [50]struct {
+		sync.Mutex
+		version int
+	}
+	count  atomic.Int64
+	locked atomic.Bool
+}
+
+func (a *application) work(c *testClient, random *rand.Rand) {
+	i := random.IntN(len(a.rows))
+	row, key := &a.rows[i], fmt.Sprint("row:", i)
+	row.Lock()
+	if row.version == 0 || random.IntN(3) == 0 {
+		row.version++
+		c.set(key, fmt.Sprint(row.version))
+	} else if reply := c.ask("mg " + key + " v"); reply == "EN" || c.line() != fmt.Sprint(row.version) {
+		c.t.Errorf("%s is missed or stale: %s", key, reply)
+	}
+	row.Unlock()
+	if c.ask("add lock 0 60 1\r\n1") == "STORED" {
+		if a.locked.Swap(true) {
+			c.t.Error("the lock is held twice")
+		}
+		c.ask("incr count 1")
+		a.count.Add(1)
+		a.locked.Store(false)
+		c.expect("delete lock\r\n", "DELETED\r\n")
+	}
+}
+
+func TestTenClientsMoveInAndBackOneByOne(t *testing.T) {
+	eachSource(t, func(t *testing.T, address string, dialOld func() *testClient) {
+		dialOld().set("count", "0")
+		s := start(t, relayTo(t, address)...)
+		var app application
+		var servers [10]struct {
+			sync.Mutex
+			*testClient
+		}
+		var done atomic.Bool
+		var running sync.WaitGroup
+		stop := func() { done.Store(true); running.Wait() }
+		defer stop()
+		for i := range servers {
+			server, random := &servers[i], rand.New(rand.NewPCG(1, uint64(i)))
+			server.testClient = dialOld()
+			running.Go(func() {
+				for ; !done.Load() && !t.Failed(); time.Sleep(2 * time.Millisecond) {
+					func() {
+						server.Lock()
+						defer server.Unlock()
+						app.work(server.testClient, random)
+					}()
+				}
+			})
+		}
+		deploy := func(dial func() *testClient, from, to int) {
+			for i := from; i < to; i++ {
+				time.Sleep(30 * time.Millisecond)
+				servers[i].Lock()
+				_ = servers[i].Close()
+				servers[i].testClient = dial()
+				servers[i].Unlock()
+			}
+		}
+		operator := s.dial()
+		deploy(s.dial, 0, 9)
+		if reply := operator.ask("warm copy"); !strings.Contains(reply, "from others") {
+			t.Errorf("with one client left behind: %s", reply)
+		}
+		deploy(s.dial, 9, 10)
+		if testing.Short() {
+			operator.expect("warm copy force\r\n", "OK\r\n")
+		}
+		for i := 0; operator.ask("warm copy") != "OK"; i++ {
+			if time.Sleep(time.Second); i > 30 {
+				t.Fatal("our own requests are taken for those of others")
+			}
+		}
+		if state, reason := s.warmed(); state != "done" || s.stat("curr_items") < 50 {
+			t.Error(state, reason)
+		}
+		time.Sleep(600 * time.Millisecond)
+		s.wantStats(map[string]int64{"warm_foreign_writes": 0, "warm_source_stale": 0})
+		operator.expect("warm relay\r\n", "OK\r\n")
+		deploy(dialOld, 0, 10)
+		stop()
+		if got := dialOld().ask("incr count 0"); got != fmt.Sprint(app.count.Load()) || got == "0" {
+			t.Errorf("the count is %s, want %d", got, app.count.Load())
+		}
+	})
+}
+
+func TestRelayingIsExact(t *testing.T) {
+	eachTransport(t, func(t *testing.T, transport string) {
+		path, dial := memcachedSocket(t)
+		dial()
+		s := start(t, append(relayTo(t, path), transport)...)
+		matchMemcached(t, s, 7, 3000, nil)
+		s.wantStats(map[string]int64{"curr_items": 0})
+	})
+}
+
+func TestChangesOfPhaseOverCutConnectionsUndoNothing(t *testing.T) {
+	heavy(t)
+	eachFeatureSet(t, func(t *testing.T, seed uint64, args []string) {
+		m := newModel(seed)
+		m.timeless = true
+		old := start(t, "-m", "128", "-I", "2m")
+		m.connect(old)
+		m.burst(0)
+		m.burst(2)
+		keys := m.keys()
+		var shaky atomic.Bool
+		s := start(t, slices.Concat(args, relayTo(t, flakyLink(t, old.Addresses()[0], &shaky)))...)
+		m.connect(s)
+		m.evicted = map[string]string{}
+		operator := s.dial()
+		for range 2 {
+			m.churn(keys, after(30*time.Millisecond))
+			operator.expect("warm copy force\r\n", "OK\r\n")
+			shaky.Store(true)
+			m.churn(keys, after(120*time.Millisecond))
+			shaky.Store(false)
+			if reply := operator.ask("warm relay"); !strings.HasPrefix(reply, "OK") {
+				t.Fatal(reply)
+			}
+			// Each idle connection that was cut may cost one error.
+			m.readAll(keys)
+		}
+		m.connect(old)
+		m.readAll(keys)
+	})
+}
+
+func TestWhatIsPassedOn(t *testing.T) {
+	eachSource(t, func(t *testing.T, address string, dial func() *testClient) {
+		source := dial()
+		source.fill("k", 3, 1, "")
+		source.fill("p:", 2, 1, "")
+		s := start(t, append(relayTo(t, address), "-m", "4", "--policy", "lru")...)
+		c := s.dial()
+		cas := strings.TrimPrefix(c.ask("mg k0 c"), "HD c")
+		c.expect("warm copy force\r\n", "OK\r\n")
+		s.warmed()
+		c.expect("ms k0 1 F3 T500\r\nn\r\nms k0 1 C"+cas+"\r\nx\r\nmd k1\r\ndelete_prefix p:\r\n", "HD\r\nEX\r\nHD\r\nDELETED 2\r\n")
+		eventually(t, "the changes", func() bool { return source.ask("mg k0 f") == "HD f3" })
+		c.crowdOut(8)
+		c.expect("mg k2\r\nwarm relay\r\nget k0 k1 k2 p:0\r\n", "EN\r\nOK\r\nVALUE k0 3 1\r\nn\r\nVALUE k2 0 1\r\nv\r\nEND\r\n")
+		c.expect("warm copy force\r\nflush_all\r\nwarm relay\r\nget k0\r\nwarm copy force\r\n", "OK\r\nOK\r\nOK\r\nEND\r\nOK\r\n")
+		eventually(t, "the warning", func() bool { source.set("foreign", "1"); return s.stat("warm_foreign_writes") > 0 })
+		c.expect("warm off force\r\nms alone 1\r\n1\r\n", "OK\r\nHD\r\n")
+		if reply := c.ask("warm relay"); !strings.Contains(reply, "flushed") || source.ask("mg foreign") != "EN" {
+			t.Errorf("going back to a stale source: %s", reply)
+		}
+	})
+}
+
+func TestClientsOfASourceThatFailsGetErrors(t *testing.T) {
+	old := start(t)
+	c := start(t, relayTo(t, old.Addresses()[0])...).dial()
+	c.set("k", "v")
+	old.kill()
+	for _, request := range []string{"get k", "add k 0 0 1\r\nx", "mg k v q", "flush_all", "warm copy"} {
+		if reply := c.ask(request); !strings.Contains(reply, "_ERROR") {
+			t.Errorf("%s: %s", request, reply)
+		}
+	}
+}
+
+func TestThePhaseOutlastsRestarts(t *testing.T) {
+	old := start(t)
+	source := old.dial()
+	source.fill("k", 3, 1, "")
+	args := append(relayTo(t, old.Addresses()[0]), "--snapshot="+filepath.Join(t.TempDir(), "snapshot"))
+	s := start(t, args...)
+	next := func(end func(), phase string) *testClient {
+		t.Helper()
+		if end != nil {
+			end()
+			s = start(t, args...)
+		}
+		if got := s.group("")["warm_phase"]; got != phase {
+			t.Fatalf("the phase is %s, want %s", got, phase)
+		}
+		return s.dial()
+	}
+	next(s.stop, "relay").expect("warm copy force\r\nms k0 1\r\na\r\n", "OK\r\nHD\r\n")
+	next(s.stop, "copy").expect("mg k0 v\r\nmg k1 v\r\nms k0 1\r\nb\r\n", "VA 1\r\na\r\nVA 1\r\nv\r\nHD\r\n")
+	s = s.handOver(slices.Clone(args)...)
+	next(nil, "copy").expect("warm relay\r\nmg k0 v\r\nwarm copy force\r\nmg k1\r\n", "OK\r\nVA 1\r\nb\r\nOK\r\nHD\r\n")
+
+	// Clients go back while the server is down. Its snapshot must not bring back what they delete.
+	s.stop()
+	source.expect("md k1\r\n", "HD\r\n")
+	next(func() {}, "relay").expect("mg k1\r\nwarm copy force\r\nmg k1\r\nms k2 1\r\nc\r\n", "EN\r\nOK\r\nEN\r\nHD\r\n")
+
+	// That last change may not have arrived.
+	next(s.kill, "copy").expect("mg k2\r\nwarm off\r\n", "EN\r\nOK\r\n")
+	next(s.stop, "off")
+}
+
+func TestALeftoverFlagBringsNothingBackAfterACrash(t *testing.T) {
+	old := start(t)
+	old.dial().set("k", "old")
+	args := []string{"--warm-from", old.Addresses()[0], "--warm-state-file", filepath.Join(t.TempDir(), "warm")}
+	s := start(t, args...)
+	s.dial().set("k", "new")
+	s.kill()
+	start(t, args...).dial().expect("mg k\r\n", "EN\r\n")
+}
+
+func TestABusySourceIsNeverCalledDone(t *testing.T) {
+	old := start(t)
+	source := old.dial()
+	s := start(t, "--warm-from", old.Addresses()[0])
+	eventually(t, "the warning", func() bool {
+		source.set("k", "v")
+		return s.stat("warm_foreign_writes") > 0 && s.group("")["warm_state"] == "busy"
+	})
+	s.wantStats(map[string]int64{"warm_done": 0})
+}
+
+func TestDisablingFlushAllDisablesTheMoveCommands(t *testing.T) {
+	s := start(t, append(relayTo(t, start(t).Addresses()[0]), "-F")...)
+	if reply := s.dial().ask("warm copy force"); !strings.HasPrefix(reply, "CLIENT_ERROR") || s.group("")["warm_phase"] != "relay" {
+		t.Error(reply)
+	}
+	if _, err := config.Load([]string{"--warm-from", "a:1", "--warm-from", "b:1"}, nil); err == nil {
+		t.Error("two sources are taken")
+	}
+}
