@@ -41,6 +41,7 @@ func (s *Server) openSources() (err error) {
 	if s.snapshot, err = snapshot.Claim(c.Snapshot, c.Snapshot == c.MemoryFile); err != nil {
 		return fmt.Errorf("snapshot: %w", err)
 	}
+	s.restoreCosts()
 	t.Load, err = saved.Open(s.receiver.Cache, s.snapshot, trust)
 	return err
 }
@@ -115,6 +116,7 @@ func (s *Server) finishSave() error {
 	if s.snapshot == nil {
 		return nil
 	}
+	s.saveCosts()
 	if err := s.control.Save.Load().Finish(); err != nil {
 		return fmt.Errorf("cannot save the snapshot %s: %w", s.config.Snapshot, err)
 	}

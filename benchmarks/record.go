@@ -129,7 +129,7 @@ func (w *recorder) write(key []byte, r trace.Record) {
 		w.seen.Hits++
 		r.ValueSize = max(r.ValueSize, 1) // a size of zero stands for a miss
 	}
-	_, w.err = fmt.Fprintf(w.out, "%d.%03d,%s,%d,%d,%s,%d,%t\n", r.Time/1000, r.Time%1000, key, r.KeySize, r.ValueSize, r.Op, r.TTL/1000, !r.Missed)
+	_, w.err = fmt.Fprintf(w.out, "%d.%06d,%s,%d,%d,%s,%d,%t,%d\n", r.Micros/1e6, r.Micros%1e6, key, r.KeySize, r.ValueSize, r.Op, r.TTL/1000, !r.Missed, r.Client)
 }
 
 func (f *recordFlags) record(ctx context.Context, conn *client.Conn, file io.Writer, out *output) error {
@@ -139,7 +139,7 @@ func (f *recordFlags) record(ctx context.Context, conn *client.Conn, file io.Wri
 	}
 	first := f.count()
 	w := &recorder{out: bufio.NewWriterSize(file, 64<<10), plainKeys: f.plainKeys, secret: maphash.MakeSeed()}
-	_, _ = fmt.Fprintf(w.out, "# tmcache trace sample=1\n# tmcache trace memory=%.0f\ntimestamp,key,key_size,value_size,op,ttl,found\n", before["limit_maxbytes"])
+	_, _ = fmt.Fprintf(w.out, "# tmcache trace sample=1\n# tmcache trace memory=%.0f\ntimestamp,key,key_size,value_size,op,ttl,found,connection\n", before["limit_maxbytes"])
 	watcher := trace.Watcher{Emit: w.write}
 	last, end, err := f.watch(ctx, conn, out, func(line []byte) error { return cmp.Or(watcher.Line(line), w.err) })
 	watcher.Flush()

@@ -48,7 +48,7 @@ func Run(ctx context.Context, version string, args []string, stdin io.Reader, st
 func completeNames(root *cobra.Command) {
 	for _, cmd := range append(root.Commands(), root) {
 		for flag, names := range map[string]string{
-			"output": "table, csv, json", "format": trace.Formats, "suite": compare.Suites, "optimize": "hits, bytes", "equal": "memory, resident",
+			"output": "table, csv, json", "format": trace.Formats, "suite": compare.Suites, "optimize": "time, hits, bytes", "equal": "memory, resident",
 			"workload": strings.Join(workload.Names(), ", "), "policies": strings.Join(simulate.Policies(), ", "),
 		} {
 			// Not every command has every flag.

@@ -53,7 +53,7 @@ func simCommand(out *output) *cobra.Command {
 	flags.BoolVar(&f.byKind, "by-kind", false, "give a row for each policy and kind of key")
 	flags.StringVar(&f.overhead, "overhead", "", "`bytes` for each item beyond its key and value (default: the daemon's costs)")
 	flags.Uint8Var(&f.partitions, "partitions", 0, "`number` of partitions (default: the daemon's on this machine, or 1 with --items or --overhead)")
-	flags.StringVar(&f.optimize, "optimize", "hits", "`goal` of fair, of gdsf, of auto and of the verdict: hits or bytes")
+	flags.StringVar(&f.optimize, "optimize", "time", "`goal` of the policies: time, hits or bytes; the verdict goes by bytes for the last, and else by hits")
 	flags.Float64Var(&f.plan.Tuning.TwoQIn, "twoq-in", 0.25, "2q: `share` of the cache for first-time items")
 	flags.Float64Var(&f.plan.Tuning.TwoQOut, "twoq-out", 0.5, "2q: `share` of the cache whose evicted keys are remembered")
 	cmd.MarkFlagsMutuallyExclusive("items", "memory")
@@ -77,8 +77,9 @@ func (f *simFlags) parse() (err error) {
 		return fmt.Errorf("want at least one policy, --twoq-in between 0 and 1, and --twoq-out above 0 and up to 4")
 	}
 	f.plan.Tuning.Bytes = f.optimize == "bytes"
-	if f.optimize != "hits" && f.optimize != "bytes" {
-		return fmt.Errorf("--optimize %q: choose hits or bytes", f.optimize)
+	f.plan.Tuning.Time = f.optimize == "time"
+	if f.optimize != f.plan.Tuning.Goal() {
+		return fmt.Errorf("--optimize %q: choose time, hits or bytes", f.optimize)
 	}
 	for i, text := range append(f.items, f.memory...) {
 		if digits, percent := strings.CutSuffix(text, "%"); percent {
@@ -143,8 +144,8 @@ func (f *simFlags) simulate(cmd *cobra.Command, source *trace.Source, out *outpu
 		Lead:  describeTrace(survey, plan.Warmup), Table: simTable(survey, results), Answer: againstTraced(survey, plan, results),
 	}
 	if judged && survey.Disagreement() == "" {
-		section.Answer = append(section.Answer, describeVerdict(survey, verdict, plan.Tuning.Bytes))
-		section.Answer = append(section.Answer, winnersCost(survey, verdict, results)...)
+		harm := winnersCost(survey, verdict, results)
+		section.Answer = slices.Concat(section.Answer, againstLRU(survey, plan, results), []string{describeVerdict(survey, verdict, plan.Tuning.Bytes, harm != nil)}, harm)
 	}
 	size := cmp.Or(verdict.Best.Size, plan.Sizes[0])
 	if slices.Contains(plan.Sizes, survey.SameMemory()) {
@@ -152,7 +153,8 @@ func (f *simFlags) simulate(cmd *cobra.Command, source *trace.Source, out *outpu
 	}
 	if f.byKind {
 		section.Table = kindRows(survey, results)
-	} else {
+	}
+	if !f.byKind || out.page != "" {
 		section.Breakdown = kindTable(survey, results, verdict.Winner, size)
 	}
 	warnings := surveyNotes(survey, results, sizeGiven)

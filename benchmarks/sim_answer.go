@@ -3,6 +3,7 @@ package benchmarks
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -49,6 +50,9 @@ func againstTraced(s *simulate.Survey, plan simulate.Plan, results []simulate.Re
 	if r == nil || s.Items {
 		return lines
 	}
+	if short := tooShort(s, plan, r); short != "" {
+		return append(lines, short)
+	}
 	if least := s.LeastSlabs(); least > 0 {
 		lines = append(lines, fmt.Sprintf("If that was memcached, it really took at least %s: 1 MiB for each size class of these values.", showSize(s, least)))
 		if same := defaultAt(results, least); same != nil && same != r {
@@ -60,6 +64,74 @@ func againstTraced(s *simulate.Survey, plan simulate.Plan, results []simulate.Re
 		lines = append(lines, "The simulation starts empty, which counts against it; --warmup 50% leaves out the start.")
 	}
 	return append(lines, "A miss can cause further requests, which no trace shows, so the real change can differ.")
+}
+
+// tooShort says so if the empty start alone explains why a result is behind the traced cache.
+func tooShort(s *simulate.Survey, plan simulate.Plan, r *simulate.Result) string {
+	best := s.BestPossible(plan.Warmup)
+	if s.Sample < 1 || best >= r.Traced-clearChange/2 {
+		return ""
+	}
+	// At best the first gets of the keys stay as many, while the others grow.
+	const headroom, leastMisses = 4, 0.01
+	factor := math.Ceil(headroom * (1 - best) / max(1-r.Traced, leastMisses))
+	length := fmt.Sprintf("%.0f times as long", factor)
+	if s.Ended > s.Began {
+		length = fmt.Sprintf("--seconds %.0f", math.Ceil(factor*float64(s.Ended-s.Began)/1000))
+	}
+	return fmt.Sprintf("No prediction: the recording is too short, since a cache that starts empty can hit only %s of it. Record for at least %s, and give --warmup 50%%.", report.Percent(best), length)
+}
+
+// againstLRU compares the daemon's default with LRU, over all sizes.
+func againstLRU(s *simulate.Survey, plan simulate.Plan, results []simulate.Result) []string {
+	var ours, theirs struct{ misses, seconds float64 }
+	var policy string
+	for _, size := range plan.Sizes {
+		if r, lru := defaultAt(results, size), find(results, "lru", size); r != nil && lru != nil {
+			policy = r.Policy
+			ours.misses, ours.seconds = ours.misses+r.MissRatio(false), ours.seconds+r.MissSeconds
+			theirs.misses, theirs.seconds = theirs.misses+lru.MissRatio(false), theirs.seconds+lru.MissSeconds
+		}
+	}
+	if theirs.misses == 0 {
+		return nil
+	}
+	text := "tmcache's default against lru" + changeOfMisses(theirs.misses, ours.misses)
+	if theirs.seconds > 0 {
+		text += fmt.Sprintf(", and %s of the time to rebuild them", report.Ratio(ours.seconds/theirs.seconds))
+	}
+	return append([]string{text + "."}, harms(s, policy, results)...)
+}
+
+// harms names the kinds of key that clearly lose against LRU under a policy, each at its worst size.
+func harms(s *simulate.Survey, policy string, results []simulate.Result) []string {
+	type harm struct {
+		loss float64
+		text string
+	}
+	worst := map[int]harm{}
+	for _, r := range results {
+		lru := find(results, "lru", r.Size)
+		if r.Policy != policy || lru == nil || len(kindsOf(&r.Kinds)) < 2 {
+			continue
+		}
+		for k, t := range r.Kinds {
+			if loss := t.MissRatio() - lru.Kinds[k].MissRatio(); t.Gets >= clearGets && loss >= max(clearChange, worst[k].loss) {
+				worst[k] = harm{loss, fmt.Sprintf("%s (%s, not %s, at %s)", s.KindName(k), report.Percent(t.MissRatio()), report.Percent(lru.Kinds[k].MissRatio()), showSize(s, r.Size))}
+			}
+		}
+	}
+	var named []string
+	for _, h := range slices.SortedFunc(maps.Values(worst), func(a, b harm) int { return cmp.Or(cmp.Compare(b.loss, a.loss), cmp.Compare(a.text, b.text)) }) {
+		named = append(named, h.text)
+	}
+	if len(named) > namedKinds {
+		named = append(named[:namedKinds], fmt.Sprintf("and %d more", len(worst)-namedKinds))
+	}
+	if named == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("At worst, %s misses more often than lru on %s.", policy, strings.Join(named, ", "))}
 }
 
 func predict(s *simulate.Survey, r *simulate.Result) []string {
@@ -134,12 +206,10 @@ func kindsOf(tallies *simulate.ByKind) (numbers []int) {
 
 // winnersCost names the kinds of key that pay for the winner's hits.
 func winnersCost(s *simulate.Survey, v simulate.Verdict, results []simulate.Result) []string {
-	lru := find(results, "lru", v.Best.Size)
-	if lru == nil || whyNoWinner(v) != "" {
+	if whyNoWinner(v) != "" || v.Winner == policies.Auto { // againstLRU has told of the default
 		return nil
 	}
-	lines := changedKinds(s, &lru.Kinds, &v.Best.Kinds, "There "+v.Winner, "lru")
-	return slices.DeleteFunc(lines, func(line string) bool { return strings.Contains(line, " misses less ") })
+	return harms(s, v.Winner, results)
 }
 
 // kindTable has the miss ratios of each kind at one size: in the traced cache, under LRU, under the default and under the winner.

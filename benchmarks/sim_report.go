@@ -1,6 +1,7 @@
 package benchmarks
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -33,6 +34,10 @@ func simTable(s *simulate.Survey, results []simulate.Result) report.Table {
 	} else {
 		bytes.Title = "memory"
 	}
+	seconds := report.Column{Key: "miss_seconds", Show: report.Number}
+	if slices.ContainsFunc(results, func(r simulate.Result) bool { return r.MissSeconds > 0 }) {
+		seconds.Title = "seconds to rebuild"
+	}
 	table := report.Table{Columns: []report.Column{
 		{Key: "trace"}, items, bytes, {Key: "policy", Title: "policy"}, {Key: "requests"}, {Key: "hits"},
 		{Key: "hit_ratio", Title: "hit ratio", Show: report.Percent},
@@ -40,7 +45,7 @@ func simTable(s *simulate.Survey, results []simulate.Result) report.Table {
 		{Key: "evictions", Title: "evictions", Show: report.Count},
 		{Key: "ns_per_request", Title: "ns/request", Show: report.Number},
 		{Key: "policy_bytes_per_item", Title: "policy B/item", Show: report.Number},
-		{Key: "switches"}, {Key: "margin"}, {Key: "traced_hit_ratio"},
+		{Key: "switches"}, {Key: "margin"}, {Key: "traced_hit_ratio"}, seconds,
 	}}
 	for _, r := range results {
 		var items, bytes, switches, margin any = r.Size, nil, nil, nil
@@ -54,7 +59,7 @@ func simTable(s *simulate.Survey, results []simulate.Result) report.Table {
 			switches = r.Switches
 		}
 		table.Add(s.Source.Name, items, bytes, r.Policy, r.Requests, r.Hits, r.HitRatio(), float64(r.HitBytes)/float64(r.Bytes),
-			r.Evictions, r.PerAccess, known(r.BytesPerItem), switches, margin, known(r.Traced))
+			r.Evictions, r.PerAccess, known(r.BytesPerItem), switches, margin, known(r.Traced), known(cmp.Or(r.MissSeconds, -1)))
 	}
 	return table
 }

@@ -58,12 +58,12 @@ func whyNoWinner(v simulate.Verdict) string {
 	case !v.Filled:
 		return "the cache never filled, so nothing was evicted; take a longer trace or a smaller cache"
 	case v.AllEqual:
-		return "the policies tie"
+		return "no difference, since the policies tie"
 	}
 	return ""
 }
 
-func describeVerdict(s *simulate.Survey, v simulate.Verdict, bytes bool) string {
+func describeVerdict(s *simulate.Survey, v simulate.Verdict, bytes, harmful bool) string {
 	if why := whyNoWinner(v); why != "" {
 		return "No winner: " + why + "."
 	}
@@ -72,6 +72,9 @@ func describeVerdict(s *simulate.Survey, v simulate.Verdict, bytes bool) string 
 		measure = "byte hit ratio"
 	}
 	text := "Winner: " + v.Winner
+	if harmful {
+		text += ", at the cost of some kinds of key"
+	}
 	if v.Alone {
 		text = v.Winner + " ran alone"
 	} else if len(v.Equals) > 0 {

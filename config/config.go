@@ -127,7 +127,7 @@ func defaults() Config {
 		WarmRate:        100 * mebibyte,
 		PrefixDelimiter: ":",
 		PrefixDepth:     1,
-		Tuning:          policies.Tuning{TwoQIn: 0.25, TwoQOut: 0.5},
+		Tuning:          policies.Tuning{TwoQIn: 0.25, TwoQOut: 0.5, Time: true},
 		Advisor:         true,
 		Threads:         defaultThreads,
 		EventLoop:       true,

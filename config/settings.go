@@ -30,7 +30,7 @@ func groups(c *Config) []group {
 		{"The cache", []setting{
 			{"memory", "m", "memory-limit", size(&c.Memory, mebibyte, mebibyte, maxMemory), "memory for items, index, policy and timers; megabytes without a unit"},
 			{"policy", "", "", policy(&c.Policy), "eviction policy: " + policyChoices()},
-			{"optimize", "", "", goal(&c.Tuning.Bytes), "what fair, gdsf and auto aim for: the most hits, or the most bytes that hit"},
+			{"optimize", "", "", goal(&c.Tuning), "what the policies aim for: the least time to rebuild the misses, the most hits, or the most bytes that hit"},
 			{"advisor", "", "", boolean(&c.Advisor), "simulate every policy on a sample of the traffic"},
 			{"twoq_in", "", "", share(&c.Tuning.TwoQIn, 0.99), "2q: share of memory for first-time items"},
 			{"twoq_out", "", "", share(&c.Tuning.TwoQOut, 4), "2q: share of memory whose evicted keys are remembered"},

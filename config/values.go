@@ -267,14 +267,13 @@ func tlsVersion(field *string) value {
 	return v
 }
 
-func goal(bytes *bool) value {
-	names := map[bool]string{false: "hits", true: "bytes"}
+func goal(t *policies.Tuning) value {
 	return value{"name", func(s string) error {
 		var name string
-		err := choice(&name, names[false], names[true]).set(s)
-		*bytes = name == names[true]
+		err := choice(&name, "time", "hits", "bytes").set(s)
+		t.Time, t.Bytes = name == "time", name == "bytes"
 		return err
-	}, func() any { return names[*bytes] }}
+	}, func() any { return t.Goal() }}
 }
 
 // orOff lets a number be switched off by a word.

@@ -78,6 +78,8 @@ type Tuning struct {
 	TwoQOut float64 // share of the capacity whose evicted keys 2Q remembers
 	// Bytes makes the share of bytes that hit the goal, instead of the share of requests.
 	Bytes bool
+	// Time makes the time that the misses cost the goal. The host measures it, and tells its kinds.Model.
+	Time bool
 }
 
 // Setup is what a policy is built from.
@@ -86,4 +88,15 @@ type Setup struct {
 	Host     Host
 	Capacity int64
 	Tuning   Tuning
+}
+
+// Goal returns "bytes", "time" or "hits".
+func (t Tuning) Goal() string {
+	switch {
+	case t.Bytes:
+		return "bytes"
+	case t.Time:
+		return "time"
+	}
+	return "hits"
 }

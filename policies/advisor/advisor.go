@@ -73,6 +73,7 @@ type Advisor struct {
 	totals      [goals]float64 // decayed, as the trials' scores are
 	misses      misses
 	sizes       sizes
+	meanCost    float64
 	followed    bool    // the active policy has changed at some time
 	patience    float64 // see maxPatience
 	sinceSwitch float64 // sampled gets since the active policy last changed
@@ -81,9 +82,11 @@ type Advisor struct {
 // New returns an advisor that keeps within budget bytes, for a cache that runs
 // the active policy. It samples nothing until Fit has told it of an item.
 func New(active string, budget int64, tuning policies.Tuning) *Advisor {
-	a := &Advisor{patience: 1, tuning: tuning, budget: budget, active: active}
+	a := &Advisor{patience: 1, meanCost: 1, tuning: tuning, budget: budget, active: active}
 	if tuning.Bytes {
 		a.goal = forBytes
+	} else if tuning.Time {
+		a.goal = forTime
 	}
 	return a
 }
@@ -201,9 +204,9 @@ func (a *Advisor) Observe(access sim.Access) bool {
 	switch {
 	case a.pace.warming:
 	case unseen:
-		a.score(hit, access.Weight, a.misses.refills)
+		a.score(hit, access.Weight, access.Worth, a.misses.refills)
 	case access.Op.Looks() && access.Weight != 0:
-		a.score(hit, access.Weight, 1)
+		a.score(hit, access.Weight, access.Worth, 1)
 	case access.Op == sim.Get || access.Op == sim.Fill:
 		a.misses.note(a, access, hit)
 	}

@@ -56,6 +56,8 @@ type Estimate struct {
 	Gain float64
 	// ByteHitRatio and ByteGain are the same by bytes.
 	ByteHitRatio, ByteGain float64
+	// TimeSaved is the share of the time of the active policy's misses that it saves.
+	TimeSaved float64
 	// Items is what the miniature holds.
 	Items int
 }
@@ -92,6 +94,9 @@ func (a *Advisor) estimate(i int) Estimate {
 	e := Estimate{Policy: t.policy, Scale: t.scale, Items: t.cache.Len()}
 	e.HitRatio, e.Gain = ratios(forHits)
 	e.ByteHitRatio, e.ByteGain = ratios(forBytes)
+	if ratio, gain := ratios(forTime); ratio-gain < 1 {
+		e.TimeSaved = gain / (1 - (ratio - gain))
+	}
 	return e
 }
 
@@ -118,7 +123,7 @@ func (a *Advisor) upset() (e Estimate, far bool) {
 func (a *Advisor) SetMixed(mixed bool) { a.mixed = mixed }
 
 // Better returns the policy to switch to, if one is clearly ahead of the active
-// one and that has had its time. With Tuning.Bytes it goes by bytes.
+// one and that has had its time. It goes by the goal of its tuning.
 func (a *Advisor) Better() (Estimate, bool) {
 	if a.trials == nil || a.mixed && a.active == policies.Fair {
 		return Estimate{}, false
@@ -130,7 +135,7 @@ func (a *Advisor) Better() (Estimate, bool) {
 		// Where sizes differ, the policy that heeds them nearly always has the most hits.
 		// The proof would come only after the cache had turned over several times.
 		presumed := candidate(sizeAware)
-		return a.estimate(presumed), !a.followed && a.goal == forHits && a.sizes.differ() && presumed != a.baseline && a.active != policies.Fair
+		return a.estimate(presumed), !a.followed && a.goal != forBytes && a.sizes.differ() && presumed != a.baseline && a.active != policies.Fair
 	}
 	gain := minGain
 	if a.active == policies.Fair {

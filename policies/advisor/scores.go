@@ -1,15 +1,20 @@
 package advisor
 
-import "tmcache/policies/sim"
+import (
+	"math"
 
-// Every miniature is scored for two goals.
+	"tmcache/policies/sim"
+)
+
+// Every miniature is scored for each goal.
 const (
 	forHits = iota
 	forBytes
+	forTime
 	goals
 )
 
-// score is in gets. For bytes, a get counts by its weight over the mean.
+// score is in gets. For bytes, a get counts by its weight over the mean, and for time by its cost over the mean.
 type score struct {
 	hits    float64
 	lately  float64 // hit ratio over the last lateSpan
@@ -18,14 +23,22 @@ type score struct {
 
 // score counts a get, times a share. Bit i of hit tells whether it hit in trial i.
 // A weight of zero is not known, and counts for no bytes.
-func (a *Advisor) score(hit uint64, weight uint32, share float64) {
+func (a *Advisor) score(hit uint64, weight uint32, dear int8, share float64) {
+	const costSpan = 1024
+	if weight != 0 {
+		a.meanCost += (costOf(dear) - a.meanCost) / costSpan
+	}
+	cost := 1.0
+	if weight != 0 {
+		cost = costOf(dear) / a.meanCost
+	}
 	count := share * a.sample.importance(weight)
 	keep := 1 - count/(a.patience*a.span(memorySpan))
 	step := 1 / a.span(lateSpan)
 	// Scores that faded into subnormal numbers would slow every get.
 	const floor = 1e-30
 	differs := hit ^ -(hit >> a.baseline & 1)
-	for goal, worth := range [goals]float64{count, count * float64(weight) / a.sizes.mean()} {
+	for goal, worth := range [goals]float64{count, count * float64(weight) / a.sizes.mean(), count * cost} {
 		for i := range a.trials {
 			s := &a.trials[i].scores[goal]
 			won := float64(hit >> i & 1)
@@ -38,6 +51,9 @@ func (a *Advisor) score(hit uint64, weight uint32, share float64) {
 	a.sinceSwitch += count
 	a.patience = max(a.patience*(1-count/(a.patience*a.span(calmSpan))), 1)
 }
+
+// costOf returns the cost of an access with a Worth, as a share of the dearest.
+func costOf(worth int8) float64 { return math.Ldexp(1+float64(worth&1)*(math.Sqrt2-1), int(worth>>1)) }
 
 // rebase adapts the scores for a goal to a change of the baseline.
 func (a *Advisor) rebase(goal, former int, upset bool) {
@@ -73,11 +89,11 @@ func (m *misses) note(a *Advisor, access sim.Access, hit uint64) {
 	switch {
 	case access.Op == sim.Get:
 		if place.hash != 0 {
-			a.score(place.hit, 0, 1)
+			a.score(place.hit, 0, 0, 1)
 		}
 		place.hash, place.hit = access.Hash, hit
 	case place.hash == access.Hash:
-		a.score(place.hit, access.Weight, 1)
+		a.score(place.hit, access.Weight, access.Worth, 1)
 		place.hash = 0
 		m.refills += (1 - m.refills) / refillSpan
 	default:

@@ -51,7 +51,7 @@ func (c *clusters) review() {
 		case c.empty(class):
 			gap++
 		case gap >= gapClasses && matters(c.between(start, class)) && matters(c.between(class, sizeClasses)):
-			band = uint8(bandOf(1 << (class / 2)))
+			band = uint8(BandOf(1 << (class / 2)))
 			c.band[class-1] = band
 			start = class
 			fallthrough

@@ -15,12 +15,12 @@ const (
 	// A group that has had fewGets gets twice the lifetime that they asked for, and so on.
 	fewGets = 64
 
-	// bands is the ranges of size that a kind's values can fall in. Each is two octaves.
-	bands = 7
+	// Bands is the ranges of size that a kind's values can fall in. Each is two octaves.
+	Bands = 7
 )
 
-// bandOf returns 0 for a size under 256, 1 for one under 1,024, and so on.
-func bandOf(size int64) int { return min((bits.Len64(uint64(size>>8))+1)/2, bands-1) }
+// BandOf returns 0 for a size under 256, 1 for one under 1,024, and so on.
+func BandOf(size int64) int { return min((bits.Len64(uint64(size>>8))+1)/2, Bands-1) }
 
 // group is the items of one kind, origin and band. It is what the promise is kept for.
 type group struct {
@@ -54,7 +54,7 @@ func (g *group) waitsOf(rank State) *waits {
 	return &unseen[rank]
 }
 
-func (g *group) written() bool { return g.slot >= bands }
+func (g *group) written() bool { return g.slot >= Bands }
 
 // review brings the estimates and the guard up to date, given the span in which LRU evicts.
 func (g *group) review(lru int, crowded bool) {

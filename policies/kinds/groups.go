@@ -7,7 +7,7 @@ import "slices"
 func (m *Model) slotOf(k Kind, s State, size int64) int {
 	switch {
 	case s&Written != 0:
-		return bands + bandOf(size)
+		return Bands + BandOf(size)
 	case k == 0:
 		return int(m.clusters.band[sizeClass(size)])
 	}
@@ -57,7 +57,8 @@ func (m *Model) free(number uint8) {
 	}
 }
 
-// handicap returns the half octaves by which the filled values of an item's group are larger than all.
+// handicap returns the half octaves by which the filled values of an item's group are larger than all, or cheaper.
 func (m *Model) handicap(k Kind, size int64) int {
-	return max(m.cost(float32(m.Typical(k, 0, size)))-m.cost(m.meanFilled.value), 0) / 2
+	larger := (m.cost(float32(m.Typical(k, 0, size))) - m.cost(m.meanFilled.value)) / 2
+	return max(larger+int(m.meanWorth.value)-int(m.Worth(k, size)), 0)
 }

@@ -36,10 +36,12 @@ type Model struct {
 	misses      misses
 	clusters    clusters
 	groups      []*group              // the first is never used
-	groupOf     [Max][2 * bands]uint8 // by kind and slot
+	groupOf     [Max][2 * Bands]uint8 // by kind and slot
 	heap        int64
-	meanFill    [Max][bands]mean
-	meanFilled  mean    // of all kinds
+	meanFill    [Max][Bands]mean
+	meanFilled  mean // of all kinds
+	worths      [Max][Bands]int8
+	meanWorth   mean    // of the fills
 	lastSlot    int     // with its kind, of the last new or sampled key
 	mixedUntil  float64 // see Mixed
 
@@ -103,7 +105,8 @@ func (m *Model) Forget(k Kind) {
 			m.free(number)
 		}
 	}
-	m.meanFill[k] = [bands]mean{}
+	m.meanFill[k] = [Bands]mean{}
+	m.worths[k] = [Bands]int8{}
 }
 
 // Missed reports a get that found nothing. It returns an estimate of the hits that this stands for under LRU.
@@ -243,7 +246,7 @@ func (m *Model) weigh(size int64) int64 {
 
 // noteGroup keeps Mixed up to date. Hits count too, since a kind that always hits stores nothing.
 func (m *Model) noteGroup(u *Use, state State) {
-	slot := int(u.Kind)*2*bands + m.slotOf(u.Kind, state, u.Size)
+	slot := int(u.Kind)*2*Bands + m.slotOf(u.Kind, state, u.Size)
 	if state&Written != 0 || slot != m.lastSlot && m.lastSlot >= 0 {
 		m.mixedUntil = m.time + calm
 	}
@@ -256,6 +259,7 @@ func (m *Model) noteFill(u *Use) {
 	}
 	m.meanFill[u.Kind][m.slotOf(u.Kind, 0, u.Size)].add(u.Size)
 	m.meanFilled.add(u.Size)
+	m.meanWorth.add(int64(m.Worth(u.Kind, u.Size)))
 }
 
 // Typical returns the size against which an item is to be called small or large: the mean of its kind

@@ -25,6 +25,14 @@ type Plan struct {
 
 // Plan returns the plan for an item.
 func (m *Model) Plan(k Kind, s State, size int64) Plan {
+	plan := m.planForHits(k, s, size)
+	if plan.Credit != Dead {
+		plan.Credit += m.worthOf(k, s, size)
+	}
+	return plan
+}
+
+func (m *Model) planForHits(k Kind, s State, size int64) Plan {
 	g := m.groups[m.numberOf(k, s, size)]
 	if s&Written == 0 && !m.Mixed() && m.time < patience {
 		return Plan{Guard: -1}

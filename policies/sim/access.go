@@ -38,6 +38,8 @@ type Access struct {
 	Kind     kinds.Kind
 	// Marker is set for a value that kinds.MayBeState.
 	Marker bool
+	// Worth is as kinds.Model.SetWorth takes it. It counts only with policies.Tuning.Time.
+	Worth int8
 }
 
 // Looks reports whether the outcome of an operation depends on its key's presence, so that it is a hit or a miss.

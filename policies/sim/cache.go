@@ -13,11 +13,12 @@ type Cache struct {
 	capacity  int64
 	weight    int64
 	evictions int64
+	byTime    bool
 }
 
 // New returns an empty cache under one of policies.Names.
 func New(policy string, capacity int64, tuning policies.Tuning) *Cache {
-	c := &Cache{entries: newEntries(), capacity: capacity}
+	c := &Cache{entries: newEntries(), capacity: capacity, byTime: tuning.Time}
 	c.timers.entries = &c.entries
 	c.entries.newModel = func() *kinds.Model {
 		model := kinds.NewModel(capacity, tuning.Bytes)
@@ -39,6 +40,9 @@ func (c *Cache) Thin(heavy int64, rate float64) { c.entries.heavy, c.entries.rat
 func (c *Cache) Apply(a Access) bool {
 	for len(c.timers.heap) > 0 && c.timers.heap[0].deadline <= a.Now {
 		c.remove(c.timers.heap[0].id)
+	}
+	if c.byTime && c.entries.model != nil && a.Weight != 0 {
+		c.entries.model.SetWorth(a.Kind, int64(a.Weight), a.Worth)
 	}
 	id := c.entries.find(a.Hash)
 	if id == 0 {

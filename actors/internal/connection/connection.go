@@ -13,6 +13,7 @@ import (
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/actors/internal/transfer"
+	"tmcache/policies/costs"
 	"tmcache/wire"
 )
 
@@ -27,6 +28,7 @@ const (
 // which costs much less than a new actor. Messages that were meant for the last
 // client do no harm then.
 type Connection struct {
+	trail     costs.Trail
 	shared    *Shared
 	mailbox   mailbox.Mailbox
 	signalled atomic.Bool // a ready message is on its way

@@ -122,7 +122,7 @@ func (c *Control) partitionStats(f *figures) {
 	})
 }
 
-func (c *Control) goal() string { return pick(c.Config.Tuning.Bytes, "bytes", "hits") }
+func (c *Control) goal() string { return c.Config.Tuning.Goal() }
 
 func (c *Control) policyStats(f *figures) {
 	state := c.describe()
@@ -148,6 +148,6 @@ func (c *Control) policyStats(f *figures) {
 			name = fmt.Sprintf("memory_%gpct", 100*e.Scale)
 		}
 		f.add(name+"_", "hit_ratio", fmt.Sprintf("%.4f", e.HitRatio), "gain", fmt.Sprintf("%.4f", e.Gain), "sample_items", e.Items,
-			"byte_ratio", fmt.Sprintf("%.4f", e.ByteHitRatio), "byte_lead", fmt.Sprintf("%.4f", e.ByteGain))
+			"byte_ratio", fmt.Sprintf("%.4f", e.ByteHitRatio), "byte_lead", fmt.Sprintf("%.4f", e.ByteGain), "time_saved", fmt.Sprintf("%.4f", e.TimeSaved))
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/observe/monitor"
 	"tmcache/actors/internal/partition"
+	"tmcache/policies/costs"
+	"tmcache/policies/kinds"
 )
 
 // maxKindRows bounds the rows. Partitions find their kinds apart, so together they can have more.
@@ -18,22 +20,56 @@ func (c *Control) kindStats(f *figures) {
 	m := partition.Kinds{Gets: map[string]monitor.KindGets{}}
 	c.Partitions.Ask(&m)
 	census := c.census(func(s cache.Sampled) []byte { return []byte(s.Kind) })
-	var allGets float64
 	for _, h := range census.Largest() {
 		m.Gets[h.Name] = cmp.Or(m.Gets[h.Name]) // a kind without gets has a row too
 	}
-	for _, n := range m.Gets {
-		allGets += n.Gets
+	var all kindRow
+	rows := map[string]*kindRow{}
+	table := c.Partitions.Costs.Table()
+	for name, label := range kinds.Labels(slices.Collect(maps.Keys(m.Gets))) {
+		if rows[label] == nil {
+			rows[label] = new(kindRow)
+		}
+		for _, row := range []*kindRow{rows[label], &all} {
+			row.add(m.Gets[name], table.Of(name))
+			row.items += census.Of(name).Items
+			row.bytes += census.Of(name).Bytes
+		}
 	}
-	importance := func(name string) float64 {
-		return census.Of(name).Bytes/max(census.Total.Bytes, 1) + m.Gets[name].Gets/max(allGets, 1)
+	importance := func(label string) float64 {
+		r := rows[label]
+		return r.bytes/max(all.bytes, 1) + r.Gets/max(all.Gets, 1) + r.seconds/max(all.seconds, 1e-3)
 	}
-	names := slices.SortedFunc(maps.Keys(m.Gets), func(a, b string) int { return cmp.Or(cmp.Compare(importance(b), importance(a)), cmp.Compare(a, b)) })
-	f.add("", "status", pick(allGets >= enough, "ok", "too_little_data"))
-	for i, name := range names[:min(len(names), maxKindRows)] {
-		n := m.Gets[name]
-		lruMisses := min(max(n.Misses+n.Saved, 0), n.Gets)
-		f.add(fmt.Sprint(i+1, ":"), "kind", cmp.Or(printable(name), "(other)"), "items", int64(census.Of(name).Items+0.5), "bytes", int64(census.Of(name).Bytes+0.5),
-			"gets", int64(n.Gets), "miss_ratio", share(n.Misses, n.Gets), "lru_miss_ratio", share(lruMisses, n.Gets))
+	labels := slices.SortedFunc(maps.Keys(rows), func(a, b string) int { return cmp.Or(cmp.Compare(importance(b), importance(a)), cmp.Compare(a, b)) })
+	f.add("", "status", pick(all.Gets >= enough, "ok", "too_little_data"), "miss_seconds_per_second", all.show(all.seconds))
+	for i, label := range labels[:min(len(labels), maxKindRows)] {
+		r := rows[label]
+		lruMisses := min(max(r.Misses+r.Saved, 0), r.Gets)
+		f.add(fmt.Sprint(i+1, ":"), "kind", printable(label), "items", int64(r.items+0.5), "bytes", int64(r.bytes+0.5),
+			"gets", int64(r.Gets), "miss_ratio", share(r.Misses, r.Gets), "lru_miss_ratio", share(lruMisses, r.Gets),
+			"miss_cost_seconds", r.show(r.costs/r.costed), "miss_seconds_per_second", r.show(r.seconds))
 	}
+}
+
+// kindRow adds up the kinds with one label.
+type kindRow struct {
+	monitor.KindGets
+	items, bytes float64
+	// costs is the sum of the seconds that the costed misses take, and seconds that of the last second's.
+	costs, costed, seconds float64
+}
+
+func (r *kindRow) add(n monitor.KindGets, f costs.Figure) {
+	r.Gets += n.Gets
+	r.Misses += n.Misses
+	r.Saved += n.Saved
+	if f.Cost > 0 {
+		r.costed += n.Misses + 1
+		r.costs += (n.Misses + 1) * f.Cost / 1e6
+		r.seconds += n.MissRate * f.Filled * f.Cost / 1e6
+	}
+}
+
+func (r *kindRow) show(seconds float64) string {
+	return pick(r.costed > 0, fmt.Sprintf("%.6f", seconds), "unknown")
 }

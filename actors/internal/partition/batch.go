@@ -7,6 +7,7 @@ import (
 	"tmcache/actors/internal/memory/store"
 	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/actors/internal/scheduling/mailbox"
+	"tmcache/policies/costs"
 	"tmcache/wire"
 )
 
@@ -39,8 +40,10 @@ type Slot struct {
 type Batch struct {
 	Owner  *mailbox.Mailbox
 	Client uint64 // the connection's number
-	Now    clock.Time
-	Slots  []Slot
+	// Trail is the connection's, or nil.
+	Trail *costs.Trail
+	Now   clock.Time
+	Slots []Slot
 	// Answered is how many slots have been encoded. The next is the first open one.
 	Answered int
 	// Room, if set, has the start of the first slot's value.

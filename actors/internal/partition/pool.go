@@ -19,6 +19,7 @@ import (
 	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/config"
+	"tmcache/policies/costs"
 	"tmcache/policies/layout"
 )
 
@@ -29,6 +30,7 @@ const hugeCache = 1 << 30
 type Pool struct {
 	Mailboxes []*mailbox.Mailbox
 	Watchers  watch.Hub
+	Costs     costs.Meter
 	// Seed is that of the hash, if that has to be a snapshot's. Otherwise it is zero, and the runtime's faster hash serves.
 	Seed    uint64
 	seed    maphash.Seed
@@ -67,6 +69,9 @@ func Open(c *config.Config, policy string, now clock.Clock, peers Peers, log *sl
 			Monitor: &p.monitor, Flushed: p.flushed,
 		}
 		p.monitor = monitor.Monitor{Probe: probe.New(c.Memory, c.Partitions), Watchers: &pool.Watchers, Observe: p.sampler.observe}
+		if c.Tuning.Goal() == "time" {
+			p.monitor.Measure(&pool.Costs)
+		}
 		if peers.Flash != nil {
 			p.options.Flash = peers.Flash.Share()
 			p.options.SpillFrom = int(c.FlashItemSize)

@@ -26,7 +26,8 @@ type Clock struct{ Millis, Epoch atomic.Int64 }
 
 // Now implements clock.Clock.
 func (c *Clock) Now() clock.Time {
-	return clock.Time{Now: 1 + c.Millis.Load(), Epoch: Epoch + c.Epoch.Load()}
+	now := 1 + c.Millis.Load()
+	return clock.Time{Now: now, Epoch: Epoch + c.Epoch.Load(), Micros: 1000 * now}
 }
 
 // Sync implements clock.Clock.

@@ -45,6 +45,9 @@ func (s *Scenario) prepare(ctx context.Context, p *process) error {
 }
 
 func (s *Scenario) measure(ctx context.Context, p *process) (result sample, err error) {
+	if s.rebuilds != nil {
+		return s.rebuild(ctx, p)
+	}
 	before := p.usage()
 	switch {
 	case s.Trace != nil:

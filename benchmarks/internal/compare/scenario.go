@@ -5,6 +5,7 @@ import (
 
 	"tmcache/benchmarks/internal/client"
 	"tmcache/benchmarks/internal/simulate"
+	"tmcache/benchmarks/internal/workload"
 )
 
 // Scenario is one thing to measure.
@@ -22,6 +23,7 @@ type Scenario struct {
 	// Headline is the metrics that the scenario is about, or empty for all.
 	Headline []string
 
+	rebuilds   []workload.Rebuilt // drive the server instead of the load
 	setsMemory bool
 	fillOnly   bool
 	halfRate   bool // run open-loop at half of the baseline's top rate
@@ -53,10 +55,10 @@ func ValuesOf(t Traffic, requests *simulate.Survey, warmup int64) Scenario {
 	return s
 }
 
-func (s *Scenario) startsCold() bool { return s.Trace != nil || s.fillOnly }
+func (s *Scenario) startsCold() bool { return s.Trace != nil || s.fillOnly || s.rebuilds != nil }
 
 // Suites lists the names for Suite.
-const Suites = "speed, sizes, network, latency, memory, misses, values, flash"
+const Suites = "speed, sizes, network, latency, memory, misses, time, values, flash"
 
 // Suite returns a fixed set of scenarios, other than Misses and Flash. Of base it keeps only the duration and the values.
 func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
@@ -107,6 +109,8 @@ func Suite(name string, base client.Load) (scenarios []Scenario, err error) {
 				s.Load.Pipeline = pipeline
 			})
 		}
+	case "time":
+		scenarios = []Scenario{{Name: "rebuilds", Megabytes: 64, EqualResident: true, setsMemory: true, rebuilds: workload.Rebuilds}}
 	case "latency":
 		add("half-rate", 1536, 100_000, 100, func(s *Scenario) {
 			s.halfRate = true

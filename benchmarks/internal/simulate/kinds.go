@@ -2,6 +2,7 @@ package simulate
 
 import (
 	"cmp"
+	"slices"
 
 	"tmcache/policies/kinds"
 )
@@ -28,6 +29,10 @@ func (s *Survey) KindName(k int) string {
 	const unnamed = "(other)"
 	if k >= len(s.Kinds) {
 		return unnamed
+	}
+	names := slices.DeleteFunc(slices.Clone(s.Kinds), func(name string) bool { return name == "" })
+	if label := kinds.Labels(names)[s.Kinds[k]]; label == s.Kinds[k]+":"+unnamed {
+		return label
 	}
 	return cmp.Or(s.Kinds[k], unnamed)
 }

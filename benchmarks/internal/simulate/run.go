@@ -57,6 +57,8 @@ type Result struct {
 	Requests, Hits  int64
 	Bytes, HitBytes int64
 	Evictions       int64
+	// MissSeconds is what the misses take the application, as far as their costs are known.
+	MissSeconds float64
 	// PerAccess is nanoseconds, without reading the trace.
 	PerAccess float64
 	// BytesPerItem is the policy's own memory, or negative if that is not known.
@@ -182,6 +184,7 @@ func (r *run) play(records []trace.Record, accesses []sim.Access, sizes []uint32
 			r.HitBytes += int64(sizes[i])
 		} else {
 			group.misses++
+			r.MissSeconds += float64(records[i].Cost) / 1e6
 		}
 		if missed {
 			r.absent++

@@ -2,6 +2,7 @@
 package simulate
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -37,6 +38,8 @@ type Survey struct {
 	Source        *trace.Source
 	Records, Gets int64 // in the trace; Facts.Gets are those on all keys
 	Expires       bool
+	// Began and Ended are the times of the first and the last record, in milliseconds.
+	Began, Ended int64
 	// Keys and Bytes are the footprint.
 	Keys, Bytes int64
 	// Absent is the gets that found nothing in the traced cache.
@@ -90,6 +93,7 @@ func NewSurvey(ctx context.Context, source *trace.Source, sizing Sizing) (*Surve
 }
 
 func (s *Survey) note(r *trace.Record) {
+	s.Began, s.Ended = cmp.Or(s.Began, r.Time), r.Time
 	s.valued = s.valued || r.ValueSize > 1 || r.ValueSize > 0 && r.Op != sim.Get
 	if r.Op == sim.Get {
 		s.Reads++
@@ -178,6 +182,7 @@ func (s *Survey) access(r *trace.Record) sim.Access {
 	a := sim.Access{Hash: r.Hash, Now: r.Time, Op: r.Op, Weight: 1}
 	if !s.Digests {
 		a.Kind = r.Kind
+		a.Worth = r.Worth
 	}
 	if r.TTL != 0 {
 		a.Deadline = r.Time + r.TTL

@@ -55,7 +55,9 @@ func Judge(ctx context.Context, s *Survey, plan Plan, results []Result) (v Verdi
 	v.MeanHitRatio = mean(v.Winner)
 	v.Alone = len(rivals) == 1
 	v.Equals = slices.DeleteFunc(slices.Clone(rivals), func(policy string) bool { return policy == v.Winner || v.MeanHitRatio-mean(policy) >= tie })
-	v.AllEqual = !v.Alone && len(v.Equals) == len(rivals)-1
+	// So it is if most tie, and LRU is among them.
+	withLRU := v.Winner == "lru" || slices.Contains(v.Equals, "lru")
+	v.AllEqual = !v.Alone && (len(v.Equals) == len(rivals)-1 || withLRU && len(v.Equals) >= len(rivals)*2/3)
 	for _, r := range results {
 		if r.Policy == v.Winner {
 			v.Filled = v.Filled || r.Evictions > 0

@@ -17,6 +17,8 @@ const (
 	ttlField
 	countField
 	foundField
+	clientField
+	costField
 	fieldCount
 )
 
@@ -31,6 +33,8 @@ var fieldNames = [fieldCount][]string{
 	ttlField:     {"ttl", "ttl_seconds", "ttl_ms"},
 	countField:   {"op_count"},
 	foundField:   {"found"},
+	clientField:  {"connection"},
+	costField:    {"cost", "cost_ms", "cost_us"},
 }
 
 const (
@@ -104,7 +108,7 @@ func fieldNamed(name string) int {
 func checkColumns(columns map[string]string) error {
 	for _, name := range slices.Sorted(maps.Keys(columns)) {
 		if fieldNamed(name) < 0 {
-			return fmt.Errorf("--columns: unknown field %q; the fields are key, size, key_size, op, time, ttl, op_count and found", name)
+			return fmt.Errorf("--columns: unknown field %q; the fields are key, size, key_size, op, time, ttl, op_count, found, connection and cost", name)
 		}
 	}
 	return nil

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/zeebo/xxh3"
+
 	"tmcache/policies/sim"
 )
 
@@ -80,10 +82,20 @@ func (t *textReader) row() error {
 	if t.has(countField) {
 		times = t.whole(countField, maxRepeat, false, &err)
 	}
-	if t.has(ttlField) { // nothing else depends on time
-		r.Time = t.millis(timeField, &err)
+	if t.has(clientField) {
+		r.Client = xxh3.Hash(t.field(clientField))
+	}
+	if t.has(costField) && len(t.field(costField)) > 0 {
+		r.Cost = float32(t.micros(costField, &err))
+	}
+	if t.has(timeField) && t.has(opField) && !t.has(ttlField) { // without times, the costs are just not known
+		r.Micros = t.micros(timeField, new(error))
+	}
+	if t.has(ttlField) {
+		r.Micros = t.micros(timeField, &err)
+		r.Time = (r.Micros + 500) / 1000
 		if ttl := t.field(ttlField); len(ttl) > 0 {
-			r.TTL = t.millis(ttlField, &err)
+			r.TTL = (t.micros(ttlField, &err) + 500) / 1000
 		}
 	}
 	if err == nil {
@@ -116,9 +128,9 @@ func (t *textReader) whole(field int, limit uint64, mayBeEmpty bool, err *error)
 	return n
 }
 
-// millis reads a date, or a number of seconds. The unit may be another if the column's
+// micros reads a date, or a number of seconds. The unit may be another if the column's
 // name ends in it, or if the number is too large for a Unix time in seconds.
-func (t *textReader) millis(field int, err *error) int64 {
+func (t *textReader) micros(field int, err *error) int64 {
 	const maxSeconds = 1e11 // the year 5138
 	text := t.field(field)
 	perSecond := 1.0
@@ -130,7 +142,7 @@ func (t *textReader) millis(field int, err *error) int64 {
 		perSecond = t.perSecond
 	}
 	if n, ok := parseDigits(text); ok && n < maxSeconds && perSecond == 1 {
-		return int64(n) * 1000
+		return int64(n) * 1e6
 	}
 	// A comma before three digits could separate thousands.
 	spelled := string(text)
@@ -142,12 +154,12 @@ func (t *textReader) millis(field int, err *error) int64 {
 			perSecond *= 1000
 		}
 		if n/perSecond < maxSeconds {
-			return int64(math.Round(n / perSecond * 1000))
+			return int64(math.Round(n / perSecond * 1e6))
 		}
 	}
 	for _, pattern := range []string{time.RFC3339, time.DateTime, "2006-01-02T15:04:05"} {
 		if date, bad := time.Parse(pattern, spelled); bad == nil && field == timeField && date.Unix() >= 0 {
-			return date.UnixMilli()
+			return date.UnixMicro()
 		}
 	}
 	*err = fmt.Errorf("%s %.60q is not in seconds, such as 90 or 1.5, nor a date such as 2024-01-31T12:00:00Z", fieldNames[field][0], text)

@@ -24,6 +24,7 @@ var (
 
 // textReader reads a trace of lines.
 type textReader struct {
+	pricer Pricer
 	layout
 	facts   Facts
 	emit    func(Record) bool
@@ -160,6 +161,11 @@ func (t *textReader) comment(line []byte) error {
 func (t *textReader) repeat(key []byte, r Record, times uint64) {
 	if key != nil {
 		r.Kind = t.namer.kindOf(key, &r)
+	}
+	if t.has(costField) {
+		t.pricer.Take(&r, t.namer.names.Name(r.Kind))
+	} else if r.Micros != 0 {
+		t.pricer.measure(&r, t.namer.names.Name(r.Kind))
 	}
 	for ; times > 0 && !t.halted; times-- {
 		t.halted = !t.emit(r)

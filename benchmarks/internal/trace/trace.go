@@ -16,10 +16,16 @@ const blockRecords = 1 << 17
 type Record struct {
 	Hash      uint64 // of the key
 	Time, TTL int64  // a TTL of zero is none
+	// Micros is Time in microseconds, and Client the number of the connection. Zero is not known.
+	Micros int64
+	Client uint64
+	// Cost is the microseconds that a miss takes the application, or zero.
+	Cost      float32
 	ValueSize uint32
 	KeySize   uint16 // zero if the trace does not give it
 	Op        sim.Op
 	Kind      kinds.Kind // of a file's keys: zero during the first pass
+	Worth     int8       // see sim.Access
 	// Absent marks a get that found nothing in the traced cache, so that there
 	// is no value to store after it.
 	Absent bool

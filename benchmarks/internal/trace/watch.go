@@ -87,7 +87,7 @@ func (w *Watcher) read(line []byte) {
 	key := attribute(line, " key=")
 	status := string(attribute(line, " status="))
 	r := Record{
-		Hash: xxh3.Hash(key), Time: TimeOf(line) / 1000,
+		Hash: xxh3.Hash(key), Time: TimeOf(line) / 1000, Micros: TimeOf(line), Client: number(line, " cfd=", math.MaxInt64),
 		KeySize: uint16(len(key) - 2*bytes.Count(key, []byte("%"))), ValueSize: uint32(number(line, " size=", math.MaxInt32)),
 	}
 	if w.lastGet == nil {
@@ -95,7 +95,7 @@ func (w *Watcher) read(line []byte) {
 		w.byKey = map[uint64]int{}
 		w.window = make([]watched, watchWindow)
 	}
-	switch connection := number(line, " cfd=", math.MaxInt64); string(attribute(line, " type=")) {
+	switch connection := r.Client; string(attribute(line, " type=")) {
 	case "request":
 		r.Op, _ = parseOp(attribute(line, " op="))
 		r.Missed = status != "found"

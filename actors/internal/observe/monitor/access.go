@@ -55,9 +55,10 @@ func (m *Monitor) item(e *Event) Item {
 
 func (m *Monitor) observe(e *Event) {
 	r, it := e.Request, m.item(e)
+	kind := m.Names.Of(r.Key)
 	a := Access{Key: r.Key, ValueSize: uint32(it.Size), Found: e.Found, Access: sim.Access{
 		Hash: e.Hash, Now: m.Now.Now, Deadline: it.Deadline, Weight: uint32(it.Weight), Op: e.op(),
-		Kind: m.Names.Tag(m.Names.Of(r.Key)), Marker: kinds.MayBeState(it.Size, r.Op == wire.Add),
+		Kind: m.Names.Tag(kind), Worth: m.price(kind, it.Weight), Marker: kinds.MayBeState(it.Size, r.Op == wire.Add),
 	}}
 	m.Observe(a)
 }

@@ -10,6 +10,8 @@ const (
 	// The first exactGets are all counted by kind. The sample then thins to one in maxStride.
 	exactGets = 1 << 14
 	maxStride = 64
+	// A rate is over the last one or two of these spans, in milliseconds.
+	rateSpan = 15_000
 )
 
 // KindGets is an estimate of the hits and misses of one kind of key.
@@ -17,6 +19,8 @@ type KindGets struct {
 	Gets, Misses float64
 	// Saved is how many more of them LRU would have missed.
 	Saved float64
+	// MissRate is the recent misses in a second.
+	MissRate float64
 }
 
 // kindCounts counts a sample of them by kind.
@@ -25,14 +29,39 @@ type kindCounts struct {
 	countdown int
 	stride    int
 	samples   int
+	// marks has the misses at two earlier times, the older first.
+	marks [2]struct {
+		at     int64
+		misses [kinds.Max]float64
+	}
+}
+
+func (b *kindCounts) forget(k kinds.Kind) {
+	b.gets[k] = KindGets{}
+	b.marks[0].misses[k], b.marks[1].misses[k] = 0, 0
+}
+
+func (b *kindCounts) mark(now int64) {
+	if b.marks[0].at == 0 {
+		b.marks[0].at, b.marks[1].at = now, now
+	}
+	if last := &b.marks[1]; now-last.at >= rateSpan {
+		b.marks[0] = *last
+		last.at = now
+		for k := range b.gets {
+			last.misses[k] = b.gets[k].Misses
+		}
+	}
 }
 
 // AddKindGets adds the gets of each kind to totals, by its name.
 func (m *Monitor) AddKindGets(totals map[string]KindGets) {
+	m.byKind.mark(m.Now.Now)
+	since := &m.byKind.marks[0]
 	for k, n := range m.byKind.gets {
 		if name := m.Names.Name(kinds.Kind(k)); n.Gets > 0 {
 			t := totals[name]
-			totals[name] = KindGets{t.Gets + n.Gets, t.Misses + n.Misses, t.Saved + n.Saved}
+			totals[name] = KindGets{t.Gets + n.Gets, t.Misses + n.Misses, t.Saved + n.Saved, t.MissRate + 1000*(n.Misses-since.misses[k])/float64(max(m.Now.Now-since.at, 1000))}
 		}
 	}
 }
@@ -43,6 +72,7 @@ func (m *Monitor) ResetKindGets() { m.byKind = kindCounts{} }
 // countKind takes the request for which the countdown has run out.
 func (m *Monitor) countKind(e *Event) {
 	b := &m.byKind
+	b.mark(m.Now.Now)
 	if e.looks() {
 		n := &b.gets[m.Names.Of(e.Request.Key)]
 		weight := float64(max(b.stride, 1))
@@ -74,10 +104,12 @@ func (m *Monitor) teach(e *Event) {
 		m.Names.Learn(key, e.Hash, use.Size)
 		m.Model.Crowded = m.Names.Crowded()
 		use.Kind = m.Names.Of(key)
+		m.price(use.Kind, use.Size)
 		m.Model.Added(&use)
 		return
 	}
 	use.Kind = m.Names.Of(key)
+	m.price(use.Kind, use.Size)
 	if it.Size > e.Had {
 		m.Model.Grown(int64(it.Size - e.Had))
 	}

@@ -8,6 +8,7 @@ import (
 	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/policies/advisor"
 	"tmcache/policies/kinds"
+	"tmcache/policies/layout"
 	"tmcache/wire"
 )
 
@@ -70,6 +71,7 @@ type Monitor struct {
 
 	cache   Cache
 	byKind  kindCounts
+	timing  timing
 	client  uint64
 	watched bool
 	line    watch.Line
@@ -82,7 +84,7 @@ func (m *Monitor) Attach(c Cache, model *kinds.Model) {
 	m.byKind = kindCounts{}
 	m.Names = &kinds.Names{Dropped: func(k kinds.Kind) {
 		m.Model.Forget(k)
-		m.byKind.gets[k] = KindGets{}
+		m.byKind.forget(k)
 	}}
 }
 
@@ -96,6 +98,9 @@ func (m *Monitor) Serve(client uint64) {
 func (m *Monitor) Request(e *Event) {
 	m.Traffic.Count(e.looks(), e.Found)
 	m.sample(e)
+	if (e.Action != Get || !e.Found) && m.timing.trail != nil {
+		m.time(e)
+	}
 	m.byKind.countdown--
 	if m.byKind.countdown <= 0 {
 		m.countKind(e)
@@ -161,6 +166,9 @@ func (m *Monitor) follow(e *Event) {
 func (m *Monitor) Arrived(key []byte, hash uint64, size int) {
 	m.Probe.Note(hash, probe.Present, m.cache.Len())
 	m.Names.Learn(key, hash, int64(len(key)+size))
+	if m.priced() {
+		m.price(m.Names.Of(key), layout.Weight(int64(len(key)), int64(size)))
+	}
 }
 
 // Evicted tells of an item that is being evicted after so many idle seconds.

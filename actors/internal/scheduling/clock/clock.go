@@ -28,7 +28,8 @@ func System() Clock {
 }
 
 func (c *system) Now() Time {
-	return Time{Now: time.Since(c.zero).Milliseconds(), Epoch: c.epoch.Load()}
+	micros := time.Since(c.zero).Microseconds()
+	return Time{Now: micros / 1000, Epoch: c.epoch.Load(), Micros: micros}
 }
 
 func (c *system) Sync() {

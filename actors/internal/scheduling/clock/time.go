@@ -15,6 +15,8 @@ type Time struct {
 	Now int64
 	// Epoch is the Unix time at which that clock read zero, by the wall clock as it is now.
 	Epoch int64
+	// Micros is Now in microseconds.
+	Micros int64
 }
 
 // Deadline converts an expiry as the protocols give it. Zero stays zero.

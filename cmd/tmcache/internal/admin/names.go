@@ -97,6 +97,8 @@ var kindMetrics = []metric{
 	{"bytes", "tmcache_kind_bytes", "Memory of one of the main kinds of key."},
 	{"gets", "tmcache_kind_gets_total", "Gets of one of the main kinds of key."},
 	{"miss_ratio", "tmcache_kind_miss_ratio", "Share of a kind's gets that missed."},
+	{"miss_cost_seconds", "tmcache_kind_miss_cost_seconds", "Time from a miss of a kind to the store that answers it."},
+	{"miss_seconds_per_second", "tmcache_kind_miss_seconds_per_second", "Time that the application spends on a kind's misses in each second."},
 	{"lru_miss_ratio", "tmcache_kind_lru_miss_ratio", "Share of a kind's gets that would have missed under LRU."},
 }
 
