@@ -3,6 +3,7 @@ ARGS ?=
 SOAK ?= 10m
 FUZZ ?= 5m
 BUILDER ?= buildah
+AUTHORITIES ?= /etc/ssl/certs/ca-certificates.crt
 
 # The commit's time comes first, so that packages of later builds are upgrades.
 COMMIT := $(shell TZ=UTC git log -1 --abbrev=7 --date=format-local:%Y%m%d%H%M%S --format=%cd.%h 2>/dev/null)
@@ -43,8 +44,10 @@ vet:
 	go build ./...
 	go vet -tags compat ./...
 
-compat:
+# Mimir's client has a module of its own, so that the product does not depend on it.
+compat: build
 	go test -tags compat -count 1 ./cmd/tmcache -run Compat
+	go test -C cmd/tmcache/testdata/mimir -count 1 -v . -least 0.8 -server '$(CURDIR)/bin/tmcache -p {port} -m 256 --snapshot {folder}/snapshot'
 
 soak:
 	go test -tags poison -count 1 -timeout 0 -v ./actors -run Soak -soak $(SOAK)
@@ -85,9 +88,11 @@ dist: build $(NFPM)
 		ARCH=$$arch VERSION=$$(bin/tmcache -V | cut -d' ' -f2) $(NFPM) package -f cmd/packaging/nfpm.yaml -p deb -t dist/ || exit; \
 	done
 	rm -r dist/man
+	version=$$(bin/tmcache -V | cut -d' ' -f2); helm package cmd/packaging/chart --version $$version --app-version $$version -d dist
 
 image: build
 	mkdir -p bin/state
+	cp "$(AUTHORITIES)" bin/ca-certificates.crt
 	$(BUILDER) build -f cmd/packaging/Containerfile -t tmcache .
 
 clean:

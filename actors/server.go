@@ -151,6 +151,16 @@ func (s *Server) Stats(name string) []wire.Stat { return s.control.Stats(name) }
 // changes to the given policy unless that is empty. After an error nothing has changed.
 func (s *Server) Reload(policy string) error { return s.control.Reload(policy) }
 
+// Reconfigure is Reload for two configurations. It applies the policy, the memory, the limit on connections and the verbosity
+// where they differ. unread is any error from reading the new one, which it returns after noting it for the stats.
+func (s *Server) Reconfigure(before, now *config.Config, unread error) (err error) {
+	if err = unread; err == nil {
+		err = s.control.Reconfigure(before, now)
+	}
+	s.control.ReloadFailed.Store(err != nil)
+	return err
+}
+
 // PrepareStop does the part of Stop during which clients are still served: it saves most of any
 // snapshot. Only Stop may follow it, which calls it if need be.
 func (s *Server) PrepareStop() {

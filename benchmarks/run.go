@@ -96,18 +96,21 @@ func (o *output) write(title string, sections ...report.Section) (err error) {
 	if o.summary != nil {
 		page.Summary = o.summary()
 	}
+	// The page comes first, since a reader of the text may close its pipe.
+	if o.page != "" {
+		err = page.Write(o.page)
+	}
+	return errors.Join(o.print(&page), err)
+}
+
+func (o *output) print(page *report.Page) error {
 	switch {
 	case o.format != "table":
-		err = o.writeData(sections)
+		return o.writeData(page.Sections)
 	case o.brief && page.Summary != nil:
-		err = o.writeText([]report.Section{*page.Summary})
-	default:
-		err = o.writeText(sections)
+		return o.writeText([]report.Section{*page.Summary})
 	}
-	if err != nil || o.page == "" {
-		return err
-	}
-	return page.Write(o.page)
+	return o.writeText(page.Sections)
 }
 
 func say(to io.Writer, lines ...string) {

@@ -154,7 +154,7 @@ func (f *simFlags) simulate(cmd *cobra.Command, source *trace.Source, out *outpu
 	if f.byKind {
 		section.Table = kindRows(survey, results)
 	}
-	if !f.byKind || out.page != "" {
+	if !f.byKind || out.page != "" { // a page folds the long table away
 		section.Breakdown = kindTable(survey, results, verdict.Winner, size)
 	}
 	warnings := surveyNotes(survey, results, sizeGiven)

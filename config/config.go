@@ -23,6 +23,7 @@ type Config struct {
 	Backlog        int
 	Protocol       string
 	MaxConnections int
+	memoryRule     string // a share or auto, unless Memory was given as a size
 	IdleTimeout    time.Duration
 	BufferMemory   int64
 

@@ -28,7 +28,7 @@ func settings(c *Config) (all []setting) {
 func groups(c *Config) []group {
 	return []group{
 		{"The cache", []setting{
-			{"memory", "m", "memory-limit", size(&c.Memory, mebibyte, mebibyte, maxMemory), "memory for items, index, policy and timers; megabytes without a unit"},
+			{"memory", "m", "memory-limit", memory(c), "memory for items, index, policy and timers: megabytes, a size, a share such as 80%, or auto"},
 			{"policy", "", "", policy(&c.Policy), "eviction policy: " + policyChoices()},
 			{"optimize", "", "", goal(&c.Tuning), "what the policies aim for: the least time to rebuild the misses, the most hits, or the most bytes that hit"},
 			{"advisor", "", "", boolean(&c.Advisor), "simulate every policy on a sample of the traffic"},

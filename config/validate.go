@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 
@@ -69,6 +70,12 @@ func (c *Config) PartitionMemory(limit int64) (int64, error) {
 // complete fills in the settings that depend on others, and checks those that
 // must agree. source tells where a key was last set.
 func (c *Config) complete(source func(key string) string) (notices []string, err error) {
+	if source("buffer_memory") == fromDefault {
+		c.BufferMemory = max(c.BufferMemory, 4*c.MaxItemSize)
+	}
+	if notices, err = c.applyMemoryRule(os.DirFS("/")); err != nil {
+		return nil, fmt.Errorf("%s: memory: %w", source("memory"), err)
+	}
 	chosen := c.Partitions
 	divide := func() {
 		c.Partitions = cmp.Or(chosen, min(layout.Partitions(c.Memory, c.MaxItemSize, c.Threads), maxPartitions))
@@ -87,9 +94,6 @@ func (c *Config) complete(source func(key string) string) (notices []string, err
 	}
 	if c.MaxHolds == 0 {
 		c.MaxHolds = int(min(c.Memory/mebibyte*holdsPerMebibyte, 1<<30))
-	}
-	if source("buffer_memory") == fromDefault {
-		c.BufferMemory = max(c.BufferMemory, 4*c.MaxItemSize)
 	}
 	if c.UDPPort != 0 && source("port") == fromDefault {
 		c.Port = c.UDPPort

@@ -118,7 +118,7 @@ func size(field *int64, bare, low, high int64) value {
 		if unit := strings.TrimSpace(s[len(digits):]); unit != "" {
 			power := strings.IndexByte(units, unit[0])
 			scale = math.Pow(1024, float64(power))
-			if power < 0 || !slices.Contains([]string{"", "b", "ib"}, unit[1:]) {
+			if power < 0 || !slices.Contains([]string{"", "b", "i", "ib"}, unit[1:]) {
 				scale = 0
 			}
 		}

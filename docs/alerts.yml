@@ -48,3 +48,64 @@ groups:
         labels: {severity: info}
         annotations:
           summary: "{{ $labels.instance }} would hit ten points more with twice the memory."
+      - alert: TmcacheHitRatioFalls
+        expr: >
+          (
+            sum without (status) (rate(memcached_commands_total{command="get", status="hit"}[5m])) / sum without (status) (rate(memcached_commands_total{command="get"}[5m]))
+            < sum without (status) (rate(memcached_commands_total{command="get", status="hit"}[1h] offset 5m)) / sum without (status) (rate(memcached_commands_total{command="get"}[1h] offset 5m)) - 0.15
+          ) and sum without (status) (rate(memcached_commands_total{command="get"}[5m])) >= 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} hits 15 points less than in the last hour. See why gets miss."
+      - alert: TmcacheEvictsYoungItems
+        expr: histogram_quantile(0.9, rate(tmcache_eviction_age_seconds_bucket[5m])) < 60 and rate(tmcache_eviction_age_seconds_count[5m]) > 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} evicts items that were used within the last minute. Raise memory."
+      - alert: TmcacheRefusesStores
+        expr: increase(memcached_item_no_memory_total[15m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} refuses stores for want of memory. Raise memory, or allow evictions."
+      - alert: TmcacheRefusesLargeValues
+        expr: increase(memcached_item_too_large_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refuses values as too large. Raise max_item_size."
+      - alert: TmcacheIsSlow
+        expr: histogram_quantile(0.99, rate(tmcache_request_duration_seconds_bucket[5m])) > 0.02
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} takes over 20 ms for one request in a hundred. Check the processors, and any flash."
+      - alert: TmcacheRestartedEmpty
+        expr: >
+          resets(memcached_uptime_seconds[15m]) > 0
+          unless tmcache_snapshot_items_total > 0
+          unless on (job, instance) count by (job, instance) (max_over_time(tmcache_build_info[30m])) > 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has restarted without its items, and not for an upgrade. The log says why."
+      - alert: TmcacheWarmingIncomplete
+        expr: tmcache_warm_incomplete == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not take over all items of the old server. warm_reason says why."
+      - alert: TmcacheOldServerIsWritten
+        expr: increase(tmcache_warm_foreign_writes_total[15m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has stale values, since clients still write to the old server. Move them, and flush."
+      - alert: TmcacheReloadFailed
+        expr: tmcache_reload_failed == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} could not reload its settings. The log says why."
+      - alert: TmcacheCertificateEnds
+        expr: tmcache_certificate_end_timestamp_seconds - time() < 14 * 86400
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has a certificate with under 14 days left. Renew it, and send SIGHUP."

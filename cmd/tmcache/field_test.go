@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"testing"
 	"testing/fstest"
+	"tmcache/config"
 )
 
 func needRoot(t *testing.T) {
@@ -60,11 +61,11 @@ func TestTheLowestMemoryLimitCounts(t *testing.T) {
 		"proc/meminfo": {Data: []byte("MemTotal:   4096 kB\n")}, "proc/self/cgroup": {Data: []byte("0::/pod/container\n")},
 		"sys/fs/cgroup/pod/container/memory.max": {Data: []byte("max\n")},
 	}
-	if bytes, whose := availableMemory(root); bytes != 4<<20 || whose != "the machine" {
+	if bytes, whose := config.AvailableMemory(root); bytes != 4<<20 || whose != "the machine" {
 		t.Errorf("got %d of %s", bytes, whose)
 	}
 	root["sys/fs/cgroup/pod/memory.max"] = &fstest.MapFile{Data: []byte("1000\n")}
-	if bytes, whose := availableMemory(root); bytes != 1000 || whose != "its cgroup" {
+	if bytes, whose := config.AvailableMemory(root); bytes != 1000 || whose != "its cgroup" {
 		t.Errorf("got %d of %s", bytes, whose)
 	}
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"os"
 	"os/exec"
 	"runtime"
@@ -64,7 +65,9 @@ func TestIOUringIsOnWhereTheSystemAllowsIt(t *testing.T) {
 		t.Skip("io_uring: ", errno)
 	}
 	check(t, unix.Close(int(fd)))
-	if settings := talk(t, start(t, "--io-uring", "on").address, "stats settings\r\n"); !strings.Contains(settings, "STAT io_uring yes") {
-		t.Error(settings)
+	harmless := exec.Command(os.Args[0], program, "-p", "0")
+	harmless.Env = append(os.Environ(), fmt.Sprint("ON_IO_URING=", uint32(unix.SECCOMP_RET_ALLOW)))
+	for _, d := range []*daemon{start(t, "--io-uring", "on"), launch(t, harmless)} {
+		wantMatches(t, talk(t, d.address, "stats settings\r\n"), "STAT io_uring yes")
 	}
 }

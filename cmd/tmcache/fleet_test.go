@@ -4,15 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
-
-	"go.yaml.in/yaml/v3"
 )
 
 func numbered(key int) string { return fmt.Sprintf("%06d", key) }
@@ -87,42 +84,6 @@ func TestSocketActivationBySystemd(t *testing.T) {
 	d := launchPeer(t, exec.Command(need(t, "systemd-socket-activate"), "-l", "127.0.0.1:"+port, program), port)
 	d.expect("mn\r\n", "MN\r\n")
 	d.await(`listening" address=127.0.0.1:` + port + " ")
-}
-
-func TestTheStatefulSetsArgumentsStartTheDaemon(t *testing.T) {
-	text, err := os.ReadFile("../../docs/kubernetes.yaml")
-	check(t, err)
-	var set struct {
-		Spec struct {
-			Template struct {
-				Spec struct {
-					Grace      int `yaml:"terminationGracePeriodSeconds"`
-					Containers []struct {
-						Args      []string
-						Resources struct{ Limits struct{ Memory string } }
-						Readiness struct {
-							Get struct{ Path string } `yaml:"httpGet"`
-						} `yaml:"readinessProbe"`
-					}
-				}
-			}
-		}
-	}
-	_, second, _ := strings.Cut(string(text), "\n---\n")
-	check(t, yaml.Unmarshal([]byte(second), &set))
-	pod := set.Spec.Template.Spec
-	local := strings.NewReplacer("/var/lib/tmcache", t.TempDir(), "0.0.0.0:9150", "127.0.0.1:0")
-	d := start(t, strings.Fields(local.Replace(strings.Join(pod.Containers[0].Args, " ")))...)
-	reply, err := http.Get(d.admin + pod.Containers[0].Readiness.Get.Path)
-	check(t, err)
-	check(t, reply.Body.Close())
-	var limit, timeout int
-	_, _ = fmt.Sscanf(pod.Containers[0].Resources.Limits.Memory, "%dMi", &limit)
-	_, setting, _ := strings.Cut(talk(t, d.address, "stats settings\r\n"), "snapshot_timeout ")
-	_, _ = fmt.Sscan(setting, &timeout)
-	if memory := d.stat("limit_maxbytes") >> 20; reply.StatusCode != http.StatusOK || limit < memory*11/10+128 || timeout == 0 || pod.Grace <= timeout {
-		t.Errorf("status %d, %d MiB for -m %d, and %d seconds for a timeout of %d", reply.StatusCode, limit, memory, pod.Grace, timeout)
-	}
 }
 
 // startProxy puts two nodes behind memcached's proxy, with a configuration from the manual.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"encoding/json"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"net/http/httputil"
@@ -28,7 +29,7 @@ func browse(t *testing.T, address string) string {
 		args = append(args, "--no-sandbox")
 	}
 	page, _ := run(t, need(t, "chromium"), args...)
-	return page
+	return page[max(strings.Index(page, "<!DOCTYPE"), 0):]
 }
 
 func wantMatches(t *testing.T, text string, patterns ...string) {
@@ -46,6 +47,46 @@ func TestThePageInABrowser(t *testing.T) {
 	wantMatches(t, browse(t, d.admin), `Switch to (lirs|tinylfu) for about \d+% fewer misses \(\d+\.\d points\)`, `Twice the memory would give about \d+% fewer misses.*The sample is young`, `<code>policy (lirs|tinylfu)</code>`,
 		`<code>cache_memlimit 16</code>`, `(?s)(<path class="series".*){4}`, `<td>32 MiB</td>`, `Evicted</td>.*?<td>[89]\d\.\d%`, `Request to reply</td><td>[\d.]+ [µm]s`,
 		`Send the cache "stats hotkeys"`, `id="outage" role="alert" hidden`, `(?s)<article hidden="">\s*<h2>Flash`)
+}
+
+func TestThePageSaysTheWorstThingFirst(t *testing.T) {
+	d := start(t, "--admin", "0", "--admin-keys", "-m", "16", "-M", "-c", "3")
+	var requests strings.Builder
+	for _, kind := range strings.Fields("one two three four five six seven eight nine ten") {
+		requests.WriteString(repeat(30, "set "+kind+":%d 0 0 1\r\nx\r\n") + strings.Repeat(repeat(30, "get "+kind+":%d\r\n"), 8))
+	}
+	talk(t, d.address, requests.String()+repeat(100, "set token:%d 0 -1 1\r\nx\r\nget token:%[1]d\r\n"))
+	wantMatches(t, browse(t, d.admin), `id="health" role="alert" class="good"><p>Healthy`, `<title>tmcache on .*:\d+`, `<td>one</td>`, `<td>ten</td>`,
+		`token misses most`, `<td>127.0.0.1</td>`)
+
+	talk(t, d.address, repeat(8000, "set big:%d 0 0 4000 noreply\r\n"+strings.Repeat("v", 4000)+"\r\n"))
+	for range 4 {
+		conn, err := net.Dial("tcp", d.address)
+		check(t, err)
+		t.Cleanup(func() { _ = conn.Close() })
+	}
+	page := browse(t, d.admin)
+	wantMatches(t, page, `class="bad"><p>Clients are turned away.*</p><p>Stores are refused for want of memory`, `Evictions are off, and \d+.\d% of the stores`, `has not been read.*big`)
+	if strings.Contains(page, "Twice the memory") || strings.Contains(page, "would not help") {
+		t.Error("the advice assumes evictions")
+	}
+}
+
+func TestThePageShowsTheProgressOfASave(t *testing.T) {
+	d := start(t, "--admin", "0", "--snapshot", filepath.Join(t.TempDir(), "snapshot"))
+	target, err := url.Parse(d.admin)
+	check(t, err)
+	// A real save is over before a browser has started.
+	saving := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if r.URL.Path != "/stats.json" {
+			httputil.NewSingleHostReverseProxy(target).ServeHTTP(w, r)
+			return
+		}
+		_, body := d.fetch("GET", r.URL.Path)
+		_, _ = strings.NewReplacer(`"snapshot_state":"idle"`, `"snapshot_state":"saving"`, `"snapshot_progress":"0.0000"`, `"snapshot_progress":"0.4200"`).WriteString(w, body)
+	}))
+	defer saving.Close()
+	wantMatches(t, browse(t, saving.URL), `Saving the snapshot: 42.0%`)
 }
 
 const hostileKey = `<img/src=x/onerror="document.title='pwned'">\:` + "\xff"
@@ -71,7 +112,7 @@ func TestThePageShowsAHostileKeyAsTextAndADeadServerAsDead(t *testing.T) {
 	defer dying.Close()
 	page := browse(t, dying.URL)
 	shown := regexp.QuoteMeta(`<td>&lt;img/src=x/onerror="document.title='pwned'"&gt;\`)
-	wantMatches(t, page, `id="hotkeys"><tr>`+shown+`:%FF</td>`, `id="prefixes"><tr>`+shown+`</td>`, `100.0% of the misses are on keys that had expired. More memory does not help`,
+	wantMatches(t, page, `id="hotkeys"><tr>`+shown+`:%FF</td>`, `id="prefixes">.*<tr>`+shown+`</td>`, `100.0% of the misses are on keys that had expired. More memory does not help`,
 		`<title>No answer`, `<body class="dead">`, `The server does not answer. The figures below are old`, `Memory saved`, `0 B of 1[56] MiB`)
 	if strings.Contains(page, "<img") {
 		t.Error("the key has become markup")
@@ -93,9 +134,16 @@ func TestTheDashboardAndTheAlertsNameMetricsThatExist(t *testing.T) {
 	if out, code := run(t, need(t, "promtool"), "check", "rules", "../../docs/alerts.yml"); code != 0 {
 		t.Error(out)
 	}
+	folder := t.TempDir()
+	writeSecrets(t, folder)
+	secure := start(t, "--admin", "0", "-Z", "-o", "ssl_chain_cert="+folder+"/tls.crt,ssl_key="+folder+"/tls.key", "--snapshot", folder+"/snapshot", "--warm-from", folder+"/absent")
+	_, further := secure.fetch("GET", "/metrics")
+	_, health := secure.fetch("GET", "/stats.json")
+	wantMatches(t, health, "The certificate has 1 days left")
 	d := startWithEverything(t, "--admin-keys", "-m", "8")
 	tmbench(t, strings.NewReader(strings.Repeat(repeat(2200, "%d\n"), 12)), "replay --trace - --value-size 4000 --server "+d.address)
 	_, metrics := d.fetch("GET", "/metrics")
+	metrics += further
 	for _, file := range []string{"alerts.yml", "grafana.json"} {
 		text, err := os.ReadFile("../../docs/" + file)
 		check(t, err)

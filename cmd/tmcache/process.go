@@ -37,6 +37,10 @@ func tuneRuntime(c *config.Config, log *slog.Logger) {
 		runtime.MemProfileRate = 0
 	}
 
+	raiseFileLimit(c, log)
+}
+
+func raiseFileLimit(c *config.Config, log *slog.Logger) {
 	// Go has already raised the soft limit to the hard one. Only root can go further.
 	var files syscall.Rlimit
 	needed := uint64(c.MaxConnections + c.Threads + spareFiles)

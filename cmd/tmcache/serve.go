@@ -6,7 +6,6 @@ import (
 	"net"
 	"os"
 	"os/signal"
-	"reflect"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -43,7 +42,7 @@ func serve(c config.Config, log *slog.Logger) (err error) {
 	signal.Notify(upgrades, syscall.SIGUSR2)
 	signal.Ignore(syscall.SIGPIPE) // a log reader that goes away must not take the cache along
 	tuneRuntime(&c, log)
-	if available, whose := availableMemory(os.DirFS("/")); c.Memory > available {
+	if available, whose := config.AvailableMemory(os.DirFS("/")); c.Memory > available {
 		log.Warn("memory is more than "+whose+" has, so the process may be killed when the cache fills", "memory", c.Memory, "available", available)
 	}
 	if err = s.bind(actors.Inherited()); err != nil {
@@ -183,26 +182,4 @@ func (s *service) withOwn(all actors.Descriptors) actors.Descriptors {
 		add(pidName, s.pidFile.file)
 	}
 	return all
-}
-
-// reload applies the settings that can change in a running server.
-func (s *service) reload() {
-	loaded, err := config.Load(os.Args[1:], os.Environ())
-	if err == nil {
-		// A policy that the file still names does not undo one chosen by command.
-		policy := loaded.Config.Policy
-		if policy == s.config.Policy {
-			policy = ""
-		}
-		err = s.server.Reload(policy)
-	}
-	if err != nil {
-		s.log.Error("reload failed, and nothing has changed", "error", err)
-		return
-	}
-	s.config.Policy = loaded.Config.Policy
-	if !reflect.DeepEqual(s.config, loaded.Config) {
-		s.log.Warn("settings other than the policy have changed; they need a restart")
-	}
-	s.log.Info("reloaded")
 }

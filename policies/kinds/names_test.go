@@ -85,3 +85,10 @@ func TestDisguisedKeysKeepTheirKindsApart(t *testing.T) {
 		t.Errorf("the kinds are %v, and the first is called %q", found, n.Name(found[0]))
 	}
 }
+
+func TestLabels(t *testing.T) {
+	want := map[string]string{"": "(other)", "site": "site:(other)", "site:page": "site:page", "site:page|*|v": "site:page", "site:pages": "site:pages"}
+	if got := Labels(slices.Collect(maps.Keys(want))); !maps.Equal(got, want) {
+		t.Error(got)
+	}
+}

@@ -32,6 +32,7 @@ func (c *Connection) decode() bool {
 	c.turn--
 	b.Begin(&c.mailbox, c.id, c.shared.Clock.Now())
 	b.Trail = &c.trail
+	b.Host = c.client.Address.Addr()
 	t := &c.work.intake
 	b.Room = t.room
 	t.room = nil

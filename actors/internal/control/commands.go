@@ -1,12 +1,7 @@
 package control
 
 import (
-	"fmt"
-	"strconv"
-
 	"tmcache/actors/internal/connection"
-	"tmcache/actors/internal/disk/snapshot"
-	"tmcache/actors/internal/memory/region"
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/steward"
 	"tmcache/policies"
@@ -69,36 +64,6 @@ func (c *Control) policyCommand(name string) *connection.Answer {
 func (c *Control) describe() (state steward.Describe) {
 	c.Steward.Ask(&state)
 	return state
-}
-
-func (c *Control) setMemoryLimit(megabytes int64) *connection.Answer {
-	if megabytes < minMemoryLimit {
-		return refuse("MEMLIMIT_TOO_SMALL cannot set maxbytes to less than " + strconv.Itoa(minMemoryLimit) + "m")
-	}
-	each, err := c.Config.PartitionMemory(megabytes << 20)
-	c.measure(func(_ int, m *partition.Measure) {
-		if err == nil && each > m.MaxLimit && region.SpaceLeft() < megabytes<<20*5/4 {
-			err = fmt.Errorf("a partition has address space for %d bytes", m.MaxLimit)
-		}
-	})
-	if err != nil {
-		return refuse("MEMLIMIT_ADJUST_FAILED " + err.Error())
-	}
-	if c.Volume != nil {
-		c.Volume.Resize(c.Config.FlashMemory(megabytes<<20), snapshot.Room(megabytes<<20))
-	}
-	return outcome(c.Steward.Ask(&steward.SetLimit{Limit: megabytes << 20, Each: each}))
-}
-
-func (c *Control) refreshCerts() *connection.Answer {
-	if !c.Config.TLS {
-		return reply(wire.Unknown)
-	}
-	if err := c.Reload(""); err != nil {
-		c.Log.Error("cannot refresh the certificates", "error", err)
-		return refuse("SERVER_ERROR cannot load the certificates; see the log")
-	}
-	return reply(wire.OK)
 }
 
 func (c *Control) shutdownCommand() *connection.Answer {

@@ -23,7 +23,6 @@ import (
 	"tmcache/actors/internal/partition"
 	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/actors/internal/scheduling/mailbox"
-	"tmcache/actors/internal/steward"
 	"tmcache/actors/internal/transfer/peer"
 	"tmcache/config"
 	"tmcache/wire"
@@ -45,7 +44,9 @@ type Control struct {
 	Volume     *volume.Volume // nil without a flash file
 	Flash      *flash.Flash
 	Transfers
-	sweeps sweeps
+	sweeps        sweeps
+	prefixDeletes atomic.Int64
+	ReloadFailed  atomic.Bool // the last one
 	// Shutdown gets a value when a client asks for one, if it has room.
 	Shutdown chan<- struct{}
 }
@@ -70,6 +71,10 @@ func (c *Control) run(r *wire.Request) *connection.Answer {
 			return c.flush(r.Expiry)()
 		})
 	case wire.DeletePrefix:
+		if !c.Config.DisableFlushAll {
+			c.prefixDeletes.Add(1)
+			c.Log.Info("deleting by prefix", "prefix", pick(c.Config.DisableDumping, "(hidden)", printable(string(r.Key))))
+		}
 		return c.steadily(func(old *peer.Sink) *connection.Answer { return c.deletePrefix(r.Key, old) })
 	case wire.Warm:
 		return c.warm(move.Phase(r.Key), string(r.Value))
@@ -137,21 +142,4 @@ func (c *Control) Stats(name string) []wire.Stat {
 		return nil
 	}
 	return f
-}
-
-// Reload reads the certificates and the accounts again, and changes to the given
-// policy unless that is empty. After an error nothing has changed.
-func (c *Control) Reload(policy string) error {
-	choice := steward.Choose{Name: policy, Reason: "the configuration changed", Trial: true}
-	if policy != "" && c.Steward.Ask(&choice) && choice.Err != nil {
-		return choice.Err
-	}
-	if err := c.Listener.Reload(); err != nil {
-		return err
-	}
-	choice.Trial = false
-	if policy != "" {
-		c.Steward.Ask(&choice)
-	}
-	return nil
 }

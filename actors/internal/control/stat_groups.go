@@ -38,7 +38,7 @@ func (c *Control) settingsStats(f *figures) {
 	}
 	state := c.describe()
 	f.add("", "maxbytes", state.Limit, "policy", pick(state.Auto, "auto", state.Policy), "advisor", yesNo(state.Advice != nil))
-	f.add("", "maxconns", s.MaxConnections, "tcpport", tcpPort, "udpport", s.UDPPort, "inter", strings.Join(s.Listen, ","),
+	f.add("", "maxconns", c.Listener.MaxClients.Load(), "tcpport", tcpPort, "udpport", s.UDPPort, "inter", strings.Join(s.Listen, ","),
 		"verbosity", c.Verbosity.Load(), "evictions", pick(s.DisableEvictions, "off", "on"),
 		"domain_socket", cmp.Or(s.UnixSocket, "NULL"), "umask", fmt.Sprintf("%o", uint32(s.UnixMask)),
 		"shutdown_command", yesNo(s.EnableShutdown), "num_threads", s.Threads, "cas_enabled", yesNo(!s.DisableCAS),

@@ -18,8 +18,8 @@ import (
 )
 
 const (
-	// listed is the most keys or prefixes in a group of stats.
-	listed = 20
+	// These are the most keys and prefixes in a group of stats.
+	listedKeys, listed = 20, 64
 	// enough is the samples from which shares are worth reading.
 	enough = 100
 	// prefixSamples puts a share of a twentieth of the memory within 4% of itself.
@@ -59,9 +59,10 @@ func (c *Control) hotKeyStats(f *figures) {
 	m := c.recent()
 	rate := func(n float32) string { return fmt.Sprintf("%.2f", float64(n)/m.Seconds) }
 	f.status(m.Samples, m.Seconds)
-	for i, key := range m.Keys[:min(len(m.Keys), listed)] {
+	for i, key := range m.Keys[:min(len(m.Keys), listedKeys)] {
+		senders := strings.ReplaceAll(strings.Trim(fmt.Sprint(key.Senders), "[]"), " ", ",")
 		f.add(fmt.Sprint(i+1, ":"), "key", printable(key.Name), "gets_per_second", rate(key.Gets),
-			"sets_per_second", rate(key.Writes), "bytes_per_second", rate(key.Bytes))
+			"sets_per_second", rate(key.Writes), "bytes_per_second", rate(key.Bytes), "clients", cmp.Or(senders, "-"))
 	}
 }
 

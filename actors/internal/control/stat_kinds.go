@@ -19,7 +19,13 @@ const maxKindRows = 64
 func (c *Control) kindStats(f *figures) {
 	m := partition.Kinds{Gets: map[string]monitor.KindGets{}}
 	c.Partitions.Ask(&m)
-	census := c.census(func(s cache.Sampled) []byte { return []byte(s.Kind) })
+	unread := map[string]waste{}
+	census := c.census(func(s cache.Sampled) []byte {
+		if !s.Fetched {
+			unread[s.Kind] = unread[s.Kind].plus(wasteOf(s))
+		}
+		return []byte(s.Kind)
+	})
 	for _, h := range census.Largest() {
 		m.Gets[h.Name] = cmp.Or(m.Gets[h.Name]) // a kind without gets has a row too
 	}
@@ -32,6 +38,7 @@ func (c *Control) kindStats(f *figures) {
 		}
 		for _, row := range []*kindRow{rows[label], &all} {
 			row.add(m.Gets[name], table.Of(name))
+			row.unread = row.unread.plus(unread[name])
 			row.items += census.Of(name).Items
 			row.bytes += census.Of(name).Bytes
 		}
@@ -41,20 +48,44 @@ func (c *Control) kindStats(f *figures) {
 		return r.bytes/max(all.bytes, 1) + r.Gets/max(all.Gets, 1) + r.seconds/max(all.seconds, 1e-3)
 	}
 	labels := slices.SortedFunc(maps.Keys(rows), func(a, b string) int { return cmp.Or(cmp.Compare(importance(b), importance(a)), cmp.Compare(a, b)) })
-	f.add("", "status", pick(all.Gets >= enough, "ok", "too_little_data"), "miss_seconds_per_second", all.show(all.seconds))
+	f.add("", "status", pick(all.Gets >= enough, "ok", "too_little_data"), "miss_seconds_per_second", all.show(all.seconds), "unread_bytes", int64(all.unread.bytes))
 	for i, label := range labels[:min(len(labels), maxKindRows)] {
 		r := rows[label]
 		lruMisses := min(max(r.Misses+r.Saved, 0), r.Gets)
-		f.add(fmt.Sprint(i+1, ":"), "kind", printable(label), "items", int64(r.items+0.5), "bytes", int64(r.bytes+0.5),
+		f.add(fmt.Sprint(i+1, ":"), "kind", pick(label == "(other)", label, printable(label)), "items", int64(r.items+0.5), "bytes", int64(r.bytes+0.5),
 			"gets", int64(r.Gets), "miss_ratio", share(r.Misses, r.Gets), "lru_miss_ratio", share(lruMisses, r.Gets),
-			"miss_cost_seconds", r.show(r.costs/r.costed), "miss_seconds_per_second", r.show(r.seconds))
+			"miss_cost_seconds", r.show(r.costs/r.costed), "miss_seconds_per_second", r.show(r.seconds), "unread_bytes", int64(r.unread.bytes), "unread_ttl_seconds", r.unread.ttl())
 	}
+}
+
+// waste is the memory of items that have not been read. Of that, expiring has a deadline, and seconds is its bytes times their TTLs.
+type waste struct{ bytes, expiring, seconds float64 }
+
+func wasteOf(s cache.Sampled) waste {
+	bytes := s.Items * float64(s.Weight)
+	if s.TTL < 0 {
+		return waste{bytes: bytes}
+	}
+	return waste{bytes, bytes, bytes * float64(s.TTL)}
+}
+
+func (w waste) plus(v waste) waste {
+	return waste{w.bytes + v.bytes, w.expiring + v.expiring, w.seconds + v.seconds}
+}
+
+// ttl is the mean, or -1 if most have none.
+func (w waste) ttl() int64 {
+	if w.expiring <= w.bytes/2 {
+		return -1
+	}
+	return int64(w.seconds / w.expiring)
 }
 
 // kindRow adds up the kinds with one label.
 type kindRow struct {
 	monitor.KindGets
 	items, bytes float64
+	unread       waste
 	// costs is the sum of the seconds that the costed misses take, and seconds that of the last second's.
 	costs, costed, seconds float64
 }

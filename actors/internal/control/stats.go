@@ -88,12 +88,12 @@ func (c *Control) generalStats(f *figures) {
 	f.add("", "pid", os.Getpid(), "uptime", max(now.Now/1000, 1), "time", now.Unix(now.Now)/1000,
 		"version", wire.ProtocolVersion, "pointer_size", strconv.IntSize,
 		"rusage_user", seconds(spent.Utime), "rusage_system", seconds(spent.Stime),
-		"max_connections", c.Config.MaxConnections)
+		"max_connections", c.Listener.MaxClients.Load())
 
 	clients := c.Listener.Count(false)
 	t := &clients.Traffic
 	f.add("", "curr_connections", clients.Clients, "total_connections", clients.Accepted, "rejected_connections", clients.Rejected,
-		"connection_structures", clients.Connections, "accepting_conns", bit(clients.Clients < c.Config.MaxConnections),
+		"connection_structures", clients.Connections, "accepting_conns", bit(int64(clients.Clients) < c.Listener.MaxClients.Load()),
 		"listen_disabled_num", clients.Pauses)
 	u := c.usage()
 	n := &u.Counters
@@ -131,7 +131,10 @@ func (c *Control) generalStats(f *figures) {
 		"curr_holds", u.Holds, "holds_dropped", n.HoldsDropped,
 		"buffer_bytes", buffers, "buffer_waiters", queued, "buffer_kicks", t.BufferKicks,
 		"lent_bytes", u.Lent, "malloc_fails", n.Refusals, "log_watchers", c.Partitions.Watchers.Len())
-	f.add("", "run_id", c.RunID)
+	f.add("", "run_id", c.RunID, "cmd_delete_prefix", c.prefixDeletes.Load(), "reload_failed", bit(c.ReloadFailed.Load()))
+	if c.Config.TLS {
+		f.add("", "ssl_cert_not_after", c.Listener.CertificateEnd().Unix())
+	}
 	c.snapshotStats(f)
 	c.warmStats(f)
 	if c.Config.TLS {

@@ -94,7 +94,7 @@ func (s *insight) digest(r *probe.Report, at int) {
 		}
 		s.prefixes.add(s.prefixer.Of(seen.Key), at, &e)
 		if seen.Event != probe.Eviction {
-			s.keys.add(seen.Key, at, &e)
+			s.keys.add(seen.Key, at, &e).senders.add(seen.From)
 		}
 	}
 	p.samples, p.events = p.samples+float64(len(r.Sightings)), p.events+float64(len(r.Sightings)*r.Weight)

@@ -4,6 +4,8 @@
 package insight
 
 import (
+	"net/netip"
+
 	"tmcache/actors/internal/observe/probe"
 	"tmcache/actors/internal/scheduling/mailbox"
 )
@@ -33,6 +35,8 @@ type Describe struct {
 // Traffic is the recent events of a key or a prefix.
 type Traffic struct {
 	Name string
+	// Senders is the hosts that send a key most, the busiest first.
+	Senders []netip.Addr
 	Events
 }
 

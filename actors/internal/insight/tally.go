@@ -17,10 +17,11 @@ type tally struct {
 }
 
 type entry struct {
-	name   []byte
-	hash   uint64
-	events [periods]Events
-	total  float32 // of all periods
+	name    []byte
+	hash    uint64
+	events  [periods]Events
+	total   float32 // of all periods
+	senders senders
 }
 
 func newTally(names int) tally {
@@ -38,7 +39,7 @@ func (e *Events) add(other *Events) {
 
 func (e *Events) count() float32 { return e.Gets + e.Writes + e.Evictions }
 
-func (t *tally) add(name []byte, period int, events *Events) {
+func (t *tally) add(name []byte, period int, events *Events) *entry {
 	hash := maphash.Bytes(t.seed, name)
 	i, found := t.at[hash]
 	if !found {
@@ -47,6 +48,7 @@ func (t *tally) add(name []byte, period int, events *Events) {
 	}
 	t.entries[i].events[period].add(events)
 	t.entries[i].total += events.count()
+	return &t.entries[i]
 }
 
 func (t *tally) vacate() int32 {
@@ -68,6 +70,7 @@ func (t *tally) forget(period int) {
 	for i := range t.entries {
 		e := &t.entries[i]
 		e.events[period], e.total = Events{}, 0
+		e.senders.fade()
 		for p := range e.events {
 			e.total += e.events[p].count()
 		}
@@ -78,7 +81,7 @@ func (t *tally) forget(period int) {
 func (t *tally) all() (names []Traffic) {
 	for i := range t.entries {
 		if e := &t.entries[i]; e.total > 0 {
-			sum := Traffic{Name: string(e.name)}
+			sum := Traffic{Name: string(e.name), Senders: e.senders.hosts()}
 			for p := range e.events {
 				sum.add(&e.events[p])
 			}

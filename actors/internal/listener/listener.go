@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/asynkron/protoactor-go/actor"
@@ -20,6 +21,9 @@ import (
 // Drain and Close in that order; Close may come at any point. The other methods are
 // safe for concurrent use.
 type Listener struct {
+	// MaxClients may change at any time. Clients beyond a lower limit stay.
+	MaxClients atomic.Int64
+
 	config      *config.Config
 	credentials credentials
 	sockets     sockets
@@ -63,8 +67,9 @@ func (l *Listener) Spawn(parent actor.SpawnerContext, shared *connection.Shared)
 	if c.AuthFile != "" {
 		shared.Accounts = &l.credentials
 	}
+	l.MaxClients.Store(int64(c.MaxConnections))
 	// The addresses have the first numbers in stats conns.
-	r := &roster{lastID: uint64(len(l.sockets.ports) + len(l.sockets.datagrams)), shared: shared, maxClients: c.MaxConnections, memberOf: map[*connection.Connection]*member{}}
+	r := &roster{lastID: uint64(len(l.sockets.ports) + len(l.sockets.datagrams)), shared: shared, maxClients: &l.MaxClients, memberOf: map[*connection.Connection]*member{}}
 	return l.mailbox.Spawn(parent, r, actor.WithSupervisor(supervisor{shared.Log}))
 }
 
@@ -83,7 +88,7 @@ func (l *Listener) startLoops() (err error) {
 	switch {
 	case l.loops == nil || !wanted:
 	case risky:
-		l.shared.Log.Info("using epoll alone, since a filter on system calls might kill the process for io_uring; io_uring=on tries it")
+		l.shared.Log.Info("using epoll alone, since a filter on system calls forbids io_uring")
 	case l.loops.NoRing != nil:
 		l.shared.Log.Info("using epoll alone, since the system refuses io_uring", "error", l.loops.NoRing)
 	default:
@@ -100,6 +105,11 @@ func (l *Listener) Admit(t transport.Transport, who connection.Client) *connecti
 	m := admit{client: who, transport: func() transport.Transport { return t }}
 	l.mailbox.Ask(&m)
 	return m.admitted
+}
+
+// CertificateEnd returns when the server's certificate expires. TLS must be on.
+func (l *Listener) CertificateEnd() time.Time {
+	return l.credentials.tls.Load().Certificates[0].Leaf.NotAfter
 }
 
 // Reload reads the certificates and the accounts again. After an error nothing has changed.

@@ -3,6 +3,7 @@ package listener
 import (
 	"log/slog"
 	"slices"
+	"sync/atomic"
 
 	"github.com/asynkron/protoactor-go/actor"
 
@@ -34,7 +35,7 @@ type member struct {
 // roster is the actor.
 type roster struct {
 	shared     *connection.Shared
-	maxClients int
+	maxClients *atomic.Int64
 	members    []*member
 	memberOf   map[*connection.Connection]*member
 	spare      []child
@@ -72,7 +73,7 @@ func isClient(who connection.Client) bool { return who.Network != "udp" }
 
 func (r *roster) admit(ctx actor.Context, m *admit) {
 	if f := &r.figures; isClient(m.client) {
-		if f.Clients >= r.maxClients && m.from == nil {
+		if int64(f.Clients) >= r.maxClients.Load() && m.from == nil {
 			f.Rejected++
 			return
 		}

@@ -1,6 +1,7 @@
 package partition
 
 import (
+	"net/netip"
 	"sync"
 
 	"tmcache/actors/internal/memory/cache"
@@ -39,7 +40,8 @@ type Slot struct {
 // partition of its first open request, and gets it back, until all are done.
 type Batch struct {
 	Owner  *mailbox.Mailbox
-	Client uint64 // the connection's number
+	Client uint64     // the connection's number
+	Host   netip.Addr // the client's
 	// Trail is the connection's, or nil.
 	Trail *costs.Trail
 	Now   clock.Time

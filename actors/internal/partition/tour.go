@@ -91,6 +91,7 @@ func (p *partition) visit(b *Batch, first int, inOrder bool) {
 	c := p.cache
 	c.Advance(b.Now)
 	p.monitor.Serve(b.Client)
+	p.monitor.Probe.From = b.Host
 	p.monitor.Time(b.Trail, b.Now.Micros)
 	defer p.monitor.Time(nil, 0)
 	b.prefetch(c.Store(), p.index)

@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"cmp"
 	"image/color"
 	"math"
 	"slices"
@@ -19,7 +20,7 @@ import (
 const (
 	chartWidth  = 380
 	chartHeight = 240
-	legendWidth = 64
+	legendWidth = 84
 )
 
 // palette is Okabe and Ito's, which people with colour blindness can tell apart, and
@@ -70,7 +71,7 @@ func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]by
 	legend.Left = true
 	legend.XOffs = 4
 	legend.YOffs = -20
-	legend.Padding = 2
+	legend.Padding = min(2, (chartHeight-30)/vg.Length(max(len(curves), 1))-12)
 	legend.TextStyle.Font.Size = 10
 	var ticks plot.ConstantTicks
 	for _, curve := range curves {
@@ -102,7 +103,7 @@ func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]by
 		}
 	}
 	p.X.Scale = plot.LogScale{}
-	p.X.Tick.Marker = ticks
+	p.X.Tick.Marker = spaced(ticks)
 	p.X.Padding = 4
 	if p.Y.Max-p.Y.Min < 1 {
 		p.Y.Min, p.Y.Max = math.Floor(p.Y.Min), math.Floor(p.Y.Min)+2
@@ -111,6 +112,21 @@ func Curves(title, x, y string, show func(float64) string, curves []Curve) ([]by
 		p.Draw(draw.Crop(c, 0, -legendWidth, 0, 0))
 		legend.Draw(draw.Crop(c, chartWidth-legendWidth, 0, 0, 0))
 	})
+}
+
+// spaced drops the labels that would print over the one before them.
+func spaced(ticks plot.ConstantTicks) plot.ConstantTicks {
+	const labelsAcross = 5.5
+	slices.SortFunc(ticks, func(a, b plot.Tick) int { return cmp.Compare(a.Value, b.Value) })
+	last := math.Inf(-1)
+	for i, tick := range ticks {
+		if at := math.Log(tick.Value); at-last >= math.Log(ticks[len(ticks)-1].Value/ticks[0].Value)/labelsAcross {
+			last = at
+		} else {
+			ticks[i].Label = ""
+		}
+	}
+	return ticks
 }
 
 // Bars draws horizontal bars, each with its value as show shows it, as SVG.

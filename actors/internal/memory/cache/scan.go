@@ -53,11 +53,15 @@ type Sampled struct {
 	Weight int64
 	Idle   uint32
 	Items  float64
+	// TTL is the seconds left, or -1.
+	TTL     int64
+	Fetched bool
 }
 
 // Survey visits a slice of a sample of the items, as the store's Survey does.
 func (c *Cache) Survey(v *store.Survey, visit func(Sampled)) {
 	c.store.Survey(v, func(id store.ID, items float64) {
-		visit(Sampled{c.store.Key(id), c.monitor.Names.Name(c.store.Kind(id)), c.store.Weight(id), c.store.Idle(id, c.now.Now), items})
+		visit(Sampled{c.store.Key(id), c.monitor.Names.Name(c.store.Kind(id)), c.store.Weight(id), c.store.Idle(id, c.now.Now), items,
+			c.now.TTL(c.store.Deadline(id)), c.store.WasFetched(id)})
 	})
 }

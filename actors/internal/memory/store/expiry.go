@@ -56,9 +56,15 @@ func (s *Store) sweep(span uint32, now int64) (read, freed int) {
 // Expire removes an item whose deadline has passed.
 func (s *Store) Expire(id ID, hash uint64) {
 	s.counters.Reclaimed++
-	if _, marks := s.shape(id); marks&Fetched == 0 {
+	if !s.WasFetched(id) {
 		s.counters.ExpiredUnfetched++
 	}
 	s.options.Keeper.Left(s, id, hash, true)
 	s.Remove(id, hash)
+}
+
+// WasFetched reports whether an item has been read since it was stored.
+func (s *Store) WasFetched(id ID) bool {
+	_, marks := s.shape(id)
+	return marks&Fetched != 0
 }

@@ -3,8 +3,6 @@ package transport
 import (
 	"errors"
 	"fmt"
-	"os"
-	"regexp"
 	"sync/atomic"
 	"unsafe"
 
@@ -62,12 +60,6 @@ type ring struct {
 	queued                     uint32
 	// results has the bytes or the negative error of each operation, by its number.
 	results [groupSize]int32
-}
-
-// Filtered reports whether the process has a filter on its system calls, which might kill it for using io_uring.
-func Filtered() bool {
-	status, err := os.ReadFile("/proc/self/status")
-	return err != nil || regexp.MustCompile(`(?m)^Seccomp:\s*[1-9]`).Match(status)
 }
 
 func newRing() (*ring, error) {

@@ -3,8 +3,10 @@ package transport
 import (
 	"errors"
 	"io"
+	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -195,13 +197,26 @@ func outcome(n uintptr, errno unix.Errno) (int, error) {
 
 func (s *socket) Close(done func()) {
 	s.mu.Lock()
-	if errors.Is(s.sendStaged(), ErrWouldBlock) { // it has counted as written, so the kernel must take it
-		_ = unix.SetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_SNDBUF, unsent(s.fd)+2*ringStageSize)
-		_ = s.sendStaged()
+	var rest []byte
+	if errors.Is(s.sendStaged(), ErrWouldBlock) {
+		rest = detach(s.staged)
+		_ = s.control(s.loop, unix.EPOLL_CTL_DEL) // it is there
 	}
 	s.retire()
 	done()
+	if rest != nil {
+		go finish(os.NewFile(uintptr(s.fd), "socket"), rest)
+		return
+	}
 	_, _, _ = unix.RawSyscall(unix.SYS_CLOSE, uintptr(s.fd), 0, 0)
+}
+
+// finish sends what has counted as written and has found no room in the kernel, and closes the socket.
+func finish(socket *os.File, rest []byte) {
+	const patience = 30 * time.Second
+	_ = socket.SetWriteDeadline(time.Now().Add(patience))
+	_, _ = socket.Write(rest) // the client may have gone
+	_ = socket.Close()
 }
 
 // retire takes the socket, which is locked, from its loop, and unlocks it.

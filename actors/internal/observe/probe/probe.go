@@ -3,7 +3,10 @@
 // nanoseconds and a fixed amount of memory.
 package probe
 
-import "math/rand/v2"
+import (
+	"math/rand/v2"
+	"net/netip"
+)
 
 const (
 	// allSightings is how many all partitions together keep between two reports.
@@ -26,7 +29,8 @@ const (
 // Sighting is one sampled event.
 type Sighting struct {
 	Key   []byte
-	Size  uint32 // of the value that was sent or received
+	From  netip.Addr // the client's host, if it has one
+	Size  uint32     // of the value that was sent or received
 	Event Event
 }
 
@@ -56,7 +60,9 @@ type Probe struct {
 	// Countdown falls by one with each event. At zero, the event is for Sight.
 	Countdown int
 	// Detail is nil unless stats detail is on.
-	Detail  *Detail
+	Detail *Detail
+	// From is the host of the client whose requests follow.
+	From    netip.Addr
 	history history
 	report  *Report
 }
@@ -81,7 +87,7 @@ func (p *Probe) Sight(event Event, key []byte, size int) {
 		kept = kept && rand.IntN(2) == 0
 	}
 	if kept {
-		r.add(Sighting{key, uint32(size), event})
+		r.add(Sighting{key, p.From, uint32(size), event})
 	}
 	p.wind()
 }

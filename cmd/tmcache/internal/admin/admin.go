@@ -44,7 +44,12 @@ func Serve(listener net.Listener, cache *actors.Server, c *config.Config, log *s
 	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{DisableCompression: true}))
 	routes.HandleFunc("GET /trace", func(w http.ResponseWriter, r *http.Request) { trace(cache, w, r) })
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { health(cache, w) })
-	routes.HandleFunc("GET /stats.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, figures(cache, c.AdminKeys)) })
+	routes.HandleFunc("GET /stats.json", func(w http.ResponseWriter, _ *http.Request) {
+		all := figures(cache, c.AdminKeys)
+		all["health"] = troubles(all, past.all())
+		writeJSON(w, all)
+	})
+	routes.HandleFunc("GET /readyz", func(w http.ResponseWriter, _ *http.Request) { readiness(cache, w) })
 	routes.HandleFunc("GET /history.json", func(w http.ResponseWriter, _ *http.Request) { writeJSON(w, past.all()) })
 	if c.AdminPprof {
 		routes.HandleFunc("GET /debug/pprof/", pprof.Index)
@@ -77,10 +82,16 @@ func writeJSON(w http.ResponseWriter, value any) {
 // figures returns the groups of stats that the page shows. Those that name keys need withKeys.
 func figures(cache statistics, withKeys bool) map[string]map[string]string {
 	host, _ := os.Hostname() // the page does without
-	all := map[string]map[string]string{"stats": group(cache, ""), "server": {"host": host, "at": strconv.FormatInt(time.Now().UnixMilli(), 10)}}
+	settings := group(cache, "settings")
+	all := map[string]map[string]string{"stats": group(cache, ""), "server": {
+		"host": host, "port": settings["tcpport"], "evictions": settings["evictions"], "at": strconv.FormatInt(time.Now().UnixMilli(), 10),
+	}}
+	kinds := group(cache, "kinds")
+	all["totals"] = map[string]string{"status": kinds["status"], "miss_seconds_per_second": kinds["miss_seconds_per_second"], "unread_bytes": kinds["unread_bytes"]}
 	names := []string{"policies", "misses", "latency", "ages"}
 	if withKeys {
-		names = append(names, "hotkeys", "prefixes", "kinds")
+		all["kinds"] = kinds
+		names = append(names, "hotkeys", "prefixes")
 	}
 	for _, name := range names {
 		all[name] = group(cache, name)
@@ -103,6 +114,15 @@ func health(cache statistics, w http.ResponseWriter) {
 		}
 	}
 	_, _ = w.Write([]byte("ok\n"))
+}
+
+// readiness is health, once any snapshot has loaded.
+func readiness(cache statistics, w http.ResponseWriter) {
+	if group(cache, "")["snapshot_loading"] == "1" {
+		http.Error(w, "the snapshot is loading", http.StatusServiceUnavailable)
+		return
+	}
+	health(cache, w)
 }
 
 func group(cache statistics, name string) map[string]string {

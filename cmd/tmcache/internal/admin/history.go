@@ -6,10 +6,10 @@ import (
 	"time"
 )
 
-// The page opens with the last ten minutes.
+// The last quarter of an hour is kept, as the alerts look back for that long.
 const (
 	readEvery   = 2 * time.Second
-	maxReadings = 300
+	maxReadings = 450
 )
 
 // reading is the counters that the page charts, at a Unix millisecond.
@@ -20,6 +20,8 @@ type reading struct {
 	Requests  float64 `json:"visit_total"`
 	Bytes     float64 `json:"bytes"`
 	Evictions float64 `json:"evictions"`
+
+	alarms []float64
 }
 
 type history struct {
@@ -49,11 +51,18 @@ func startHistory(cache statistics) *history {
 }
 
 func (h *history) read(cache statistics) {
-	s := group(cache, "")
-	r := reading{time.Now().UnixMilli(), number(s["cmd_get"]), number(s["get_hits"]), number(s["visit_total"]), number(s["bytes"]), number(s["evictions"])}
+	r := readingOf(group(cache, ""))
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.readings = append(h.readings[max(len(h.readings)-maxReadings+1, 0):], r)
+}
+
+func readingOf(s map[string]string) reading {
+	r := reading{time.Now().UnixMilli(), number(s["cmd_get"]), number(s["get_hits"]), number(s["visit_total"]), number(s["bytes"]), number(s["evictions"]), nil}
+	for _, a := range alarms {
+		r.alarms = append(r.alarms, number(s[a.stat]))
+	}
+	return r
 }
 
 func (h *history) all() []reading {

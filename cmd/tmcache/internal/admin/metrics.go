@@ -34,7 +34,7 @@ func (out emitter) emit(name, help string, value float64, labels ...string) {
 
 func (out emitter) emitAll(metrics []metric, stats map[string]string, prefix string, labels ...string) {
 	for _, m := range metrics {
-		if text, found := stats[prefix+m.stat]; found {
+		if text, found := stats[prefix+m.stat]; found && text != "unknown" {
 			out.emit(m.name, m.help, number(text), labels...)
 		}
 	}
@@ -67,10 +67,12 @@ func (c collector) Collect(ch chan<- prometheus.Metric) {
 	out.causes(group(c.cache, "misses"))
 	out.histogram("tmcache_request_duration_seconds", "Time from reading a request to writing its reply, from a sample.", group(c.cache, "latency"), "us", 1e6)
 	out.histogram("tmcache_eviction_age_seconds", "Time for which evicted items had been unused.", group(c.cache, "ages"), "seconds", 1)
+	kinds := group(c.cache, "kinds")
+	out.emitAll([]metric{{"miss_seconds_per_second", "tmcache_miss_seconds_per_second", "Time that the application spends on misses in each second."}}, kinds, "")
 	if c.withKeys {
 		out.ranked(hotKeyMetrics, group(c.cache, "hotkeys"), "key")
 		out.ranked(prefixMetrics, group(c.cache, "prefixes"), "prefix")
-		out.ranked(kindMetrics, group(c.cache, "kinds"), "kind")
+		out.ranked(kindMetrics, kinds, "kind")
 	}
 	partitions := group(c.cache, "partitions")
 	for i := range int(number(stats["partitions"])) {

@@ -1,6 +1,6 @@
 // @ts-check
 // What to do, from the advisor's estimates and the causes of the misses.
-import { count, element, percent, points } from "./text.js";
+import { bytes, count, duration, element, percent, points, rowsOf } from "./text.js";
 
 /** @typedef {import("./text.js").Stats} Stats */
 /** @typedef {import("./text.js").Cell} Cell */
@@ -37,6 +37,16 @@ const remedies = {
 /** @param {string} text */
 const code = (text) => element("code", "", text);
 
+/** @param {Stats} p */
+function reasonToKeep(p) {
+  const rivals = Object.keys(p).filter((key) => key.endsWith("_gain") && !key.startsWith("memory_")).map((key) => key.slice(0, -5));
+  const best = rivals.sort((a, b) => estimate(p, b)[0] - estimate(p, a)[0])[0], [gain, ratio] = estimate(p, best);
+  if (gain <= 0 || !isClear(gain, ratio)) return "no other policy is clearly ahead";
+  const lead = `${best} is ${points(gain)} points ahead in the sample, but`;
+  if (p.optimize === "time" && +p[`${best}_time_saved`] <= 0) return `${lead} its misses would take longer`;
+  return `${lead} that has not lasted long enough${p.active === "fair" ? ", or it could harm a kind of key or drop a lock" : ""}`;
+}
+
 /** @param {Stats} s @param {Stats} p @param {boolean} evictionsMatter @returns {Cell[][]} */
 function policyAdvice(s, p, evictionsMatter) {
   if (p.status === "off") return [[`The advisor is off, so ${p.active} is not being compared with other policies.`]];
@@ -44,10 +54,9 @@ function policyAdvice(s, p, evictionsMatter) {
   const doubled = estimate(p, "memory_200pct");
   const grow = doubled[0] > 0 && isClear(...doubled) && evictionsMatter;
   const change = p.recommended !== p.active;
-  const keep = p.active === "fair" ? "no other policy is clearly ahead and safe for every kind of key" : "no other policy is clearly ahead";
   /** @type {Cell[][]} */
   const lines = [
-    [change ? `Switch to ${p.recommended} for ${saving(p, ...estimate(p, p.recommended))}.` : `Keep ${p.active}: ${keep}.`],
+    [change ? `Switch to ${p.recommended} for ${saving(p, ...estimate(p, p.recommended))}.` : `Keep ${p.active}: ${reasonToKeep(p)}.`],
     [memoryAdvice(s, p, grow)],
   ];
   /** @type {Cell[]} */
@@ -68,18 +77,59 @@ function progress(s) {
   const warming = {
     copying: `Warming: ${percent(+s.warm_progress)}, with ${warmed}. Keep the old server running.`,
     retrying: `Warming cannot copy from the old server for now, with ${warmed}. The log says why.`,
-    done: `Warming is done, with ${count(+s.warm_items)} items${+s.warm_skipped > 0 ? ` and no room for ${count(+s.warm_skipped)}` : ""}. The old server can go.`,
-    failed: `Warming has failed, with ${warmed}. The log says why.`,
+    relaying: "Requests are relayed to the old server. When all clients are here, say warm copy.",
+    on_demand: `Keys come from the old server only when they are asked for: ${s.warm_reason}. Keep it running.`,
+    busy: "Warming is done, but the old server still has other clients. Keep it running, and move them.",
+    done: `Warming is done, with ${count(+s.warm_items)} items.`,
+    partial: `Warming has ended in part, with ${count(+s.warm_items)} items: ${s.warm_reason}.`,
+    skipped: `There is no warming in this run: ${s.warm_reason}.`,
+    failed: `Warming has failed, with ${warmed}: ${s.warm_reason}.`,
   }[s.warm_state];
   return [snapshot, warming].flatMap((line) => (line ? [[line]] : []));
 }
 
-/** @param {Stats} s @param {Stats} p @param {Stats} misses */
-export function advice(s, p, misses) {
-  const known = misses.status === "ok";
-  const lines = [...progress(s), ...policyAdvice(s, p, !known || +misses.evicted + +misses.unknown >= 0.05)];
-  for (const [cause, remedy] of Object.entries(remedies)) {
-    if (known && +misses[cause] >= 0.3) lines.push([`${percent(+misses[cause])} of the misses are on keys that ${remedy}`]);
+/** Says what the misses cost the application. @param {Stats} p @param {Stats} totals @param {Stats[]} kinds @returns {Cell[][]} */
+function timeAdvice(p, totals, kinds) {
+  const all = +totals.miss_seconds_per_second, saved = all * +p.memory_200pct_time_saved;
+  /** @param {Stats} kind */
+  const seconds = (kind) => +kind.miss_seconds_per_second || 0;
+  if (!(all >= 0.01)) return [];
+  const dearest = kinds.toSorted((a, b) => seconds(b) - seconds(a))[0];
+  const whose = dearest ? `, and those of ${dearest.kind} ${duration(seconds(dearest))}` : "";
+  return [[`Misses take the application ${duration(all)} a second${whose}.${p.status === "ok" && saved > all / 100 ? ` Twice the memory would save ${duration(saved)}.` : ""}`]];
+}
+
+/** Names the memory that nobody reads, and what can be given back. @param {Stats} s @param {Stats} p @param {Stats} totals @param {Stats[]} kinds @returns {Cell[][]} */
+function wasteAdvice(s, p, totals, kinds) {
+  const limit = +s.limit_maxbytes, needed = 1.25 * (+s.bytes + +s.mem_overhead) + +s.mem_advisor, lines = [];
+  if (+totals.unread_bytes >= Math.max(+s.bytes / 2, limit / 10)) {
+    const named = kinds.filter((k) => +k.unread_bytes >= +totals.unread_bytes / 10).sort((a, b) => +b.unread_bytes - +a.unread_bytes).slice(0, 3)
+      .map((k) => `${k.kind} (${bytes(+k.unread_bytes)}, ${+k.unread_ttl_seconds < 0 ? "no TTL" : `${duration(+k.unread_ttl_seconds)} of TTL left`})`);
+    lines.push([`${percent(Math.min(+totals.unread_bytes / +s.bytes, 1))} of the memory in items has not been read since it was stored${named.length > 0 ? ": " : ""}${named.join(", ")}.`]);
   }
-  return lines.map((line) => element("p", "", ...line));
+  if (+s.evictions === 0 && +s.bytes > limit / 50 && needed < limit / 2) {
+    lines.push(["Unless the cache is still filling, ", code(`-m ${Math.max(Math.ceil(needed / 2 ** 20), 8)}`), " would hold it all."]);
+  } else if (p.status === "ok" && +s.evictions > 0 && +p.memory_50pct_gain > -0.01) {
+    lines.push([code(`-m ${Math.ceil(limit / 2 ** 21)}`), " would cost under a point of hits."]);
+  }
+  return lines;
+}
+
+/** The advisor's simulations evict, so they say nothing of a cache that refuses stores. @param {Record<string, Stats>} groups */
+export const refuses = ({ server, stats }) => server.evictions === "off" && +stats.store_no_memory > 0;
+
+/** @param {Record<string, Stats>} groups */
+export function advice(groups) {
+  const { stats: s, policies: p, misses, totals } = groups, kinds = rowsOf(groups.kinds ?? {}), known = misses.status === "ok";
+  const lines = progress(s);
+  if (refuses(groups)) {
+    const refused = +s.store_no_memory / Math.max(+s.store_no_memory + +s.total_items, 1);
+    lines.push([`Evictions are off, and ${percent(refused)} of the stores have been refused. Each such key misses until there is more memory.`]);
+  } else {
+    lines.push(...timeAdvice(p, totals, kinds), ...policyAdvice(s, p, !known || +misses.evicted + +misses.unknown >= 0.05));
+    for (const [cause, remedy] of Object.entries(remedies)) {
+      if (known && +misses[cause] >= 0.3) lines.push([`${percent(+misses[cause])} of the misses are on keys that ${remedy}`]);
+    }
+  }
+  return [...lines, ...wasteAdvice(s, p, totals, kinds)].map((line) => element("p", "", ...line));
 }

@@ -1,9 +1,10 @@
 // @ts-check
 // Polls stats.json and has it drawn.
-import { advice } from "./advice.js";
+import { advice, refuses } from "./advice.js";
 import { chart } from "./chart.js";
+import { keys } from "./keys.js";
 import * as panels from "./panels.js";
-import { byId, bytes, count, duration, percent } from "./text.js";
+import { byId, bytes, count, duration, element, percent, update } from "./text.js";
 
 /** @typedef {import("./text.js").Stats} Stats */
 /** @typedef {import("./chart.js").Point} Point */
@@ -12,9 +13,10 @@ import { byId, bytes, count, duration, percent } from "./text.js";
 const pollMillis = 1000;
 const patienceMillis = 3000;
 const shownMillis = 600_000;
+const alarmSeconds = 900;
 /** @type {Reading[]} */
 let readings = [];
-let startTime = "";
+let runID = "", restarted = false;
 /** @type {Date | undefined} */
 let lastAnswer;
 
@@ -28,16 +30,19 @@ const rates = (name) => readings.slice(1).map((now, i) => {
 });
 
 /** @param {Record<string, Stats>} groups */
-function draw({ server, stats: s, policies, misses, latency, ages, hotkeys, prefixes, kinds }) {
+function draw(groups) {
+  const { server, stats: s, policies, misses, latency, ages } = groups;
   const limit = +s.limit_maxbytes, gets = rates("cmd_get");
-  document.title = `tmcache on ${server.host}`;
-  byId("facts").textContent = [
-    server.host, `up ${duration(+s.uptime)}`, `${percent(+s.get_hits / +s.cmd_get)} hits since the start`, `${s.policy}${policies.auto === "1" ? " (auto)" : ""}`,
+  document.title = `tmcache on ${server.host}:${server.port}`;
+  update(byId("facts"), [
+    server.host, `up ${duration(+s.uptime)}`, `${percent(+s.get_hits / +s.cmd_get)} hits in ${count(+s.cmd_get)} gets`, `${s.policy}${policies.auto === "1" ? " (auto)" : ""}`,
     `${count(+s.curr_items)} items in ${bytes(limit)}`, `${s.curr_connections} connected`, `version ${s.tmcache_version}`,
-  ].join(" · ");
-  const lines = advice(s, policies, misses);
-  // Replacing the same text would undo the selection of a command.
-  if (lines.map((line) => line.textContent).join("") !== byId("advice").textContent) byId("advice").replaceChildren(...lines);
+  ].join(" · "));
+  const troubles = Object.values(groups.health);
+  if (restarted && +s.uptime < alarmSeconds && !(+s.snapshot_items > 0)) troubles.push("The server has restarted without its items. If that was not planned, the log says why.");
+  byId("health").className = troubles.length > 0 ? "bad" : "good";
+  update(byId("health"), ...(troubles.length > 0 ? troubles : ["Healthy."]).map((line) => element("p", "", line)));
+  update(byId("advice"), ...advice(groups));
   chart("ratio", rates("get_hits").map(([at, hits], i) => [at, hits / gets[i][1]]), percent, 1);
   chart("requests", rates("visit_total"), count);
   chart("memory", readings.map((reading) => [reading.at, +reading.bytes]), bytes, limit);
@@ -45,16 +50,17 @@ function draw({ server, stats: s, policies, misses, latency, ages, hotkeys, pref
   panels.causes(misses);
   panels.latency(latency, ages);
   panels.alarms(s);
-  panels.keys(hotkeys, prefixes, kinds);
-  panels.estimates(s, policies);
+  keys(groups);
+  panels.estimates(s, policies, !refuses(groups));
   panels.features(s);
 }
 
 async function read() {
   const groups = await get("stats.json"), at = +groups.server.at;
   // The history is fetched again after an outage, and from a server that has restarted.
-  if (groups.stats.start_time !== startTime || !byId("outage").hidden) readings = await get("history.json");
-  startTime = groups.stats.start_time;
+  if (groups.stats.run_id !== runID || !byId("outage").hidden) readings = await get("history.json");
+  restarted ||= runID !== "" && runID !== groups.stats.run_id;
+  runID = groups.stats.run_id;
   readings = [...readings.filter((reading) => reading.at > at - shownMillis && reading.at < at - pollMillis / 2), { ...groups.stats, at }];
   return groups;
 }

@@ -1,20 +1,18 @@
 // @ts-check
 // The tables of the page, each from one group of stats.
 import { isClear } from "./advice.js";
-import { bar, byId, bytes, count, duration, element, percent, points, row } from "./text.js";
+import { bar, byId, bytes, count, duration, element, percent, points, row, update } from "./text.js";
 
 /** @typedef {import("./text.js").Stats} Stats */
 
-const shownRows = 8;
-
 /** @param {string} id @param {Node[]} rows @param {string} note */
-function fill(id, rows, note = "") {
-  byId(id).replaceChildren(...rows);
-  byId(`${id}-note`)?.replaceChildren(note);
+export function fill(id, rows, note = "") {
+  update(byId(id), ...rows);
+  if (byId(`${id}-note`)) update(byId(`${id}-note`), note);
 }
 
 /** @param {Stats} group @param {string} of */
-const basis = (group, of) => `${group.status === "ok" ? "Estimated from" : "Too little data: only"} ${count(+group.samples)} ${of} in the last ${group.seconds} seconds.`;
+export const basis = (group, of) => `${group.status === "ok" ? "Estimated from" : "Too little data: only"} ${count(+group.samples)} ${of} in the last ${group.seconds} seconds.`;
 
 /** @param {Stats} m */
 export function causes(m) {
@@ -34,6 +32,7 @@ export function latency(times, ages) {
 export function alarms(s) {
   const labels = {
     partition_restarts: "Partitions that failed", rejected_connections: "Connections turned away", buffer_kicks: "Stalled clients closed",
+    store_no_memory: "Stores refused for memory", store_too_large: "Stores refused as too large", warm_foreign_writes: "Writes by others to the old server",
     holds_dropped: "Holds ended early", malloc_fails: "Memory refused by the system",
     snapshot_damaged_blocks: "Damaged blocks in the snapshot", warm_errors: "Failed exchanges with the old server",
     flash_write_errors: "Failed writes to flash", flash_read_errors: "Failed reads from flash", badcrc_from_extstore: "Damaged records on flash",
@@ -41,32 +40,13 @@ export function alarms(s) {
   fill("alarms", Object.entries(labels).filter(([name]) => name in s).map(([name, label]) => row([label, count(+s[name])], +s[name] > 0 ? "bad active" : "")));
 }
 
-/** @param {string} id @param {Stats | undefined} group @param {string} name @param {(field: (name: string) => number) => string[]} cells */
-function ranked(id, group, name, cells) {
-  if (!group) {
-    fill(id, [], `Keys can be secrets, so this port shows none. Send the cache "stats ${id}", or start it with --admin-keys.`);
-    return;
-  }
-  const ranks = Array.from({ length: shownRows }, (_, i) => `${i + 1}:`).filter((rank) => rank + name in group);
-  fill(id, ranks.map((rank) => row([group[rank + name], ...cells((field) => +group[rank + field])])), 
-    "samples" in group ? basis(group, "samples of the traffic") : "Estimated from a sample of the gets since the start.");
-}
-
-/** @param {Stats | undefined} hot @param {Stats | undefined} prefixes @param {Stats | undefined} kinds */
-export function keys(hot, prefixes, kinds) {
-  ranked("kinds", kinds, "kind", (n) => [bytes(n("bytes")), count(n("gets")), ...["miss_ratio", "lru_miss_ratio"].map((name) => (n("gets") > 0 ? percent(n(name)) : "–"))]);
-  ranked("hotkeys", hot, "key", (n) => [count(n("gets_per_second")), count(n("sets_per_second")), bytes(n("bytes_per_second"))]);
-  ranked("prefixes", prefixes, "prefix", (n) =>
-    [bytes(n("bytes")), count(n("items")), n("gets_per_second") > 0 ? percent(n("hit_ratio")) : "–", count(n("evictions_per_second"))]);
-}
-
 /** @typedef {{label: string, hits: number, gain: number, bytes: number, lead: number, active: boolean}} Estimate */
 
 /** @param {number} n @param {number} ratio */
 const change = (n, ratio) => element("span", !isClear(n, ratio) ? "" : n > 0 ? "good" : "bad", +points(n) === 0 ? "0.0" : (n > 0 ? "+" : "−") + points(n));
 
-/** @param {Stats} s @param {Stats} p */
-export function estimates(s, p) {
+/** @param {Stats} s @param {Stats} p @param {boolean} apply is false while the cache does not evict */
+export function estimates(s, p, apply) {
   /** @param {Estimate} e */
   const goal = (e) => (p.optimize === "bytes" ? e.bytes : e.hits);
   /** @param {Estimate} e */
@@ -78,7 +58,7 @@ export function estimates(s, p) {
   const sizes = all.filter((e) => e.label.startsWith("memory_")).map((e) => ({ ...e, scale: parseFloat(e.label.slice(7)) / 100 }));
   if (sizes.length > 0) sizes.push({ label: "", hits: sizes[0].hits - sizes[0].gain, gain: 0, bytes: sizes[0].bytes - sizes[0].lead, lead: 0, active: true, scale: 1 });
   fill("sizes", sizes.sort((a, b) => a.scale - b.scale).map((e) => show({ ...e, label: bytes(+s.limit_maxbytes * e.scale) })));
-  for (const id of ["policies", "sizes"]) /** @type {HTMLElement} */ (byId(id).closest("article")).hidden = p.status === "off";
+  for (const id of ["policies", "sizes"]) /** @type {HTMLElement} */ (byId(id).closest("article")).hidden = p.status === "off" || !apply;
   byId("sizes-note").textContent = p.status !== "ok" ? "Too little traffic so far." : p.sample_young === "1" ? "The sample is young: the larger sizes have not turned over yet." : "";
   byId("sample").textContent = p.status !== "ok" ? "Too little traffic so far." :
     `From ${count(+p.sample_gets)} recent gets on ${+(100 * +p.sample_rate).toPrecision(2)}% of the keys. ` +

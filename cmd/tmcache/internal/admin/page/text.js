@@ -41,3 +41,21 @@ export function bar(share) {
 
 /** @param {Cell[]} cells */
 export const row = (cells, className = "") => element("tr", className, ...cells.map((cell) => element("td", "", cell)));
+
+/** Replaces a node's content, unless that is the same or the reader has selected some of it. @param {HTMLElement} node @param {Cell[]} content */
+export function update(node, ...content) {
+  const selection = getSelection();
+  if (selection && !selection.isCollapsed && selection.containsNode(node, true)) return;
+  if (element("div", "", ...content).innerHTML !== node.innerHTML) node.replaceChildren(...content);
+}
+
+/** Returns the numbered rows of a group of stats. @param {Stats} group @returns {Stats[]} */
+export function rowsOf(group) {
+  /** @type {Stats[]} */
+  const rows = [];
+  for (const [name, value] of Object.entries(group)) {
+    const [, rank, field] = name.match(/^(\d+):(.*)/) ?? [];
+    if (rank) (rows[+rank - 1] ??= {})[field] = value;
+  }
+  return rows;
+}
