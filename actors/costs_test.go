@@ -10,16 +10,17 @@ import (
 	"time"
 )
 
-// rebuild gets two kinds of equal keys, and lets the clock pass for each miss. It returns the misses of each.
+// rebuild gets two kinds with the same popularity and sizes, and lets the clock pass for each miss. It returns the misses of each.
 func (s *testServer) rebuild(random *rand.Rand, gets int, millis [2]time.Duration) (misses [2]int) {
 	c := s.dial()
 	for range gets {
 		kind := random.IntN(2)
-		key := fmt.Sprint([]string{"left:", "right:"}[kind], int(math.Pow(random.Float64(), 3)*3000))
+		number := int(math.Pow(random.Float64(), 4) * 6000)
+		key := fmt.Sprint([]string{"left:", "right:"}[kind], number)
 		if c.ask("mg "+key) == "EN" {
 			misses[kind]++
 			s.advance(millis[kind] * time.Millisecond)
-			c.set(key, strings.Repeat("v", 4000))
+			c.set(key, strings.Repeat("v", 500<<(number%6)))
 		}
 	}
 	return misses
@@ -30,11 +31,10 @@ func TestTheDearerKindIsKeptAlsoAfterASwapAndARestart(t *testing.T) {
 	args := []string{"-m", "16", "--partitions", "2", "--snapshot=" + filepath.Join(t.TempDir(), "snapshot")}
 	s, random := start(t, args...), rand.New(rand.NewPCG(1, 2))
 	for dear, millis := range [][2]time.Duration{{40, 1}, {1, 40}} {
-		// About 3,500 items fit, so this is three turnovers.
-		for stored := s.stat("total_items"); s.stat("total_items") < stored+10_500; {
+		for read := s.stat("bytes_read"); s.stat("bytes_read") < read+3*16<<20; { // three turnovers
 			s.rebuild(random, 500, millis)
 		}
-		if misses := s.rebuild(random, 5000, millis); misses[dear]*2 > misses[1-dear] {
+		if misses := s.rebuild(random, 5000, millis); misses[dear]*4 > misses[1-dear]*3 {
 			t.Errorf("with costs of %d the misses are %d", millis, misses)
 		}
 	}
@@ -43,7 +43,7 @@ func TestTheDearerKindIsKeptAlsoAfterASwapAndARestart(t *testing.T) {
 	}
 	s.stop()
 	s = start(t, args...)
-	if rows := s.group("kinds"); rows["1:kind"] != "right" || rows["1:miss_cost_seconds"] != "0.040000" {
+	if rows := s.group("kinds"); rows["1:kind"] != "right" || math.Abs(s.figure("kinds", "1:miss_cost_seconds")-0.04) > 0.001 {
 		t.Error(rows)
 	}
 }

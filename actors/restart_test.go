@@ -141,7 +141,7 @@ const hotReads = 3
 func TestWhatIsWrittenDuringTheSaveIsEvictedLast(t *testing.T) {
 	for _, policy := range []string{"auto", "lru"} {
 		for _, size := range []int{300, 5000} {
-			s := startSaving(t, "--policy", policy)
+			s := startSaving(t, "--policy", policy, "-m", "64") // or fair would learn that nobody reads such values
 			c := s.dial()
 			c.fill("old", 20<<20/size, size, "")
 			s.PrepareStop()

@@ -94,6 +94,7 @@ func TestTheCostOfEachKind(t *testing.T) {
 		}, map[string]float64{"row": 1, "flag": 0, "session": 0}},
 	} {
 		a := newApplication()
+		other = Trail{}
 		for i := range 2000 {
 			a.now += 200 * ms
 			test.visit(a, &a.trail, fmt.Sprint(":", i))
