@@ -79,7 +79,7 @@ func writeSecrets(t *testing.T, folder string) {
 }
 
 func TestTheArgumentsOfMimirsAndLokisChartsStartTheDaemon(t *testing.T) {
-	args := []string{"-m 128", "--extended=modern,track_sizes", "-o", "modern", "-I 5m", "-c 16384", "-v"}
+	args := []string{"-m 128", "--extended=modern,track_sizes", "-o", "modern", "-I 5m", "-c 16384", "-v", "--admin 127.0.0.1:0"}
 	if os.Geteuid() != 0 { // as in their pods
 		args = append(args, "-u 11211")
 	}

@@ -14,7 +14,7 @@ import (
 	"tmcache/policies/advisor"
 )
 
-// BenchmarkAdvisorError prints the table in docs/benchmarks.md: how far the gains
+// BenchmarkAdvisorError prints how far the gains
 // that the advisor of an LRU cache estimates are from those of full simulations.
 func BenchmarkAdvisorError(b *testing.B) {
 	folder := os.Getenv("TMCACHE_TRACES")
