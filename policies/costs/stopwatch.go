@@ -76,6 +76,9 @@ func (w *Stopwatch) Missed(t *Trail, key []byte, hash uint64, now int64) {
 
 // Stored reports the store of an item with a size. filled tells that the host has seen a miss of its key.
 func (w *Stopwatch) Stored(t *Trail, key []byte, hash uint64, size, now int64, filled bool) {
+	if !filled && t.missedAt == 0 {
+		return
+	}
 	m := &w.misses[hash>>24%places]
 	timed := m.hash == hash && now < m.until
 	if !timed && !filled {
@@ -122,7 +125,7 @@ func (w *Stopwatch) wrote(t *Trail, key []byte, size, now int64) {
 		w.settle(t)
 	}
 	// Of several in a row, the largest matters most.
-	if t.missedAt == 0 || now-max(t.missedAt, t.filledAt) > patience || now < w.nextWrite || v.at != 0 && size <= v.size {
+	if now-max(t.missedAt, t.filledAt) > patience || now < w.nextWrite || v.at != 0 && size <= v.size {
 		return
 	}
 	w.nextWrite = now + writeEvery

@@ -93,7 +93,6 @@ func (p *partition) visit(b *Batch, first int, inOrder bool) {
 	p.monitor.Serve(b.Client)
 	p.monitor.Probe.From = b.Host
 	p.monitor.Time(b.Trail, b.Now.Micros)
-	defer p.monitor.Time(nil, 0)
 	b.prefetch(c.Store(), p.index)
 	b.run(p, first, inOrder && !b.Slots[first].Wait.Elsewhere())
 	// The steward would hear of a first lock too late.

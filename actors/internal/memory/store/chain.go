@@ -108,17 +108,22 @@ func (a *arena) setNext(chunk, to ID) {
 
 // payload returns the bytes of a chunk, less slack if it is the last, and the next chunk.
 func (a *arena) payload(chunk ID, slack int) (piece []byte, next ID) {
+	piece = a.whole(chunk)
+	if next = a.nextChunk(chunk); next == 0 {
+		return piece[: len(piece)-slack : len(piece)-slack], 0
+	}
+	region.PrefetchLines(&a.nodes.Words[next], leadLines)
+	return piece, next
+}
+
+// whole returns all the bytes of a chunk but its links.
+func (a *arena) whole(chunk ID) []byte {
 	class := a.classAt(chunk)
 	start, end := int(chunk)*4, int(uint32(chunk)+a.classes[class].words)*4
 	if class != pageClass {
 		start += chunkLinks
 	}
-	if next = a.nextChunk(chunk); next == 0 {
-		end -= slack
-	} else {
-		region.PrefetchLines(&a.nodes.Words[next], leadLines)
-	}
-	return a.bytes[start:end:end], next
+	return a.bytes[start:end:end]
 }
 
 // link makes chunk follow prev, which is a chunk or an item.

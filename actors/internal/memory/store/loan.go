@@ -54,7 +54,7 @@ func (s *Store) Lend(it *Item, l *Loan) bool {
 	l.chain = it.chain
 	l.given = it.chain.units
 	l.Pieces = l.Pieces[:0]
-	s.addPieces(l, it.chain.first, !shared)
+	s.addPieces(l, it.chain.first, it.chain.units, !shared)
 	// The tail lies in the item, which may move.
 	if l.tail = append(l.tail[:0], it.tail...); len(l.tail) > 0 {
 		l.Pieces = append(l.Pieces, l.tail)
@@ -62,18 +62,24 @@ func (s *Store) Lend(it *Item, l *Loan) bool {
 	return true
 }
 
-func (s *Store) addPieces(l *Loan, chunk ID, pin bool) {
-	slack := 0
-	if l.Whole() {
-		slack = l.chain.slack
-	}
-	for chunk != 0 {
+// addPieces adds chunks of so many units. It does not touch the last one, which would be a cache miss.
+func (s *Store) addPieces(l *Loan, chunk ID, units int, pin bool) {
+	for {
+		p := &s.pages[chunk>>s.pageBits]
 		if pin {
-			s.pages[chunk>>s.pageBits].lent++
+			p.lent++
 		}
-		var piece []byte
-		piece, chunk = s.payload(chunk, slack)
+		piece := s.whole(chunk)
+		if units -= 1 << (unitClass - p.class); units > 0 {
+			l.Pieces = append(l.Pieces, piece)
+			chunk = s.nextChunk(chunk)
+			continue
+		}
+		if l.Whole() {
+			piece = piece[: len(piece)-l.chain.slack : len(piece)-l.chain.slack]
+		}
 		l.Pieces = append(l.Pieces, piece)
+		return
 	}
 }
 
@@ -116,7 +122,7 @@ func (s *Store) Extend(l *Loan) bool {
 	}
 	l.last = last
 	l.given += units
-	s.addPieces(l, first, true)
+	s.addPieces(l, first, units, true)
 	return true
 }
 
@@ -136,8 +142,12 @@ func (l *Loan) Settle() {
 		s.freeRegion()
 		return
 	}
-	for chunk := first; chunk != 0; chunk = s.nextChunk(chunk) {
-		s.pages[chunk>>s.pageBits].lent--
+	for chunk, left := first, l.given; ; chunk = s.nextChunk(chunk) {
+		page := &s.pages[chunk>>s.pageBits]
+		page.lent--
+		if left -= 1 << (unitClass - page.class); left == 0 {
+			break
+		}
 	}
 	if p.orphan {
 		s.release(l.chain)
