@@ -4,6 +4,8 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+
+	"tmcache/policies/costs"
 )
 
 // The costs of the misses are kept beside the snapshot. They outlast a crash too, since they cannot be stale as a value can.
@@ -13,7 +15,7 @@ func (s *Server) costsPath() string { return s.config.Snapshot + ".costs" }
 func (s *Server) restoreCosts() {
 	text, err := os.ReadFile(s.costsPath())
 	if err == nil && s.config.Tuning.Time {
-		err = s.partitions.Costs.Restore(text)
+		s.partitions.Costs.With(func(m *costs.Meter) { err = m.Restore(text) })
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		s.log.Warn("the costs of the misses will be learned anew", "file", s.costsPath(), "error", err)
@@ -21,7 +23,9 @@ func (s *Server) restoreCosts() {
 }
 
 func (s *Server) saveCosts() {
-	if text := s.partitions.Costs.Save(); text != nil {
+	var text []byte
+	s.partitions.Costs.With(func(m *costs.Meter) { text = m.Save() })
+	if text != nil {
 		_ = os.Remove(s.costsPath()) // it may be a link
 		file, err := os.OpenFile(s.costsPath(), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 		if err == nil {

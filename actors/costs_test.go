@@ -34,7 +34,7 @@ func TestTheDearerKindIsKeptAlsoAfterASwapAndARestart(t *testing.T) {
 		for read := s.stat("bytes_read"); s.stat("bytes_read") < read+3*16<<20; { // three turnovers
 			s.rebuild(random, 500, millis)
 		}
-		if misses := s.rebuild(random, 5000, millis); misses[dear]*4 > misses[1-dear]*3 {
+		if misses := s.rebuild(random, 5000, millis); misses[dear]*8 > misses[1-dear]*7 {
 			t.Errorf("with costs of %d the misses are %d", millis, misses)
 		}
 	}

@@ -184,7 +184,7 @@ func TestARecordingTellsFillsFromWritesAndLeavesNoPassword(t *testing.T) {
 	eventually(t, "the watcher", func() bool { return d.stat("log_watchers") == 1 })
 	talk(t, d.address, "set a 0 0 1\r\nx\r\nget b\r\nset b 0 0 1\r\nx\r\nadd a 0 0 1\r\nx\r\n")
 	check(t, <-recorded)
-	if !regexp.MustCompile(`,a,1,1,set,0,false\n.*\n.*,b,1,1,fill,0,false\n.*,a,1,1,add,0,true\n`).MatchString(out.String()) {
+	if !regexp.MustCompile(`,a,1,1,set,0,false,\d+\n.*\n.*,b,1,1,fill,0,false,\d+\n.*,a,1,1,add,0,true,\d+\n`).MatchString(out.String()) {
 		t.Error(out.String())
 	}
 	d.expect("get auth\r\n", "END\r\n")

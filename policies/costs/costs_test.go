@@ -100,7 +100,7 @@ func TestTheCostOfEachKind(t *testing.T) {
 			test.visit(a, &a.trail, fmt.Sprint(":", i))
 		}
 		restored := new(Meter)
-		if err := restored.Restore(a.Meter.Save()); err != nil {
+		if err := restored.Restore(a.Meter.(*Meter).Save()); err != nil {
 			t.Fatal(err)
 		}
 		for kind, want := range test.want {

@@ -9,8 +9,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
-	"sync/atomic"
 	"tmcache/policies/kinds"
 )
 
@@ -33,11 +31,9 @@ type record struct {
 	Recent float64 `json:"recent"`
 }
 
-// Meter is safe for concurrent use. The zero value is ready.
+// Meter is not safe for concurrent use. The zero value is ready.
 type Meter struct {
-	table atomic.Pointer[Table]
-
-	mu      sync.Mutex
+	table   *Table
 	kinds   map[string]*record
 	added   int
 	renewed int64
@@ -45,8 +41,6 @@ type Meter struct {
 
 // Add notes what it took to rebuild an item of a kind and a size.
 func (m *Meter) Add(kind string, size, took, now int64) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	r, band := m.recordOf(kind), kinds.BandOf(size)
 	if r.Bands[band] == nil {
 		r.Bands[band] = new(times)
@@ -60,13 +54,12 @@ func (m *Meter) Add(kind string, size, took, now int64) {
 	}
 	if now-m.renewed >= renewEvery || int(r.All.count()) == enough {
 		m.renewed = now
-		m.table.Store(newTable(m.kinds))
+		m.table = newTable(m.kinds)
 	}
 }
 
-func (m *Meter) addNone(kind string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
+// AddNone notes a miss that no store has answered, or a store that has answered no miss.
+func (m *Meter) AddNone(kind string) {
 	r := m.recordOf(kind)
 	r.None = min(r.None+1, fadeEvery/(1-fadeTo))
 }
@@ -99,7 +92,7 @@ func (m *Meter) fade() {
 }
 
 // Table returns the latest figures. It is nil before the first.
-func (m *Meter) Table() *Table { return m.table.Load() }
+func (m *Meter) Table() *Table { return m.table }
 
 // savedVersion is that of the JSON of Save.
 const savedVersion = 1
@@ -111,8 +104,6 @@ type saved struct {
 
 // Save returns what has been learned, or nil if that is nothing.
 func (m *Meter) Save() []byte {
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	if m.Table() == nil {
 		return nil
 	}
@@ -134,9 +125,7 @@ func (m *Meter) Restore(text []byte) error {
 			return fmt.Errorf("the kind %q is incomplete", name)
 		}
 	}
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	m.kinds = s.Kinds
-	m.table.Store(newTable(m.kinds))
+	m.table = newTable(m.kinds)
 	return nil
 }

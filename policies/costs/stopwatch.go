@@ -43,9 +43,13 @@ type miss struct {
 }
 
 // Stopwatch times the fills of a sample of the misses. It is not safe for concurrent use, and neither is a Trail.
-// A host may split its keys among several, which share the meter and the trails.
+// A host may split its keys among several, which share a meter and the trails.
 type Stopwatch struct {
-	Meter  *Meter
+	// Meter is one, or a host's way to it.
+	Meter interface {
+		Add(kind string, size, took, now int64)
+		AddNone(kind string)
+	}
 	KindOf func(key []byte) string
 
 	nextWrite int64
@@ -63,7 +67,7 @@ func (w *Stopwatch) Missed(t *Trail, key []byte, hash uint64, now int64) {
 	switch {
 	case now >= m.until:
 		if m.hash != 0 {
-			w.Meter.addNone(m.kind)
+			w.Meter.AddNone(m.kind)
 		}
 		*m = miss{hash: hash, kind: w.KindOf(key), until: now + patience}
 		m.first.trail, m.first.at = t, now
@@ -144,7 +148,7 @@ func (w *Stopwatch) settle(t *Trail) {
 	if v.took > 0 {
 		w.Meter.Add(v.kind, v.size, v.took, v.at)
 	} else {
-		w.Meter.addNone(v.kind)
+		w.Meter.AddNone(v.kind)
 	}
 	*v = write{}
 }

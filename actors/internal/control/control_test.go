@@ -30,7 +30,7 @@ func start(t *testing.T, args ...string) *bench {
 	pool, c := rig.Partitions(t, &s.clock, args...)
 	s.Control = Control{
 		Config: c, Log: rig.Log, Clock: &s.clock, Verbosity: new(atomic.Int32),
-		Partitions: pool, Steward: new(mailbox.Mailbox), 
+		Partitions: pool, Steward: new(mailbox.Mailbox),
 	}
 	rig.Supervise(t, func(parent actor.SpawnerContext) { s.Steward.Spawn(parent, steward.New(c, pool, rig.Log)) })
 	s.shared = connection.Shared{

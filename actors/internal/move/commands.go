@@ -112,7 +112,7 @@ func (m *Move) goBack() (note string, err error) {
 		return "", err
 	}
 	m.stopMirror()
-	m.Receiver.Stop()
+	m.Stop()
 	m.source.Store(nil)
 	m.watch.settled.Store(false)
 	m.Partitions.Ask(&partition.Flush{At: now.Now})
@@ -128,7 +128,7 @@ func (m *Move) leave() error {
 		return err
 	}
 	m.stopMirror()
-	m.Receiver.Stop()
+	m.Stop()
 	m.watch.counter.Close()
 	return nil
 }

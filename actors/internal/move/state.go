@@ -45,7 +45,11 @@ func statePath(c *config.Config) string {
 		return c.Snapshot + ".warm"
 	}
 	folder, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":") // systemd's
-	name := fmt.Sprintf("tmcache-%x.warm", xxh3.HashString(fmt.Sprint(os.Getuid(), c.Listen, c.Port, c.UnixSocket, c.WarmFrom)))
+	identity := fmt.Sprint(os.Getuid(), c.Listen, c.Port, c.UnixSocket, c.WarmFrom)
+	if c.Port == 0 && c.UnixSocket == "" { // any free port is another server each time
+		identity += fmt.Sprint(" ", os.Getpid())
+	}
+	name := fmt.Sprintf("tmcache-%x.warm", xxh3.HashString(identity))
 	return filepath.Join(cmp.Or(folder, os.TempDir()), name)
 }
 

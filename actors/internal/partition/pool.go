@@ -19,7 +19,6 @@ import (
 	"tmcache/actors/internal/scheduling/clock"
 	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/config"
-	"tmcache/policies/costs"
 	"tmcache/policies/layout"
 )
 
@@ -30,7 +29,7 @@ const hugeCache = 1 << 30
 type Pool struct {
 	Mailboxes []*mailbox.Mailbox
 	Watchers  watch.Hub
-	Costs     costs.Meter
+	Costs     monitor.Meter
 	// Seed is that of the hash, if that has to be a snapshot's. Otherwise it is zero, and the runtime's faster hash serves.
 	Seed    uint64
 	seed    maphash.Seed

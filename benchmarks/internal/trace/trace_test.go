@@ -25,6 +25,7 @@ func parse(text string, columns map[string]string) (records []Record, err error)
 		chosen = csvFile
 	}
 	_, err = read(strings.NewReader(text), "", chosen, Options{Columns: columns}, new(namer), func(r Record) bool {
+		r.Micros, r.Client = 0, 0 // TestCosts has those
 		records = append(records, r)
 		return len(records) < 1000
 	})
@@ -222,6 +223,19 @@ func TestBlockTracesAreReadRightOrRefused(t *testing.T) {
 	} {
 		if got, err := parse(header+rows, columns); err != nil || !slices.Equal(got, want) {
 			t.Errorf("after %q: got %+v, %v", header, got, err)
+		}
+	}
+}
+
+func TestCosts(t *testing.T) {
+	given, timed := "key,size,cost_ms\n", "time_us,connection,op,key,size\n"
+	for i := range 100 {
+		given += fmt.Sprintf("k%d,100,2.5\n", i)
+		timed += fmt.Sprintf("%d,7,get,k%d,0\n%d,7,set,k%[2]d,100\n", (i+1)*1e6, i, (i+1)*1e6+2500)
+	}
+	for _, text := range []string{given, timed} {
+		if got, err := parse(text, nil); err != nil || got[len(got)-1].Cost != 2500 {
+			t.Errorf("%.30q: %v, %+v", text, err, got[len(got)-1])
 		}
 	}
 }

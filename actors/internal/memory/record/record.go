@@ -17,8 +17,10 @@ const (
 	LongValue = 128 << 10
 	// Worths is the number of values that Record.Worth can have.
 	Worths = 1 << 12
-	// MaxKey and MaxForm bound those of a valid record.
-	MaxKey, MaxForm = 250, 3
+	// MaxKey bounds the length of a valid record's key.
+	MaxKey = 250
+	// MaxForm bounds its form.
+	MaxForm = 3
 	// An item's form shares a byte with its marks.
 	formShift = 4
 )

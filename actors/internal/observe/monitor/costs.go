@@ -9,6 +9,7 @@ import (
 // timing measures what the misses cost.
 type timing struct {
 	watch *costs.Stopwatch // nil while that is not the goal
+	meter *Meter
 	// The current requests are from the client with a trail, or nil, and have come at a time.
 	trail *costs.Trail
 	at    int64
@@ -17,7 +18,8 @@ type timing struct {
 }
 
 // Measure starts to time the misses for a meter, and to tell the model what it finds.
-func (m *Monitor) Measure(meter *costs.Meter) {
+func (m *Monitor) Measure(meter *Meter) {
+	m.timing.meter = meter
 	m.timing.watch = &costs.Stopwatch{Meter: meter, KindOf: func(key []byte) string { return m.Names.Name(m.Names.Of(key)) }}
 }
 
@@ -42,14 +44,14 @@ func (m *Monitor) time(e *Event) {
 // priced reports whether the model must hear of costs.
 func (m *Monitor) priced() bool {
 	t := &m.timing
-	t.uneven = t.uneven || t.watch != nil && t.watch.Meter.Table().Uneven()
+	t.uneven = t.uneven || t.watch != nil && t.meter.Table().Uneven()
 	return t.uneven
 }
 
 // price tells the model the worth of the items that are like one, and returns it.
 func (m *Monitor) price(k kinds.Kind, size int64) (worth int8) {
 	if m.priced() {
-		worth = m.timing.watch.Meter.Table().Worth(m.Names.Name(k), size)
+		worth = m.timing.meter.Table().Worth(m.Names.Name(k), size)
 		m.Model.SetWorth(k, size, worth)
 	}
 	return worth
