@@ -31,6 +31,7 @@ test:
 # The actors without event loops, and the long simulations. Some of those need the public traces in $TMCACHE_TRACES.
 long:
 	go test -vet off -tags poison -short ./actors -event-loop=false
+	go test -vet off -tags poison ./actors -run RepliesMatch -long
 	go test -vet off -tags poison ./benchmarks -run 'ReferenceTable|NoKindOfKey' -long
 
 # The race detector needs a C compiler. It watches every package that shares memory between goroutines.

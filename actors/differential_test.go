@@ -3,6 +3,7 @@ package actors
 import (
 	"cmp"
 	"encoding/binary"
+	"flag"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -182,10 +183,12 @@ func (r commandMaker) binary(key string) func(cas uint64) string {
 	return func(cas uint64) string { return packet(0x80, opcode, 0, extras, key, value, cas*conditional) }
 }
 
+var long = flag.Bool("long", false, "compare more commands with memcached's")
+
 func TestRepliesMatchMemcached(t *testing.T) {
-	commands := 60_000
-	if testing.Short() {
-		commands = 20_000
+	commands := 20_000
+	if *long {
+		commands = 60_000
 	}
 	t.Run("plain", func(t *testing.T) { matchMemcached(t, start(t), 1, commands, nil) })
 	t.Run("compressed", func(t *testing.T) {

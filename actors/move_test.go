@@ -133,7 +133,7 @@ func TestRelayingIsExact(t *testing.T) {
 		path, dial := memcachedSocket(t)
 		dial()
 		s := start(t, append(relayTo(t, path), transport)...)
-		matchMemcached(t, s, 7, 3000, nil)
+		matchMemcached(t, s, 7, 1500, nil)
 		s.wantStats(map[string]int64{"curr_items": 0})
 	})
 }

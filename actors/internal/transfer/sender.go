@@ -122,7 +122,9 @@ func (e entry) key(journal changes.Keys) []byte {
 }
 
 // sortedEntries returns a journal's keys by position. It leaves out a key that follows itself.
-func sortedEntries(journal changes.Keys) (entries []entry) {
+func sortedEntries(journal changes.Keys) []entry {
+	const typicalEntry = 24
+	entries := make([]entry, 0, len(journal)/typicalEntry)
 	for at := 0; at < len(journal); {
 		position, _, next := journal.Entry(at)
 		entries = append(entries, entry(position)<<32|entry(at))

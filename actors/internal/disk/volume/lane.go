@@ -47,7 +47,7 @@ func (v *Volume) makeLanes() {
 		l := &v.lanes[i]
 		l.volume = v
 		l.settled.L = &l.mu
-		l.blocks = blocks{size: size, allowed: max(buffers/size, 2)}
+		l.blocks = blocks{size: size, allowed: max(buffers, 2*BlockSize) / size}
 		l.streams = make([]stream, max(min(maxStreams, len(v.segments)/len(v.lanes)/segmentsPerStream, l.blocks.allowed/blocksPerStream), 1))
 		l.credit, l.creditAt = float64(o.PerDay), o.Now()
 	}

@@ -132,7 +132,7 @@ func segmentSizeFor(fileSize, maxValue int64, partitions int) int64 {
 // Resize changes the bytes of blocks, and the room for a snapshot. Each stream keeps a block, and two can wait for the disk.
 func (v *Volume) Resize(bytes, snapshotBytes int64) {
 	v.eachLane(func(l *lane) {
-		l.blocks.allowed = max(int(bytes)/len(v.lanes)/l.blocks.size, len(l.streams)+2)
+		l.blocks.allowed = max(max(int(bytes)/len(v.lanes), 2*BlockSize)/l.blocks.size, len(l.streams)+2)
 		l.blocks.trim()
 	})
 	v.mu.Lock()

@@ -26,7 +26,11 @@ type Journal struct {
 	Taken
 
 	recent [1 << 12]uint64 // hashes in Keys, which a hot key would otherwise fill
+	// expected is the room that Keys starts with, since growing it each time would keep the collector busy.
+	expected int
 }
+
+const maxExpected = 256 << 10
 
 // Taken is what a journal has gathered.
 type Taken struct {
@@ -48,6 +52,9 @@ func (j *Journal) key(hash uint64, key []byte, why Cause) {
 	}
 	if seen := &j.recent[hash%uint64(len(j.recent))]; *seen != hash {
 		*seen = hash
+		if j.Keys == nil {
+			j.Keys = make(Keys, 0, j.expected)
+		}
 		j.Keys = binary.LittleEndian.AppendUint32(j.Keys, uint32(hash))
 		j.Keys = append(append(j.Keys, byte(len(key))), key...)
 	}
@@ -71,6 +78,7 @@ func (j *Journal) Take() Taken {
 	j.Taken = Taken{Flushed: j.Flushed && j.Mirror == 0}
 	if len(taken.Keys) > 0 {
 		clear(j.recent[:])
+		j.expected = min(len(taken.Keys)*9/8, maxExpected)
 	}
 	return taken
 }
