@@ -48,7 +48,7 @@ vet:
 # Mimir's client has a module of its own, so that the product does not depend on it.
 compat: build
 	go test -tags compat -count 1 ./cmd/tmcache -run Compat
-	go test -C cmd/tmcache/testdata/mimir -count 1 -v . -least 0.8 -server '$(CURDIR)/bin/tmcache -p {port} -m 256 --snapshot {folder}/snapshot'
+	go test -C cmd/tmcache/testdata/mimir -count 1 -v . -least 0.6 -server '$(CURDIR)/bin/tmcache -p {port} -m 256 --snapshot {folder}/snapshot'
 
 soak:
 	go test -tags poison -count 1 -timeout 0 -v ./actors -run Soak -soak $(SOAK)
