@@ -150,6 +150,7 @@ func FuzzTrace(f *testing.F) {
 		whole, err := parse(text, nil)
 		var split []Record
 		_, splitErr := read(iotest.OneByteReader(strings.NewReader(text)), "", unknown, Options{}, new(namer), func(r Record) bool {
+			r.Micros, r.Client = 0, 0
 			split = append(split, r)
 			return len(split) < 1000
 		})
