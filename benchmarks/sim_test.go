@@ -168,11 +168,11 @@ func TestFilesThatPeopleBring(t *testing.T) {
 
 func TestWhatSimSays(t *testing.T) {
 	for args, wants := range map[string][]string{
-		"testdata/odd/type-column.csv --items 20":                 {"Read as csv: key, op from type.", "4 requests, 1 distinct keys", "No winner: the cache never filled"},
-		"testdata/odd/row-number.csv --columns key=id --items 2":  {"not used: path", "nearly every key is new", "No winner: no difference"},
-		"--workload zipf --requests 20k --items 70% --policies lru,2q,arc":             {"too short"},
-		"--workload zipf,cdn --requests 20k --policies lru,gdsf ": {"Misses relative to lru", "1.00 ", "*\n"},
-		"testdata/odd/capture.csv":                                {"The traced cache hit 50.00%"},
+		"testdata/odd/type-column.csv --items 20":                          {"Read as csv: key, op from type.", "4 requests, 1 distinct keys", "No winner: the cache never filled"},
+		"testdata/odd/row-number.csv --columns key=id --items 2":           {"not used: path", "nearly every key is new", "No winner: no difference"},
+		"--workload zipf --requests 20k --items 70% --policies lru,2q,arc": {"too short"},
+		"--workload zipf,cdn --requests 20k --policies lru,gdsf ":          {"Misses relative to lru", "1.00 ", "*\n"},
+		"testdata/odd/capture.csv":                                         {"The traced cache hit 50.00%"},
 	} {
 		out, err := tmbench(t, "", strings.Fields("sim "+args)...)
 		for _, want := range wants {
