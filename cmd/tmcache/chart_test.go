@@ -1,10 +1,6 @@
 package main
 
 import (
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/x509"
-	"encoding/pem"
 	"fmt"
 	"net/http"
 	"os"
@@ -63,19 +59,10 @@ func TestTheChartsArgumentsStartTheDaemon(t *testing.T) {
 
 // writeSecrets writes accounts, and a certificate that ends in a day.
 func writeSecrets(t *testing.T, folder string) {
-	public, private, err := ed25519.GenerateKey(nil)
-	check(t, err)
-	template := &x509.Certificate{NotAfter: time.Now().Add(24 * time.Hour)}
-	certificate, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	check(t, err)
-	key, err := x509.MarshalPKCS8PrivateKey(private)
-	check(t, err)
-	for name, text := range map[string][]byte{
-		"tls.crt": pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate}),
-		"tls.key": pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key}), "accounts": []byte("user:password\n"),
-	} {
-		check(t, os.WriteFile(filepath.Join(folder, name), text, 0o600))
-	}
+	both := certificateLasting(t, 24*time.Hour)
+	check(t, os.Symlink(both, filepath.Join(folder, "tls.crt")))
+	check(t, os.Symlink(both, filepath.Join(folder, "tls.key")))
+	check(t, os.WriteFile(filepath.Join(folder, "accounts"), []byte("user:password\n"), 0o600))
 }
 
 func TestTheArgumentsOfMimirsAndLokisChartsStartTheDaemon(t *testing.T) {

@@ -148,10 +148,12 @@ func TestRecordingAPortWithTLSAndAnAccount(t *testing.T) {
 }
 
 // certificate returns a file with a certificate for 127.0.0.1, and its key.
-func certificate(t testing.TB) string {
+func certificate(t testing.TB) string { return certificateLasting(t, time.Hour) }
+
+func certificateLasting(t testing.TB, life time.Duration) string {
 	public, private, err := ed25519.GenerateKey(nil)
 	check(t, err)
-	template := &x509.Certificate{SerialNumber: big.NewInt(1), NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
+	template := &x509.Certificate{SerialNumber: big.NewInt(1), NotAfter: time.Now().Add(life), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
 	der, err := x509.CreateCertificate(nil, template, template, public, private)
 	check(t, err)
 	key, err := x509.MarshalPKCS8PrivateKey(private)

@@ -6,8 +6,8 @@ import (
 	"tmcache/policies/sim"
 )
 
-// Pricer learns the costs of a trace's misses as the daemon does, while the records pass. The zero value is ready.
-type Pricer struct {
+// pricer learns the costs of a trace's misses as the daemon does, while the records pass. The zero value is ready.
+type pricer struct {
 	meter  costs.Meter
 	watch  costs.Stopwatch
 	trails map[uint64]*costs.Trail
@@ -17,8 +17,8 @@ type Pricer struct {
 
 func weightOf(r *Record) int64 { return memory.Weight(int64(r.KeySize), int64(r.ValueSize)) }
 
-// Take sets the Worth of a record of a kind, whose Cost is given.
-func (p *Pricer) Take(r *Record, kind string) {
+// take sets the Worth of a record of a kind, whose Cost is given.
+func (p *pricer) take(r *Record, kind string) {
 	const tick = 100 // a trace with costs need have no times
 	p.clock += tick
 	if r.Cost > 0 && !r.Absent {
@@ -28,7 +28,7 @@ func (p *Pricer) Take(r *Record, kind string) {
 }
 
 // measure sets the Cost and the Worth of a record of a kind, from the times of those before it.
-func (p *Pricer) measure(r *Record, kind string) {
+func (p *pricer) measure(r *Record, kind string) {
 	const maxClients = 1 << 16
 	if p.trails == nil || len(p.trails) > maxClients {
 		p.trails = map[uint64]*costs.Trail{}

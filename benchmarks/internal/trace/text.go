@@ -24,7 +24,7 @@ var (
 
 // textReader reads a trace of lines.
 type textReader struct {
-	pricer Pricer
+	pricer pricer
 	layout
 	facts   Facts
 	emit    func(Record) bool
@@ -163,7 +163,7 @@ func (t *textReader) repeat(key []byte, r Record, times uint64) {
 		r.Kind = t.namer.kindOf(key, &r)
 	}
 	if t.has(costField) {
-		t.pricer.Take(&r, t.namer.names.Name(r.Kind))
+		t.pricer.take(&r, t.namer.names.Name(r.Kind))
 	} else if r.Micros != 0 {
 		t.pricer.measure(&r, t.namer.names.Name(r.Kind))
 	}

@@ -34,9 +34,11 @@ var alarms = []struct{ stat, text string }{
 // growth returns by how much a counter has grown over some readings. After a reset it counts from zero.
 func growth(past []reading, of func(reading) float64) (sum float64) {
 	for i := 1; i < len(past); i++ {
-		if sum += of(past[i]); of(past[i]) >= of(past[i-1]) {
-			sum -= of(past[i-1])
+		before, after := of(past[i-1]), of(past[i])
+		if after < before {
+			before = 0
 		}
+		sum += after - before
 	}
 	return sum
 }
