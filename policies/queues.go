@@ -16,6 +16,15 @@ const (
 	ownerBit  = 1 << 15
 )
 
+// Neighbours returns the items that lie beside one in its policy's order, or did when it was evicted. A host
+// may prefetch them. Under a policy that keeps no links they are arbitrary, and so may id be.
+func (n *Nodes) Neighbours(id ID) (newer, older ID) {
+	if int(id)+olderWord >= len(n.Words) {
+		return 0, 0
+	}
+	return ID(n.Words[id+newerWord]), ID(n.Words[id+olderWord])
+}
+
 // maxSteps bounds the items that one call moves between queues, and so the time
 // that a request waits. The next calls move the rest.
 const maxSteps = 128

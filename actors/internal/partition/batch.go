@@ -193,10 +193,16 @@ func (b *Batch) prefetch(c store.View, partition int16) {
 			}
 		}
 	}
+	written := make([]store.ID, 0, BatchSlots)
 	for i := range open {
-		if open[i].Partition == partition {
-			c.PrefetchItem(open[i].Hash)
+		if s := &open[i]; s.Partition == partition {
+			if id := c.PrefetchItem(s.Hash); id != 0 && !s.Read {
+				written = append(written, id)
+			}
 		}
+	}
+	for _, id := range written {
+		c.PrefetchNeighbours(id)
 	}
 }
 

@@ -134,11 +134,18 @@ func (c *Cache) Restore(hash uint64, r *record.Record, start *store.Loan, from *
 		return false, false
 	}
 	d := &c.draft
-	*d = store.Draft{
-		Meta: store.Meta{CAS: c.restoredCAS(r.CAS, from), Deadline: deadline, Flags: r.Flags, Marks: store.Marks(r.Marks)},
-		Key:  r.Key, Value: r.Value, Room: start, Hash: hash, Used: (c.now.Now/1000 - int64(r.Idle)) * 1000,
-		Mode: c.Mode(how), Form: store.Form(r.Form), Standing: policies.Standing(r.Standing),
-	}
+	d.CAS = c.restoredCAS(r.CAS, from)
+	d.Deadline = deadline
+	d.Flags = r.Flags
+	d.Marks = store.Marks(r.Marks)
+	d.Key = r.Key
+	d.Value = r.Value
+	d.Room = start
+	d.Hash = hash
+	d.Used = (c.now.Now/1000 - int64(r.Idle)) * 1000
+	d.Mode = c.Mode(how)
+	d.Form = store.Form(r.Form)
+	d.Standing = policies.Standing(r.Standing)
 	// Where its past is not known, a short value may be a lock.
 	if (d.Standing == 0 || d.Standing == policies.Coldest) && start == nil && r.Form == 0 && kinds.MayBeState(len(r.Value), false) {
 		d.Standing = policies.Guarded

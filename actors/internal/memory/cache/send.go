@@ -48,7 +48,7 @@ func (c *Cache) BeginExport(x *Export, journal changes.Selection) {
 	var total float64
 	c.store.Survey(&store.Survey{Samples: samples}, func(id store.ID, items float64) {
 		c.store.Read(id, &c.item)
-		worth, _ := c.worth(x, c.store.Idle(id, c.now.Now))
+		worth, _ := c.worth(x)
 		byWorth[worth] += items * float64(c.store.Weight(id))
 		total += items * float64(c.store.Weight(id))
 	})
@@ -60,11 +60,11 @@ func (c *Cache) BeginExport(x *Export, journal changes.Selection) {
 
 // worth returns how valuable c.item is under any policy: by how lately and how often it was
 // used, and then by how late it was written. It also tells whether it may have been used since the save began.
-func (c *Cache) worth(x *Export, idle uint32) (worth uint16, used bool) {
+func (c *Cache) worth(x *Export) (worth uint16, used bool) {
 	// A level is a quarter octave of idle seconds. A rank counts as much as halving those.
 	const idleLevels, rankLevels, steps = 4 * 24, 4, record.Worths >> 7
 	it := &c.item
-	seconds := max(int64(idle)-(c.now.Now/1000-x.began), 0)
+	seconds := max(int64(c.store.Idle(it.ID, c.now.Now))-(c.now.Now/1000-x.began), 0)
 	level := idleLevels - (int(math.Float32bits(float32(seconds+1))>>21) - 4*127)
 	if state, known := c.store.Standing(it.ID).State(); known {
 		level += rankLevels * int(state.Rank())
@@ -81,14 +81,12 @@ func (c *Cache) Walk(x *Export) {
 	const sliceBuckets = 64
 	var r record.Record
 	visit := func(id store.ID) {
-		if !c.describeItem(x, id, &r) {
+		c.store.Read(id, &c.item)
+		worth, used := c.worth(x)
+		if worth < x.LeastWorth || worth >= x.Taken && !used || !c.describeItem(x, &r) {
 			return
 		}
-		var used bool
-		r.Worth, used = c.worth(x, r.Idle)
-		if r.Worth < x.LeastWorth || r.Worth >= x.Taken && !used {
-			return
-		}
+		r.Worth = worth
 		if r.Worth < x.Taken {
 			x.Items++
 			x.ByWorth[r.Worth] += int64(layout.Header + len(r.Key) + c.item.Size)
@@ -116,11 +114,14 @@ func (c *Cache) ExportKeys(x *Export, out *store.Loan) (lent bool) {
 		key := x.Keys[0]
 		x.Keys = x.Keys[1:]
 		id := c.store.Find(c.options.HashOf(key), key)
-		if id == 0 || !c.describeItem(x, id, &r) {
+		if id != 0 {
+			c.store.Read(id, &c.item)
+		}
+		if id == 0 || !c.describeItem(x, &r) {
 			x.Block.Add(&record.Record{Kind: record.Gone, Key: key}, 0)
 			continue
 		}
-		r.Worth, _ = c.worth(x, r.Idle)
+		r.Worth, _ = c.worth(x)
 		if !c.standsApart() {
 			c.addItem(x, &r)
 			continue
@@ -149,10 +150,9 @@ func (c *Cache) dictionary() *pack.Dictionary {
 	return c.dictionaries[bodyIn(c.store, &c.item).dictionary].Dictionary
 }
 
-// describeItem makes an item c.item, and fills in its record. It reports false if the item is not to be saved.
-func (c *Cache) describeItem(x *Export, id store.ID, r *record.Record) bool {
+// describeItem fills in the record of c.item, but for its worth. It reports false if the item is not to be saved.
+func (c *Cache) describeItem(x *Export, r *record.Record) bool {
 	it := &c.item
-	c.store.Read(id, it)
 	if c.now.Passed(it.Deadline) || c.lost() {
 		return false
 	}
@@ -162,10 +162,16 @@ func (c *Cache) describeItem(x *Export, id store.ID, r *record.Record) bool {
 		}
 		x.Dictionaries = append(x.Dictionaries, d)
 	}
-	*r = record.Record{
-		Kind: record.Item, Key: c.store.Key(id), CAS: it.CAS, Deadline: c.now.Unix(it.Deadline), Flags: it.Flags,
-		Idle: c.store.Idle(id, c.now.Now), Standing: uint16(c.store.Standing(id)), Marks: uint8(it.Marks), Form: uint8(it.Form),
-	}
+	// A literal would be built apart and then copied, which takes a tenth of a save.
+	r.Kind = record.Item
+	r.Key = c.store.Key(it.ID)
+	r.CAS = it.CAS
+	r.Deadline = c.now.Unix(it.Deadline)
+	r.Flags = it.Flags
+	r.Idle = c.store.Idle(it.ID, c.now.Now)
+	r.Standing = uint16(c.store.Standing(it.ID))
+	r.Marks = uint8(it.Marks)
+	r.Form = uint8(it.Form)
 	return true
 }
 

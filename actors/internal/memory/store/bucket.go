@@ -34,6 +34,9 @@ func (b *bucket) match(tag uint8) uint64 {
 	return ^(x&low7 + low7 | x | low7) | ^(y&low7+low7|y|low7)>>7&0xffffffff
 }
 
+// taken returns such a mask of the slots that have an item.
+func (b *bucket) taken() uint64 { return b.match(0) ^ 0x8080808081818181 }
+
 // slotOf returns the slot of a mask's lowest bit.
 func slotOf(mask uint64) int {
 	bit := bits.TrailingZeros64(mask)

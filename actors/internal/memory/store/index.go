@@ -135,6 +135,7 @@ func (s *Store) tendIndex(n int) bool {
 	}
 	for ; n > 0 && x.resizing(); n-- {
 		home := x.old.home(x.split)
+		s.prefetchBucket(&x.old.buckets[home+1], keyLines)
 		s.eachAtHome(&x.old, home, func(id ID, hash uint64) {
 			x.old.remove(hash, id)
 			x.table.insert(hash, id)
@@ -155,20 +156,12 @@ func (s *Store) tendIndex(n int) bool {
 
 // eachAtHome visits the items whose home is the bucket. The visit may remove its item.
 func (s *Store) eachAtHome(t *table, home uint64, visit func(id ID, hash uint64)) {
-	for slot, tag := range t.buckets[home+1].tags {
-		if tag != 0 {
-			region.Prefetch(&s.nodes.Words[t.buckets[home+1].ids[slot]+keyAt/4])
-		}
-	}
 	for at, more := home, true; more; at++ {
 		b := &t.buckets[at]
 		more = b.overflow != 0
-		for slot, tag := range b.tags {
-			if tag == 0 {
-				continue
-			}
-			if hash := s.Hash(b.ids[slot]); t.home(hash) == home {
-				visit(b.ids[slot], hash)
+		for m := b.taken(); m != 0; m &= m - 1 {
+			if hash := s.Hash(b.id(m)); t.home(hash) == home {
+				visit(b.id(m), hash)
 			}
 		}
 	}

@@ -29,9 +29,9 @@ func (s *Store) makeRoom(class uint8, units int, mode Mode) bool {
 		return true
 	}
 	// The first touch of a huge page takes milliseconds in some virtual machines.
-	// Long values gain enough from one to be worth that. Taking turns between the
+	// Long values and a load gain enough from one to be worth that. Taking turns between the
 	// two kinds would split the mapping, of which a process may have only so many.
-	s.huge = s.huge || units > 0 && s.options.HugePages || s.options.HugeItems
+	s.huge = s.huge || (units > 0 || s.expected >= hugeLoad) && s.options.HugePages || s.options.HugeItems
 	if s.options.NoEvict && mode == inherit { // clients have left its room free, to within the rounding of pages
 		s.busy = true
 		return s.provide(s.pagesNeeded(class, units))
@@ -129,6 +129,7 @@ func (s *Store) evict() bool {
 	if id == 0 {
 		return s.evictStub(0)
 	}
+	s.prefetchVictim(id)
 	if s.options.Spills {
 		if taken, _ := s.offer(id); taken {
 			return true

@@ -2,8 +2,6 @@ package store
 
 import (
 	"math/bits"
-
-	"tmcache/actors/internal/memory/region"
 )
 
 // stripeItems is the most items that a stripe averages when its scan begins.
@@ -46,6 +44,7 @@ func (s *Store) Scan(c Cursor, visit func(id ID, hash uint64)) Cursor {
 		if from < s.index.split {
 			to = min(to, s.index.split)
 		}
+		s.prefetchBucket(&t.buckets[t.home(from)+1], keyLines)
 		s.eachAtHome(t, t.home(from), func(id ID, hash uint64) {
 			if low := uint64(uint32(hash)); from <= low && low < to {
 				visit(id, hash)
@@ -69,12 +68,7 @@ func (s *Store) Walk(from uint64, visit func(ID)) (to uint64) {
 	if from < s.index.split {
 		to = min(to, s.index.split)
 	}
-	ahead := &t.buckets[home+2]
-	for slot, tag := range ahead.tags {
-		if tag != 0 {
-			region.PrefetchLines(&s.nodes.Words[ahead.ids[slot]], typicalItemLines)
-		}
-	}
+	s.prefetchBucket(&t.buckets[home+2], typicalItemLines)
 	s.eachAtHome(t, home, func(id ID, hash uint64) {
 		if low := uint64(uint32(hash)); from <= low && low < to {
 			visit(id)

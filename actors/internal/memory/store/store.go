@@ -16,9 +16,6 @@ import (
 // removes or does background work, since any of those may move items.
 type ID = policies.ID
 
-// typicalItemLines is the cache lines of an item with a value of about 100 bytes.
-const typicalItemLines = 3
-
 // Options configure a Store.
 type Options struct {
 	Limit     int64 // bytes
@@ -199,33 +196,6 @@ func (s *Store) Find(hash uint64, key []byte) ID {
 		if b.overflow == 0 {
 			return s.findPredecessor(hash, key)
 		}
-	}
-}
-
-// PrefetchIndex starts to load the part of the index that Find will read.
-func (v View) PrefetchIndex(hash uint64) {
-	t := v.s.index.tableOf(hash)
-	region.Prefetch(&t.buckets[t.home(hash)].overflow)
-}
-
-// PrefetchHistory starts to load what the policy will look up if the key is stored as a new one.
-func (v View) PrefetchHistory(hash uint64) {
-	if word := v.s.policy.History(hash); word != nil {
-		region.Prefetch(word)
-	}
-}
-
-// PrefetchItem starts to load the item that Find will probably return. It is
-// best called a while after PrefetchIndex.
-func (v View) PrefetchItem(hash uint64) {
-	s := v.s
-	t := s.index.tableOf(hash)
-	at := t.home(hash)
-	b := &t.buckets[at]
-	if m := b.match(tagOf(hash)); m != 0 {
-		region.PrefetchLines(&s.nodes.Words[b.id(m)], typicalItemLines)
-	} else if b.overflow != 0 {
-		region.Prefetch(&t.buckets[at+1].overflow)
 	}
 }
 

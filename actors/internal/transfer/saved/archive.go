@@ -141,17 +141,20 @@ func (r *reader) readEither(first, second snapshot.Twice, n int) {
 func (r *reader) deliver(section int) error {
 	defer r.reset()
 	r.intake.From = &r.sections[section]
-	whole := r.records[:0]
-	for _, item := range r.records {
-		switch {
-		case !r.admit(&item):
-		case item.Kind == record.Item:
-			whole = append(whole, item)
+	whole := 0
+	for i := range r.records {
+		switch item := &r.records[i]; {
+		case !r.admit(item):
 		case item.Kind == record.Apart:
-			r.deliverApart(item)
+			r.deliverApart(*item)
+		case item.Kind == record.Item:
+			if whole != i {
+				r.records[whole] = *item
+			}
+			whole++
 		}
 	}
-	return r.intake.Put(whole)
+	return r.intake.Put(r.records[:whole])
 }
 
 func (r *reader) deliverApart(item record.Record) {
