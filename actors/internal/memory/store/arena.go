@@ -27,6 +27,7 @@ const (
 	freeClass = 0 // its list holds the pages of no class
 	pageClass = 1 // chunks of a whole page; each class up to unitClass halves them
 	unitClass = pageClass + chunkClasses - 1
+	inSlab    = unitClass + 1 // the page is part of a slab; the classes of items follow
 )
 
 // class is the pages that are cut into slots of one size.
@@ -45,6 +46,8 @@ type page struct {
 	live, cut uint16 // slots in use, and ever used
 	lent      uint16 // slots that may not move
 	class     uint8
+	// In a slab, next is its next page, free its id, and cut the page's place in it.
+	slabClass uint8
 }
 
 const pageEntryBytes = 20
@@ -64,6 +67,10 @@ type arena struct {
 	classes   []class
 	classOf   []uint8 // by words
 	loose     []uint8 // classes that may have a page's worth of vacancies
+
+	slabClasses [slabClassCount]slabClass
+	slabs       map[uint32]*slab // by id
+	lastSlab    uint32           // the id given out last
 }
 
 // reserve claims address space, and sizes the pages for a limit.
@@ -82,6 +89,7 @@ func (a *arena) reserve(limit, space int64) (err error) {
 	for i := range chunkClasses {
 		a.classes = append(a.classes, class{words: pageWords >> i, perPage: 1 << i})
 	}
+	a.classes = append(a.classes, class{}) // inSlab
 	// Each class is the largest slot of which so many fit in a page.
 	const smallest = (keyAt + 1 + 3) / 4
 	for len(a.classOf)*4 <= maxHeader+a.unit {
@@ -103,6 +111,13 @@ func (a *arena) reset() {
 		c.open = 0
 		c.vacancies = 0
 		c.loose = false
+	}
+	a.slabs = map[uint32]*slab{}
+	for i := range a.slabClasses {
+		c := &a.slabClasses[i]
+		c.slabs = 0
+		c.open = nil
+		c.vacancies = 0
 	}
 }
 
@@ -132,25 +147,44 @@ func (a *arena) chunkBit(chunk ID, class uint8) uint32 {
 	return 1 << (chunk & (1<<a.pageBits - 1) >> (a.pageBits - uint(class-pageClass)))
 }
 
-func (a *arena) isChunk(id ID) bool { return a.classAt(id) <= unitClass }
+func (a *arena) isChunk(id ID) bool { return a.classAt(id) <= inSlab }
 
-func (a *arena) weigh(class uint8, units int) int64 {
-	return int64(a.classes[class].words)*4 + int64(units)*int64(a.unit)
+// weigh returns the bytes of a slot of a class and a chain.
+func (a *arena) weigh(class uint8, c chain) int64 {
+	slot := int64(a.classes[class].words) * 4
+	if c.slabClass != 0 {
+		return slot + a.slabClasses[c.slabClass].weight
+	}
+	return slot + int64(c.units)*int64(a.unit)
 }
 
-// pagesNeeded returns the pages that a slot of a class and a chain of so many
-// units would add. freeClass stands for no slot.
-func (a *arena) pagesNeeded(class uint8, units int) int {
-	pages := units / unitsPerPage
-	for digits := uint(units % unitsPerPage); digits != 0; digits &= digits - 1 {
+// pagesNeeded returns the pages that a slot of a class and a chain would add. freeClass stands for no slot.
+func (a *arena) pagesNeeded(class uint8, c chain) (pages int) {
+	if class != freeClass && a.classes[class].vacancies == 0 {
+		pages++
+	}
+	if slabs := &a.slabClasses[c.slabClass]; c.slabClass != 0 {
+		if slabs.vacancies == 0 {
+			pages += slabs.pages
+		}
+		return pages
+	}
+	for digits := uint(c.units % unitsPerPage); digits != 0; digits &= digits - 1 {
 		if a.classes[unitClass-bits.TrailingZeros(digits)].vacancies == 0 {
 			pages++
 		}
 	}
-	if class != freeClass && a.classes[class].vacancies == 0 {
-		pages++
+	return pages + c.units/unitsPerPage
+}
+
+// newPage returns a page that is on no list, for which there must be memory.
+func (a *arena) newPage() uint32 {
+	if n := a.classes[freeClass].open; n != 0 {
+		a.retire(n)
+		return n
 	}
-	return pages
+	a.pages = append(a.pages, page{})
+	return uint32(len(a.pages) - 1)
 }
 
 // take returns a slot from a class that has a vacancy.

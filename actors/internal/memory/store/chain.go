@@ -11,6 +11,7 @@ import (
 // is whole pages, followed by at most one chunk of each smaller class. Each chunk has
 // two links, and the first one links back to the item. A smaller chunk starts with its
 // links. A whole page has them in its entry, where they are far likelier to be cached.
+// A value of a popular size has a slab's slot for its chain instead.
 const (
 	prevWord   = 0
 	nextWord   = 1
@@ -18,16 +19,24 @@ const (
 
 	slackShift = 24
 	maxSlack   = 1<<(32-slackShift) - 1
+	// slabbed, among a chain's units, says that it has a slab's class in place of its slack.
+	slabbed = 1 << (slackShift - 1)
 	// leadLines is what is loaded of a chunk while the one before it is being
 	// copied. From there on the processor guesses right by itself.
 	leadLines = 8
 )
 
-// chain describes the chunks of one value. Their classes follow from units.
+// chain describes the chunks of one value. Their classes follow from units, unless it has a slabClass.
 type chain struct {
-	first ID
-	units int
-	slack int // bytes unused at the end of the last chunk
+	first     ID
+	slabClass uint8
+	units     int
+	slack     int // bytes unused at the end of the last chunk
+}
+
+// holds reports whether c could serve in the place of another.
+func (c chain) holds(other chain) bool {
+	return c.units == other.units && c.slabClass == other.slabClass
 }
 
 // cut returns the chain, as yet without chunks, for a value, and the length of its tail.
@@ -45,15 +54,18 @@ func (a *arena) cut(size int) (c chain, tail int) {
 	}
 	// The slot for a tail that nearly fills a chunk can be larger than the chunk. No
 	// value may take more than in chunks of one unit, or a full snapshot would not fit.
-	if slack := a.payloadOf(c.units+1) - size; slack <= maxSlack && size/(a.unit-chunkLinks) > c.units {
+	if slack := a.payloadOf(chain{units: c.units + 1}) - size; slack <= maxSlack && size/(a.unit-chunkLinks) > c.units {
 		return chain{units: c.units + 1, slack: slack}, 0
 	}
 	return c, tail
 }
 
-// payloadOf returns the payload of a chain of so many units.
-func (a *arena) payloadOf(units int) int {
-	return units*a.unit - chunkLinks*bits.OnesCount(uint(units%unitsPerPage))
+// payloadOf returns how much of a value a chain has.
+func (a *arena) payloadOf(c chain) int {
+	if c.slabClass != 0 {
+		return a.slabClasses[c.slabClass].payload()
+	}
+	return c.units*a.unit - chunkLinks*bits.OnesCount(uint(c.units%unitsPerPage)) - c.slack
 }
 
 // chainField returns where an item names its chain, or nil if it has none.
@@ -67,7 +79,13 @@ func (s *Store) chainField(id ID) []byte {
 
 func readChain(field []byte) chain {
 	shape := int(binary.LittleEndian.Uint32(field[4:]))
-	return chain{ID(binary.LittleEndian.Uint32(field)), shape & (1<<slackShift - 1), shape >> slackShift}
+	c := chain{first: ID(binary.LittleEndian.Uint32(field)), units: shape & (slabbed - 1)}
+	if shape&slabbed != 0 {
+		c.slabClass = uint8(shape >> slackShift)
+	} else {
+		c.slack = shape >> slackShift
+	}
+	return c
 }
 
 func (s *Store) chain(id ID) chain {
@@ -79,7 +97,11 @@ func (s *Store) chain(id ID) chain {
 
 // attach makes c the chain of an item that has the field for one.
 func (s *Store) attach(id ID, c chain) {
-	binary.LittleEndian.PutUint32(s.chainField(id)[4:], uint32(c.units|c.slack<<slackShift))
+	shape := c.units | c.slack<<slackShift
+	if c.slabClass != 0 {
+		shape = c.units | slabbed | int(c.slabClass)<<slackShift
+	}
+	binary.LittleEndian.PutUint32(s.chainField(id)[4:], uint32(shape))
 	s.link(id, c.first)
 }
 
@@ -97,8 +119,24 @@ func (a *arena) prevChunk(chunk ID) ID {
 }
 
 func (a *arena) nextChunk(chunk ID) ID {
+	if a.classAt(chunk) == inSlab {
+		_, _, next := a.slabChunk(chunk)
+		return next
+	}
 	_, next := a.links(chunk)
 	return ID(*next)
+}
+
+// follow is nextChunk for a caller that knows the units from a chunk on, and returns those after it. It does
+// not touch the last chunk, which would be a cache miss.
+func (a *arena) follow(chunk ID, units int) (next ID, left int) {
+	if class := a.classAt(chunk); class != inSlab {
+		units -= 1 << (unitClass - class)
+	}
+	if units == 0 {
+		return 0, 0
+	}
+	return a.nextChunk(chunk), units
 }
 
 func (a *arena) setNext(chunk, to ID) {
@@ -108,7 +146,8 @@ func (a *arena) setNext(chunk, to ID) {
 
 // payload returns the bytes of a chunk, less slack if it is the last, and the next chunk.
 func (a *arena) payload(chunk ID, slack int) (piece []byte, next ID) {
-	piece = a.whole(chunk)
+	start, end := a.extent(chunk)
+	piece = a.bytes[start:end:end]
 	if next = a.nextChunk(chunk); next == 0 {
 		return piece[: len(piece)-slack : len(piece)-slack], 0
 	}
@@ -116,14 +155,18 @@ func (a *arena) payload(chunk ID, slack int) (piece []byte, next ID) {
 	return piece, next
 }
 
-// whole returns all the bytes of a chunk but its links.
-func (a *arena) whole(chunk ID) []byte {
+// extent returns where all the bytes of a chunk but its links lie.
+func (a *arena) extent(chunk ID) (start, end int) {
 	class := a.classAt(chunk)
-	start, end := int(chunk)*4, int(uint32(chunk)+a.classes[class].words)*4
+	if class == inSlab {
+		start, end, _ = a.slabChunk(chunk)
+		return start, end
+	}
+	start, end = int(chunk)*4, int(uint32(chunk)+a.classes[class].words)*4
 	if class != pageClass {
 		start += chunkLinks
 	}
-	return a.bytes[start:end:end]
+	return start, end
 }
 
 // link makes chunk follow prev, which is a chunk or an item.
@@ -137,9 +180,12 @@ func (s *Store) link(prev, chunk ID) {
 	}
 }
 
-// newChunks returns the ends of a chain that belongs to no item yet. There must be room.
-func (s *Store) newChunks(units int) (first, last ID) {
-	for units > 0 {
+// newChunks returns the first chunk of a chain that belongs to no item yet, and the last if it can be extended. There must be room.
+func (s *Store) newChunks(c chain) (first, last ID) {
+	if c.slabClass != 0 {
+		return s.takeSlot(c.slabClass), 0
+	}
+	for units := c.units; units > 0; {
 		digit := min(bits.Len(uint(units)), chunkClasses) - 1
 		chunk := s.alloc(unitClass - uint8(digit))
 		s.setNext(chunk, 0)
@@ -159,12 +205,13 @@ func (s *Store) release(c chain) {
 	if c.first == 0 || s.orphan(c.first) {
 		return
 	}
+	if c.slabClass != 0 {
+		s.freeSlot(c.first)
+		return
+	}
 	for chunk, left := c.first, c.units; chunk != 0; {
-		// Reading a link is a cache miss, which the last chunk can do without.
 		var next ID
-		if left -= 1 << (unitClass - s.classAt(chunk)); left > 0 {
-			next = s.nextChunk(chunk)
-		}
+		next, left = s.follow(chunk, left)
 		s.free(chunk)
 		chunk = next
 	}

@@ -21,13 +21,17 @@ func (s *Store) compact() int {
 		c.loose = false
 		s.loose = s.loose[:len(s.loose)-1]
 	}
-	return 0
+	return s.compactSlabs()
 }
 
 // evacuate empties and frees a page of which nothing is lent, and returns how many slots it moved. Its
 // class must have a page's worth of vacancies, or a page must be free.
 func (s *Store) evacuate(n uint32) int {
 	p := s.pages[n]
+	if p.class == inSlab {
+		s.moveSlabPage(n)
+		return 1
+	}
 	s.retire(n)
 	for i := range uint32(p.cut) {
 		if from := s.slot(n, i); !s.isVacant(from) {

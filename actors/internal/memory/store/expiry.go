@@ -28,7 +28,7 @@ func (s *Store) expire(now int64) bool {
 
 func (s *Store) sweep(span uint32, now int64) (read, freed int) {
 	n := span >> (s.pageBits - spanBits)
-	if int(n) >= len(s.pages) || s.pages[n].class <= unitClass {
+	if int(n) >= len(s.pages) || s.pages[n].class <= inSlab {
 		return 0, 0
 	}
 	words := s.classes[s.pages[n].class].words

@@ -168,7 +168,7 @@ func (s *Store) Read(id ID, it *Item) {
 	if marks&chained != 0 {
 		it.chain = readChain(b)
 		b = b[8:]
-		it.Size += s.payloadOf(it.chain.units) - it.chain.slack
+		it.Size += s.payloadOf(it.chain)
 	}
 	it.tail = b[:fixed&tailMask]
 }
@@ -239,5 +239,5 @@ func (s *Store) stamp(id ID, now int64, marks Marks) {
 
 // Weight returns the bytes that an item takes in pages. It implements policies.Host.
 func (s *Store) Weight(id ID) int64 {
-	return s.weigh(s.classAt(id), s.chain(id).units)
+	return s.weigh(s.classAt(id), s.chain(id))
 }

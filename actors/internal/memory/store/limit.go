@@ -49,7 +49,7 @@ func (s *Store) SetExternal(bytes int64) {
 }
 
 func (s *Store) heap() int64 {
-	return s.external + s.policy.HeapBytes() + s.timers.Bytes() + int64(cap(s.pages))*pageEntryBytes
+	return s.external + s.policy.HeapBytes() + s.timers.Bytes() + int64(cap(s.pages))*pageEntryBytes + int64(len(s.slabs))*slabBytes
 }
 
 // HeapSlack returns heap that is no longer used but still counted, because the

@@ -1,5 +1,7 @@
 package store
 
+import "slices"
+
 // roomStep is how much room a borrower is given at a time. It bounds the evictions
 // that one request causes, and what a client can claim without sending it.
 const roomStep = 256 << 10
@@ -15,6 +17,7 @@ type Loan struct {
 	chain  chain
 	last   ID  // chunk of a room
 	given  int // units of a room
+	size   int // bytes of a room once it is whole
 	mode   Mode
 	tail   []byte
 }
@@ -26,7 +29,7 @@ type refcount struct {
 }
 
 // Size returns the bytes of a room once it is whole. The rest of its value is the tail.
-func (l *Loan) Size() int { return l.lender.payloadOf(l.chain.units) - l.chain.slack }
+func (l *Loan) Size() int { return l.size }
 
 // Whole reports whether a room has all its pieces.
 func (l *Loan) Whole() bool { return l.given == l.chain.units }
@@ -62,38 +65,42 @@ func (s *Store) Lend(it *Item, l *Loan) bool {
 	return true
 }
 
-// addPieces adds chunks of so many units. It does not touch the last one, which would be a cache miss.
+// addPieces adds chunks of so many units. Those that lie one after another become one piece.
 func (s *Store) addPieces(l *Loan, chunk ID, units int, pin bool) {
+	from, to := s.extent(chunk)
 	for {
-		p := &s.pages[chunk>>s.pageBits]
 		if pin {
-			p.lent++
+			s.pages[chunk>>s.pageBits].lent++
 		}
-		piece := s.whole(chunk)
-		if units -= 1 << (unitClass - p.class); units > 0 {
-			l.Pieces = append(l.Pieces, piece)
-			chunk = s.nextChunk(chunk)
-			continue
+		chunk, units = s.follow(chunk, units)
+		if chunk == 0 {
+			break
 		}
-		if l.Whole() {
-			piece = piece[: len(piece)-l.chain.slack : len(piece)-l.chain.slack]
+		start, end := s.extent(chunk)
+		if start != to || end-from > roomStep {
+			l.Pieces = append(l.Pieces, s.bytes[from:to:to])
+			from = start
 		}
-		l.Pieces = append(l.Pieces, piece)
-		return
+		to = end
 	}
+	if l.Whole() {
+		to -= l.chain.slack
+	}
+	l.Pieces = append(l.Pieces, s.bytes[from:to:to])
 }
 
 // Reserve lends the first pieces of room for a value that is to replace old, which
 // may be 0. Extend adds the rest, and a Draft takes it. Reserve reports false if
 // the value is too short, too much is lent, or there is no room.
 func (s *Store) Reserve(old ID, size int, mode Mode, l *Loan) bool {
-	c, _ := s.cut(size)
+	c, _ := s.layOut(size, mode)
 	s.pinned = old
 	if !s.mayLend(c.units) || s.hopeless(c.units+s.lentUnits) {
 		return false
 	}
 	l.lender = s
 	l.chain = c
+	l.size = s.payloadOf(c)
 	l.mode = mode
 	l.last = 0
 	l.given = 0
@@ -110,19 +117,20 @@ func (s *Store) Reserve(old ID, size int, mode Mode, l *Loan) bool {
 // Extend adds pieces to a room that is not whole. It reports false if there is no
 // room for them, or the loan is another store's.
 func (s *Store) Extend(l *Loan) bool {
-	units := min(l.chain.units-l.given, roomStep/s.unit)
-	if l.lender != s || !s.makeRoom(freeClass, units, l.mode) {
+	more := l.chain
+	more.units = min(l.chain.units-l.given, roomStep/s.unit)
+	if l.lender != s || !s.makeRoom(freeClass, more, l.mode) {
 		return false
 	}
-	first, last := s.newChunks(units)
+	first, last := s.newChunks(more)
 	if l.last == 0 {
 		l.chain.first = first
 	} else {
 		s.link(l.last, first)
 	}
 	l.last = last
-	l.given += units
-	s.addPieces(l, first, units, true)
+	l.given += more.units
+	s.addPieces(l, first, more.units, true)
 	return true
 }
 
@@ -142,12 +150,8 @@ func (l *Loan) Settle() {
 		s.freeRegion()
 		return
 	}
-	for chunk, left := first, l.given; ; chunk = s.nextChunk(chunk) {
-		page := &s.pages[chunk>>s.pageBits]
-		page.lent--
-		if left -= 1 << (unitClass - page.class); left == 0 {
-			break
-		}
+	for chunk, left := first, l.given; chunk != 0; chunk, left = s.follow(chunk, left) {
+		s.pages[chunk>>s.pageBits].lent--
 	}
 	if p.orphan {
 		s.release(l.chain)
@@ -168,22 +172,30 @@ func (s *Store) isLent(first ID) bool {
 	return s.pages[first>>s.pageBits].lent > 0 && s.refcounts[first].borrowers > 0
 }
 
-// keepLoans puts the lent chains back into an arena that has been reset, given
-// the pages that it had.
-func (s *Store) keepLoans(pages []page) {
+// resetAroundLoans empties the arena of all but the lent chains.
+func (s *Store) resetAroundLoans() {
 	lent := map[ID]bool{}
-	top := 0
-	s.pages = pages // for the links
+	var top uint32
 	for first, p := range s.refcounts {
 		s.refcounts[first] = refcount{p.borrowers, true}
 		for chunk := first; chunk != 0; chunk = s.nextChunk(chunk) {
 			lent[chunk] = true
-			top = max(top, int(chunk>>s.pageBits))
+			top = max(top, uint32(chunk>>s.pageBits))
 		}
 	}
+	pages, slabs := s.pages, s.lentSlabs()
+	s.reset()
+	for _, b := range slabs {
+		s.enrol(b)
+		top = max(top, slices.Max(b.pages[:]))
+	}
 	s.pages = make([]page, top+1)
-	for n := uint32(top); n > 0; n-- {
+	for n := top; n > 0; n-- {
 		was := pages[n]
+		if was.class == inSlab && slabs[was.free] != nil {
+			s.pages[n] = was
+			continue
+		}
 		if was.lent == 0 {
 			s.assign(n, freeClass)
 			continue

@@ -90,8 +90,8 @@ func TestNoValueTakesMoreThanInChunksOfOneUnit(t *testing.T) {
 		for _, header := range []int{keyAt + 1, keyAt + 25, maxHeader - 8} {
 			for size := payload + 1; size < 200_000; size++ {
 				c, tail := m.cut(size)
-				got := m.weigh(m.classFor(header+8+tail), c.units)
-				if bound := m.weigh(m.classFor(header+8+size%payload), size/payload); got > bound {
+				got := m.weigh(m.classFor(header+8+tail), c)
+				if bound := m.weigh(m.classFor(header+8+size%payload), chain{units: size / payload}); got > bound {
 					t.Fatalf("units of %d: a value of %d takes %d bytes, over %d", m.unit, size, got, bound)
 				}
 			}

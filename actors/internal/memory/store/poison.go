@@ -2,6 +2,8 @@
 
 package store
 
+const poisons = true
+
 // poison overwrites freed memory, so that tests notice whoever still reads it.
 func poison(words []uint32) {
 	for i := range words {

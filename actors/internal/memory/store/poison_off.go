@@ -2,4 +2,6 @@
 
 package store
 
+const poisons = false
+
 func poison([]uint32) {}

@@ -58,28 +58,21 @@ func (s *Store) Put(old ID, d *Draft) ID {
 // put stores the draft's value joined with that of previous, an item of owner's
 // that may be empty. Old must be pinned.
 func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
-	size := len(d.Value) + previous.Size
-	if d.Room != nil {
-		size += d.Room.Size()
-	}
-	c, tail := s.cut(size)
+	c, tail, built := s.chainFor(d, previous)
 	var had chain
 	var oldWeight int64
 	if old != 0 {
 		had = s.chain(old)
-		oldWeight = s.weigh(s.classAt(old), had.units)
+		oldWeight = s.weigh(s.classAt(old), had)
 	}
 	// A chain that is there already is not built again.
-	wanted := c.units
-	switch {
-	case d.Mode == keep, d.Room != nil && d.Room.lender == s && previous.Size == 0:
-		wanted = 0
-	case had.units == c.units && previous.Size == 0 && (had.units == 0 || !s.isLent(had.first)):
-		wanted = 0
+	wanted := c
+	if built || had.holds(c) && previous.Size == 0 && (had.units == 0 || !s.isLent(had.first)) {
+		wanted = chain{}
 	}
 	fields := s.fieldsOf(d, c)
 	class := s.classFor(keyAt + len(d.Key) + int(optionalBytes[fields>>4]) + tail)
-	weight := s.weigh(class, c.units)
+	weight := s.weigh(class, c)
 	// To the policy, a value that takes the place of a stub is new.
 	fresh := old == 0 || s.isStub(old) && d.Form&OnFlash == 0
 	if fresh && !d.Mode.adopts() {
@@ -87,7 +80,7 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 	}
 
 	id := old
-	if fresh || wanted > 0 || previous.Size > 0 || class != s.classAt(old) {
+	if fresh || wanted.units > 0 || previous.Size > 0 || class != s.classAt(old) {
 		if !s.findRoom(d, class, wanted, had, previous.Size == 0) {
 			return 0
 		}
@@ -99,7 +92,7 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 			}
 			s.count(old, -1)
 		}
-		if wanted > 0 && previous.Size == 0 {
+		if wanted.units > 0 && previous.Size == 0 {
 			s.release(had)
 			had = chain{}
 		}
@@ -144,6 +137,23 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 	return id
 }
 
+// chainFor returns the shape of the chain for a draft's value joined with that of previous, and the length
+// of its tail. It reports whether the draft comes with such a chain.
+func (s *Store) chainFor(d *Draft, previous *Item) (c chain, tail int, built bool) {
+	size := len(d.Value) + previous.Size
+	switch {
+	case d.Mode == keep:
+		return previous.chain, len(previous.tail), true
+	case d.Room == nil:
+	case d.Room.lender == s && previous.Size == 0:
+		return d.Room.chain, len(d.Value), true
+	default:
+		size += d.Room.Size()
+	}
+	c, tail = s.layOut(size, d.Mode)
+	return c, tail, false
+}
+
 func (s *Store) fieldsOf(d *Draft, c chain) Marks {
 	fields := d.fields()
 	if c.units > 0 {
@@ -156,26 +166,26 @@ func (s *Store) fieldsOf(d *Draft, c chain) Marks {
 	return fields
 }
 
-// findRoom provides for a slot and a new chain of so many units. If replaces is
+// findRoom provides for a slot and a new chain. If replaces is
 // set, the chain had is freed before the new one is built.
-func (s *Store) findRoom(d *Draft, class uint8, units int, had chain, replaces bool) bool {
-	if replaces && had.units > 0 && !s.isLent(had.first) {
-		units -= min(had.units, units) &^ (unitsPerPage - 1) // its whole pages serve again
+func (s *Store) findRoom(d *Draft, class uint8, c, had chain, replaces bool) bool {
+	if replaces && had.units > 0 && had.slabClass|c.slabClass == 0 && !s.isLent(had.first) {
+		c.units -= min(had.units, c.units) &^ (unitsPerPage - 1) // its whole pages serve again
 	}
-	if units > 0 && s.hopeless(units) {
+	if c.units > 0 && s.hopeless(c.units) {
 		// A joined value that fits without the old one overdraws the limit while it is copied.
 		s.busy = true
-		return (d.Mode == Append || d.Mode == Prepend) && !s.options.NoEvict && s.fits(units) && s.provide(s.pagesNeeded(class, units))
+		return (d.Mode == Append || d.Mode == Prepend) && !s.options.NoEvict && s.fits(c.units) && s.provide(s.pagesNeeded(class, c))
 	}
 	// An item from a snapshot has no room for a deadline, and a touch must not fail for that.
-	return s.makeRoom(class, units, d.Mode) || d.Mode == keep && s.provide(s.pagesNeeded(class, 0))
+	return s.makeRoom(class, c, d.Mode) || d.Mode == keep && s.provide(s.pagesNeeded(class, chain{}))
 }
 
 // fill gives an item its chain and its value, and returns the first chunk.
-func (s *Store) fill(id ID, c chain, wanted int, had chain, d *Draft, owner *Store, previous *Item) ID {
+func (s *Store) fill(id ID, c, wanted, had chain, d *Draft, owner *Store, previous *Item) ID {
 	room := d.Room
 	switch {
-	case wanted > 0:
+	case wanted.units > 0:
 		c.first, _ = s.newChunks(wanted)
 	case room != nil && room.lender == s:
 		c.first = room.chain.first

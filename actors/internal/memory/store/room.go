@@ -10,47 +10,34 @@ const (
 // alloc returns a slot, for which makeRoom has provided.
 func (s *Store) alloc(class uint8) ID {
 	if s.classes[class].vacancies == 0 {
-		n := s.classes[freeClass].open
-		if n != 0 {
-			s.retire(n)
-		} else {
-			n = uint32(len(s.pages))
-			s.pages = append(s.pages, page{})
-		}
-		s.assign(n, class)
+		s.assign(s.newPage(), class)
 	}
 	return s.take(class)
 }
 
 // makeRoom compacts and evicts until a slot of the class and a chain fit. A
 // store that is over its limit gets no further over it, and leaves the rest to Work.
-func (s *Store) makeRoom(class uint8, units int, mode Mode) bool {
-	if s.pagesNeeded(class, units) == 0 {
+func (s *Store) makeRoom(class uint8, c chain, mode Mode) bool {
+	if s.pagesNeeded(class, c) == 0 {
 		return true
 	}
 	// The first touch of a huge page takes milliseconds in some virtual machines.
 	// Long values and a load gain enough from one to be worth that. Taking turns between the
 	// two kinds would split the mapping, of which a process may have only so many.
-	s.huge = s.huge || (units > 0 || s.expected >= hugeLoad) && s.options.HugePages || s.options.HugeItems
+	s.huge = s.huge || (c.units > 0 || s.expected >= hugeLoad) && s.options.HugePages || s.options.HugeItems
 	if s.options.NoEvict && mode == inherit { // clients have left its room free, to within the rounding of pages
 		s.busy = true
-		return s.provide(s.pagesNeeded(class, units))
+		return s.provide(s.pagesNeeded(class, c))
 	}
 	mayEvict := !s.options.NoEvict && mode != Copy || mode == Adopt
 	if !mode.adopts() && !s.options.NoEvict {
 		s.stretch = 0
 	}
-	spare := s.sparePages()
-	if s.options.NoEvict {
-		spare -= int(s.owed() / int64(s.pageBytes()))
-	}
-	if s.options.NoEvict && !mode.adopts() {
-		spare -= int(s.expected / int64(s.pageBytes()))
-	}
+	spare := s.unclaimedPages(mode)
 	s.busy = s.busy || spare < 0 || s.lacksReserve()
 	most := len(s.pages) + max(spare, 0) - s.freePages // pages that the store may have
 	for first := true; ; first = false {
-		needed := s.pagesNeeded(class, units)
+		needed := s.pagesNeeded(class, c)
 		if needed <= s.freePages+most-len(s.pages) {
 			if s.provide(needed) {
 				return true
@@ -63,9 +50,21 @@ func (s *Store) makeRoom(class uint8, units int, mode Mode) bool {
 		if s.compact() == 0 && !s.displace(mayEvict) {
 			// With everything evicted, what is in the way is loans, or tables that Work will shrink.
 			s.busy = true
-			return mayEvict && s.provide(s.pagesNeeded(class, units))
+			return mayEvict && s.provide(s.pagesNeeded(class, c))
 		}
 	}
+}
+
+// unclaimedPages is sparePages, less those that a store which may not evict keeps for items that are still to come.
+func (s *Store) unclaimedPages(mode Mode) int {
+	spare := s.sparePages()
+	if s.options.NoEvict {
+		spare -= int(s.owed() / int64(s.pageBytes()))
+	}
+	if s.options.NoEvict && !mode.adopts() {
+		spare -= int(s.expected / int64(s.pageBytes()))
+	}
+	return spare
 }
 
 // provide backs so many pages with memory, counting the free ones, whatever the

@@ -87,6 +87,8 @@ type Store struct {
 	refcounts map[ID]refcount // by first chunk
 	lentUnits int
 
+	popularity popularity
+
 	expected     int64    // see Expect
 	stretch      int64    // see Stretch
 	sizedFor     int64    // the highest limit so far
@@ -134,11 +136,7 @@ func (s *Store) Clear() {
 		go region.Unmap(s.index.old.memory())
 		s.index = index{table: s.index.table, split: allHashes}
 	}
-	pages := s.pages
-	s.reset()
-	if len(s.refcounts) > 0 {
-		s.keepLoans(pages)
-	}
+	s.resetAroundLoans()
 	s.weight = 0
 	s.pinned = 0
 	s.wanted = 0
@@ -238,7 +236,7 @@ func (s *Store) discard(id ID, hash uint64) {
 	s.count(id, -1)
 	s.index.remove(hash, id)
 	c := s.chain(id)
-	s.weight -= s.weigh(s.classAt(id), c.units)
+	s.weight -= s.weigh(s.classAt(id), c)
 	s.release(c)
 	s.free(id)
 	if s.pinned == id {

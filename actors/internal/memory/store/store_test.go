@@ -108,6 +108,9 @@ func (m *model) settle() {
 			}
 			for chunk := it.chain.first; chunk != 0; chunk = m.nextChunk(chunk) {
 				chunks++
+				if it.chain.slabClass != 0 {
+					break
+				}
 			}
 			count, weight = count+1, weight+m.Weight(id)
 		})
@@ -115,6 +118,7 @@ func (m *model) settle() {
 	for _, p := range m.pages {
 		live += int(p.live)
 	}
+	live += m.recountSlabs()
 	if count != m.Len() || weight != m.ItemBytes() || live != count+chunks {
 		m.t.Fatalf("found %d items of %d bytes in %d chunks; the store counts %d of %d in %d slots", count, weight, chunks, m.Len(), m.ItemBytes(), live)
 	}
@@ -127,7 +131,9 @@ func TestAgainstAModel(t *testing.T) {
 		t.Run(policy, func(t *testing.T) {
 			m, random := newModel(t, policy, 3<<20), rand.New(rand.NewPCG(uint64(n), *seed))
 			for i := range 100_000 {
-				m.step(random, noise, i)
+				// Phases of small and of large values make pages change hands.
+				key, sizeBits := fmt.Sprintf("%0*d", 1+i%2*249*(i/7%2), random.IntN(15_000)), 1+random.IntN(5+i/10_000%2*11)
+				m.step(random, key, noise[random.IntN(1000):][:random.IntN(1<<sizeBits)], 2<<20)
 			}
 			if m.counters.Evictions == 0 || m.counters.Reclaimed == 0 {
 				t.Errorf("the test did not reach eviction and expiry: %+v", *m.counters)
@@ -136,29 +142,28 @@ func TestAgainstAModel(t *testing.T) {
 	}
 }
 
-func (m *model) step(random *rand.Rand, noise []byte, i int) {
-	// Phases of small and of large values make pages change hands.
-	key, sizeBits := fmt.Sprintf("%0*d", 1+i%2*249*(i/7%2), random.IntN(15_000)), 1+random.IntN(5+i/10_000%2*11)
+// step does one thing at random. The limit stays between one that is given and twice that.
+func (m *model) step(random *rand.Rand, key string, value []byte, limit int64) {
 	meta := Meta{CAS: random.Uint64() >> (32 * random.IntN(2)), Flags: uint32(random.IntN(2)), Marks: Marks(random.IntN(16))}
 	meta.Deadline = int64(random.IntN(2)) * (m.now + random.Int64N(20_000))
 	switch n := random.IntN(10_000); {
 	case n < 6000:
-		m.put(key, meta, noise[random.IntN(1000):][:random.IntN(1<<sizeBits)], []Mode{Overwrite, Overwrite, Append, Prepend}[n%4])
+		m.put(key, meta, value, []Mode{Overwrite, Overwrite, Append, Prepend}[n%4])
 		if m.work(0); m.find(key).ID == 0 {
 			m.t.Fatalf("%s was evicted before the next store", key)
 		}
 	case n < 6200:
-		m.borrow(key, noise[random.IntN(1000):][:random.IntN(1<<sizeBits)], meta, n%2 == 0)
+		m.borrow(key, value, meta, n%2 == 0)
 	case n < 9980:
 		m.change(key, meta, n%3)
 	case n < 9990:
 		m.now += random.Int64N(2000)
 		m.settle()
 	case n < 9994:
-		m.Store = m.SetLimit(2<<20 + random.Int64N(2<<20))
+		m.Store = m.SetLimit(limit + random.Int64N(limit))
 	case n < 9999:
 		m.View().Switch(policies.Candidates()[n%len(policies.Candidates())])
-	case i%4 == 0:
+	case random.IntN(4) == 0:
 		m.Clear()
 		clear(m.items)
 	}

@@ -102,7 +102,7 @@ func (s *Store) spill(id ID, stub []byte) bool {
 	fields := it.fields()
 	class := s.classFor(keyAt + len(key) + int(optionalBytes[fields>>4]) + len(stub))
 	pages := len(s.pages)
-	if !s.provide(s.pagesNeeded(class, 0)) {
+	if !s.provide(s.pagesNeeded(class, chain{})) {
 		return false
 	}
 	to := s.alloc(class)

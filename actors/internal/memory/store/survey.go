@@ -34,12 +34,8 @@ func (s *Store) Survey(v *Survey, visit func(id ID, items float64)) {
 
 // itemAt returns the item that has a word of the arena, if any, and how many bytes lead to it.
 func (s *Store) itemAt(word uint32) (id ID, exposed int64) {
-	n := word >> s.pageBits
-	if n == 0 || int(n) >= len(s.pages) || s.pages[n].class == freeClass {
-		return 0, 0
-	}
-	index := (word - n<<s.pageBits) / s.classes[s.pages[n].class].words
-	if id = s.slot(n, index); index >= uint32(s.pages[n].cut) || s.isVacant(id) {
+	id = s.slotAt(word)
+	if id == 0 {
 		return 0, 0
 	}
 	hops := 0
@@ -48,9 +44,26 @@ func (s *Store) itemAt(word uint32) (id ID, exposed int64) {
 			return 0, 0
 		}
 	}
-	units := s.chain(id).units
-	if units >= surveyPages*unitsPerPage && hops > surveyPages {
+	c := s.chain(id)
+	if c.units >= surveyPages*unitsPerPage && hops > surveyPages {
 		return 0, 0
 	}
-	return id, s.weigh(s.classAt(id), min(units, surveyPages*unitsPerPage))
+	c.units = min(c.units, surveyPages*unitsPerPage)
+	return id, s.weigh(s.classAt(id), c)
+}
+
+// slotAt returns the slot in use that has a word of the arena, or 0.
+func (s *Store) slotAt(word uint32) ID {
+	n := word >> s.pageBits
+	if n == 0 || int(n) >= len(s.pages) || s.pages[n].class == freeClass {
+		return 0
+	}
+	if s.pages[n].class == inSlab {
+		return s.slotWith(ID(word))
+	}
+	index := (word - n<<s.pageBits) / s.classes[s.pages[n].class].words
+	if index >= uint32(s.pages[n].cut) || s.isVacant(s.slot(n, index)) {
+		return 0
+	}
+	return s.slot(n, index)
 }

@@ -1,0 +1,64 @@
+package store
+
+import "tmcache/actors/internal/memory/region"
+
+// These are the cache lines of an item with a value of about 100 bytes, and of a typical one up to the end of its key.
+const typicalItemLines, keyLines = 3, 2
+
+// PrefetchIndex starts to load the part of the index that Find will read.
+func (v View) PrefetchIndex(hash uint64) {
+	t := v.s.index.tableOf(hash)
+	region.Prefetch(&t.buckets[t.home(hash)].overflow)
+}
+
+// PrefetchHistory starts to load what the policy will look up if the key is stored as a new one.
+func (v View) PrefetchHistory(hash uint64) {
+	if word := v.s.policy.History(hash); word != nil {
+		region.Prefetch(word)
+	}
+}
+
+// PrefetchItem starts to load the item that Find will probably return, and returns that or 0. It is
+// best called a while after PrefetchIndex.
+func (v View) PrefetchItem(hash uint64) ID {
+	s := v.s
+	t := s.index.tableOf(hash)
+	at := t.home(hash)
+	b := &t.buckets[at]
+	if m := b.match(tagOf(hash)); m != 0 {
+		region.PrefetchLines(&s.nodes.Words[b.id(m)], typicalItemLines)
+		return b.id(m)
+	}
+	if b.overflow != 0 {
+		region.Prefetch(&t.buckets[at+1].overflow)
+	}
+	return 0
+}
+
+// PrefetchNeighbours starts to load the items that the policy changes if it moves one. It is
+// best called a while after PrefetchItem.
+func (v View) PrefetchNeighbours(id ID) {
+	newer, older := v.s.nodes.Neighbours(id)
+	v.s.prefetchNode(newer, 1)
+	v.s.prefetchNode(older, 1)
+}
+
+// prefetchVictim starts to load the item that will probably be evicted second after one. The first has had its turn.
+func (s *Store) prefetchVictim(evicted ID) {
+	first, _ := s.nodes.Neighbours(evicted)
+	second, _ := s.nodes.Neighbours(first)
+	s.prefetchNode(second, typicalItemLines)
+}
+
+func (s *Store) prefetchNode(id ID, lines int) {
+	if id != 0 && int(id) < len(s.nodes.Words) {
+		region.PrefetchLines(&s.nodes.Words[id], lines)
+	}
+}
+
+// prefetchBucket starts to load so many lines of each item in a bucket.
+func (s *Store) prefetchBucket(b *bucket, lines int) {
+	for m := b.taken(); m != 0; m &= m - 1 {
+		region.PrefetchLines(&s.nodes.Words[b.id(m)], lines)
+	}
+}
