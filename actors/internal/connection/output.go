@@ -12,8 +12,9 @@ import (
 const (
 	// writeAt is how much output is collected before it is written.
 	writeAt = 32 << 10
-	// maxBorrowed is how many bytes of values are borrowed before they are written.
-	maxBorrowed = 256 << 10
+	// maxBorrowed is how many bytes of values are borrowed before they are written. Each write ends in a short
+	// packet and wakes the client, so they are few. The last value and the headers usually fit in the same one.
+	maxBorrowed = maxTransfer - 64<<10
 )
 
 // output is the replies that have not been sent: encoded bytes, with long values spliced in.
@@ -96,10 +97,7 @@ func (o *output) consume(n int) bool {
 }
 
 func (o *output) returnLoans() {
-	for _, loan := range o.loans {
-		loan.Return()
-	}
-	clear(o.loans)
+	partition.ReturnAll(o.loans)
 	o.loans = o.loans[:0]
 	o.borrowed = 0
 }

@@ -10,7 +10,7 @@ const (
 	// instead. Only a slow client takes that long.
 	loanMillis = 1000
 	// spareLoans bounds the settled loans that are kept for reuse.
-	spareLoans = 64
+	spareLoans = 4 * BatchSlots
 )
 
 // Loan is a long value that a connection sends from where it lies, or room that it
@@ -20,11 +20,30 @@ type Loan struct {
 	partition *mailbox.Mailbox
 	borrower  *mailbox.Mailbox // nil for a snapshot
 	since     int64
-	at        int // in loans.out
+	at        int   // in loans.out
+	along     *Loan // comes back in the same message
 }
 
 // Return gives the loan back. Its pieces must not be touched afterwards.
 func (l *Loan) Return() { l.partition.PostUserMessage(l) }
+
+// ReturnAll gives loans back, in one message to each partition, and clears the slice.
+func ReturnAll(loans []*Loan) {
+	for i, first := range loans {
+		if first == nil {
+			continue
+		}
+		loans[i] = nil
+		for j := i + 1; j < len(loans); j++ {
+			if l := loans[j]; l != nil && l.partition == first.partition {
+				l.along = first
+				first = l
+				loans[j] = nil
+			}
+		}
+		first.Return()
+	}
+}
 
 // loans is a partition's loans. They outlast a restart.
 type loans struct{ out, spare []*Loan }
@@ -45,6 +64,16 @@ func (l *loans) give(borrower *mailbox.Mailbox, now int64) *Loan {
 	l.spare = l.spare[:len(l.spare)-1]
 	l.out = append(l.out, loan)
 	return loan
+}
+
+// takeBack settles a loan and those that have come along.
+func (l *loans) takeBack(loan *Loan) {
+	for loan != nil {
+		along := loan.along
+		loan.along = nil
+		l.settle(loan)
+		loan = along
+	}
 }
 
 func (l *loans) settle(loan *Loan) {

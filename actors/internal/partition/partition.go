@@ -75,7 +75,7 @@ func (p *partition) Receive(ctx actor.Context) {
 		p.visit(m, m.Answered, false)
 		m.Owner.PostUserMessage(m)
 	case *Loan:
-		p.loans.settle(m)
+		p.loans.takeBack(m)
 		if p.cache != nil {
 			p.schedule(p.cache.Store().Busy())
 		}

@@ -45,8 +45,11 @@ func (s *Store) mayLend(units int) bool {
 // Lend lends an item's value for reading, and reports false if it is too short
 // or too much is lent already.
 func (s *Store) Lend(it *Item, l *Loan) bool {
-	p, shared := s.refcounts[it.chain.first]
-	if !shared {
+	var p refcount
+	shared := s.isLent(it.chain.first)
+	if shared {
+		p = s.refcounts[it.chain.first]
+	} else {
 		if !s.mayLend(it.chain.units) {
 			return false
 		}

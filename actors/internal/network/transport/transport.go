@@ -13,7 +13,7 @@ func (wouldBlock) Timeout() bool   { return true }
 func (wouldBlock) Temporary() bool { return true }
 
 // MaxPieces is the most pieces that one call takes.
-const MaxPieces = 128
+const MaxPieces = 256
 
 // Transport is one client's byte stream. Its methods are for one goroutine at a time.
 type Transport interface {
