@@ -8,7 +8,7 @@ const typicalItemLines, keyLines = 3, 2
 // PrefetchIndex starts to load the part of the index that Find will read.
 func (v View) PrefetchIndex(hash uint64) {
 	t := v.s.index.tableOf(hash)
-	region.Prefetch(&t.buckets[t.home(hash)].overflow)
+	region.PrefetchLines(&t.buckets[t.home(hash)].overflow, 2)
 }
 
 // PrefetchHistory starts to load what the policy will look up if the key is stored as a new one.
@@ -23,16 +23,16 @@ func (v View) PrefetchHistory(hash uint64) {
 func (v View) PrefetchItem(hash uint64) ID {
 	s := v.s
 	t := s.index.tableOf(hash)
-	at := t.home(hash)
-	b := &t.buckets[at]
-	if m := b.match(tagOf(hash)); m != 0 {
-		region.PrefetchLines(&s.nodes.Words[b.id(m)], typicalItemLines)
-		return b.id(m)
+	for at := t.home(hash); ; at++ {
+		b := &t.buckets[at]
+		if m := b.match(tagOf(hash)); m != 0 {
+			region.PrefetchLines(&s.nodes.Words[b.id(m)], typicalItemLines)
+			return b.id(m)
+		}
+		if b.overflow == 0 {
+			return 0
+		}
 	}
-	if b.overflow != 0 {
-		region.Prefetch(&t.buckets[at+1].overflow)
-	}
-	return 0
 }
 
 // PrefetchNeighbours starts to load the items that the policy changes if it moves one. It is
