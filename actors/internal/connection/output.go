@@ -12,6 +12,8 @@ import (
 const (
 	// writeAt is how much output is collected before it is written.
 	writeAt = 32 << 10
+	// shortPiece is the length up to which copying a piece costs less than passing it to the kernel apart.
+	shortPiece = 384
 	// maxBorrowed is how many bytes of values are borrowed before they are written. Each write ends in a short
 	// packet and wakes the client, so they are few. The last value and the headers usually fit in the same one.
 	maxBorrowed = maxTransfer - 64<<10
@@ -51,10 +53,17 @@ func (o *output) splice(at int, value ...[]byte) {
 func (o *output) addLent(s *partition.Slot) {
 	o.loans = append(o.loans, s.Loan)
 	o.borrowed += int(s.Result.Size)
-	if at := o.ReplyAround(&s.Request, &s.Result); at >= 0 {
-		o.splice(at, s.Loan.Pieces...)
-	}
+	pieces := s.Loan.Pieces
 	s.Loan = nil
+	at := o.ReplyAround(&s.Request, &s.Result)
+	if at < 0 {
+		return
+	}
+	if last := len(pieces) - 1; last > 0 && len(pieces[last]) <= shortPiece {
+		o.Bytes = slices.Insert(o.Bytes, at, pieces[last]...)
+		pieces = pieces[:last]
+	}
+	o.splice(at, pieces...)
 }
 
 // addBuffer appends the reply to a hit whose value is in a buffer from the budget.

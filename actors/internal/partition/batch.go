@@ -193,16 +193,21 @@ func (b *Batch) prefetch(c store.View, partition int16) {
 			}
 		}
 	}
-	written := make([]store.ID, 0, BatchSlots)
+	var found [BatchSlots]store.ID
 	for i := range open {
-		if s := &open[i]; s.Partition == partition {
-			if id := c.PrefetchItem(s.Hash); id != 0 && !s.Read {
-				written = append(written, id)
-			}
+		if open[i].Partition == partition {
+			found[i] = c.PrefetchItem(open[i].Hash)
 		}
 	}
-	for _, id := range written {
-		c.PrefetchNeighbours(id)
+	lends := c.Lends()
+	for i, id := range found[:len(open)] {
+		switch {
+		case id == 0:
+		case !open[i].Read:
+			c.PrefetchNeighbours(id)
+		case lends:
+			c.PrefetchChain(id)
+		}
 	}
 }
 

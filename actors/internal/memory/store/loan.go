@@ -58,6 +58,7 @@ func (s *Store) Lend(it *Item, l *Loan) bool {
 	s.refcounts[it.chain.first] = refcount{borrowers: p.borrowers + 1}
 	l.lender = s
 	l.chain = it.chain
+	s.lends = true
 	l.given = it.chain.units
 	l.Pieces = l.Pieces[:0]
 	s.addPieces(l, it.chain.first, it.chain.units, !shared)

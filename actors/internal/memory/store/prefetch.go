@@ -43,6 +43,22 @@ func (v View) PrefetchNeighbours(id ID) {
 	v.s.prefetchNode(older, 1)
 }
 
+// Lends reports whether the store has ever lent a value.
+func (v View) Lends() bool { return v.s.lends }
+
+// PrefetchChain starts to load what Lend will read besides the item. It is best called a while after PrefetchItem.
+func (v View) PrefetchChain(id ID) {
+	s := v.s
+	c := s.chain(id)
+	if c.first == 0 {
+		return
+	}
+	region.Prefetch(&s.pages[c.first>>s.pageBits].free)
+	if c.slabClass == 0 {
+		s.prefetchNode(c.first, 1)
+	}
+}
+
 // prefetchVictim starts to load the item that will probably be evicted second after one. The first has had its turn.
 func (s *Store) prefetchVictim(evicted ID) {
 	first, _ := s.nodes.Neighbours(evicted)

@@ -155,6 +155,9 @@ func (a *arena) isPinned(b *slab) bool {
 
 // compactSlabs is compact for slabs.
 func (s *Store) compactSlabs() int {
+	if len(s.slabs) == 0 {
+		return 0
+	}
 	for i := range s.slabClasses {
 		c := &s.slabClasses[i]
 		var best *slab

@@ -86,6 +86,7 @@ type Store struct {
 
 	refcounts map[ID]refcount // by first chunk
 	lentUnits int
+	lends     bool // it has ever lent a value
 
 	popularity popularity
 
