@@ -41,6 +41,7 @@ func TestProfile(t *testing.T) {
 		{"-m 8", "--pipeline 32 --get-ratio 0"},
 		{"-m 64", "--sizes objects" + zipf},
 		{"-m 64", "--keys 20k --value-size 10-20000 --pipeline 16 --get-ratio 0.5"},
+		{"-m 512", "--keys 20k --value-size 16000 --multiget 100"},
 		{"-m 64 --compress", "--values " + writeFile(t, "values", strings.Join(records, "\n")) + zipf},
 	} {
 		s := bind(t, strings.Fields("--partitions 2 "+run[0])...)

@@ -78,6 +78,9 @@ func (c *soaker) key() string {
 func (c *soaker) write(conn net.Conn, in *bufio.Reader) error {
 	key, ttl := c.key(), c.Int64N(4)*c.Int64N(20)
 	size := c.IntN(1 << (4 + c.IntN(8)))
+	if c.IntN(16) == 0 { // two sizes that get slabs, the first even in the smallest cache
+		size = []int{8200, 12_290}[c.IntN(2)] + c.IntN(100)
+	}
 	if c.IntN(200) == 0 || c.id == 0 {
 		size = c.IntN(1<<20 - 1000)
 	}

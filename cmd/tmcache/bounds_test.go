@@ -207,7 +207,10 @@ func BenchmarkNewConnections(b *testing.B) {
 
 // BenchmarkStalledClients has 200 clients ask for 2 GB each and never read, and
 // 200 stop in the middle of a 1 MB value.
+// BenchmarkStalledClients makes the kernel fill some 600 MiB of socket buffers. A virtual machine that has
+// given its free memory back takes far longer over that, so the first run is only to get it again.
 func BenchmarkStalledClients(b *testing.B) {
+	b.Run("first", func(b *testing.B) { stall(b, start(b, "-m", "64")) })
 	for _, ring := range []string{"on", "off"} {
 		b.Run("io_uring="+ring, func(b *testing.B) { stall(b, start(b, "-m", "64", "--io-uring="+ring)) })
 	}

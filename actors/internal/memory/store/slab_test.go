@@ -164,3 +164,19 @@ func TestAStoreThatMayNotEvictFillsUpWithChains(t *testing.T) {
 		}
 	}
 }
+
+func TestASurveyCountsValuesInSlabs(t *testing.T) {
+	const limit = 32 << 20
+	m := newModel(t, "lru", limit)
+	m.fillWith("a", 10_300, limit/2)
+	for _, key := range m.keysInScanOrder()[:m.Len()/3] {
+		m.change(key, Meta{}, 1)
+	}
+	var items float64
+	for v := (Survey{Samples: 1000}); !v.Done; {
+		m.Survey(&v, func(_ ID, standsFor float64) { items += standsFor })
+	}
+	if ratio := items / float64(m.Len()); len(m.slabs) == 0 || m.Len() <= 1000 || ratio < 0.9 || ratio > 1.1 {
+		t.Errorf("the survey finds %.0f of %d items, in %d slabs", items, m.Len(), len(m.slabs))
+	}
+}
