@@ -13,8 +13,11 @@ import (
 func (s *Server) costsPath() string { return s.config.Snapshot + ".costs" }
 
 func (s *Server) restoreCosts() {
+	if !s.config.Tuning.Time {
+		return
+	}
 	text, err := os.ReadFile(s.costsPath())
-	if err == nil && s.config.Tuning.Time {
+	if err == nil {
 		s.partitions.Costs.With(func(m *costs.Meter) { err = m.Restore(text) })
 	}
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {

@@ -13,6 +13,9 @@ const (
 	// watchSpan is the length of a watch. After a rest, its first half is not
 	// scored: that is six turnovers at 90% hits, to make up for what was missed.
 	watchSpan = 128
+	// Where under fewHits of the requests hit, shortWatchSpan has as many turnovers. That
+	// is too short for a switch, but a cache with several kinds of key makes none.
+	fewHits, shortWatchSpan = 0.6, 32
 	// The traffic is judged in windows of windowSpan, and of at least minWindow
 	// requests, which keeps chance to a fifth of the tolerance.
 	windowSpan = 4
@@ -59,9 +62,13 @@ func (a *Advisor) Tally(t Traffic) {
 	}
 	p.window = Traffic{}
 	p.steady += requests / items
-	if turn := watchSpan * a.sample.Sample.Rate() / steadyRate; turn > watchSpan {
+	watch := float64(watchSpan)
+	if a.mixed && p.hits < fewHits {
+		watch = shortWatchSpan
+	}
+	if turn := watch * a.sample.Sample.Rate() / steadyRate; turn > watch {
 		at := math.Mod(p.steady, turn)
-		p.resting = at >= watchSpan
-		p.warming = p.steady >= turn && at < watchSpan/2
+		p.resting = at >= watch
+		p.warming = p.steady >= turn && at < watch/2
 	}
 }

@@ -77,3 +77,13 @@ func TestTrafficThatKeepsChangingIsAlwaysSampled(t *testing.T) {
 		}
 	}
 }
+
+func TestACacheOfSeveralKindsThatTurnsOverFastIsWatchedBriefly(t *testing.T) {
+	for _, mixed := range []bool{false, true} {
+		p := newPaced()
+		p.SetMixed(mixed)
+		if p.loop(5000, 40); p.Report().Resting != mixed || !p.Report().Enough {
+			t.Errorf("with several kinds %t: %+v", mixed, p.Report())
+		}
+	}
+}

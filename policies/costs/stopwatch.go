@@ -32,14 +32,17 @@ type write struct {
 
 // miss is a key that waits for its store. Several clients may have missed it.
 type miss struct {
-	hash uint64 // zero for none
-	kind string
-	// until is when the place is free again.
-	until       int64
+	kind        string
 	first, last struct {
 		trail *Trail
 		at    int64
 	}
+}
+
+// claim is what every request reads of a place. The claims lie apart from the misses, in few cache lines.
+type claim struct {
+	hash  uint64 // zero for none
+	until int64  // when the place is free again
 }
 
 // Stopwatch times the fills of a sample of the misses. It is not safe for concurrent use, and neither is a Trail.
@@ -53,7 +56,13 @@ type Stopwatch struct {
 	KindOf func(key []byte) string
 
 	nextWrite int64
+	claims    [places]claim
 	misses    [places]miss
+}
+
+func (w *Stopwatch) placeOf(hash uint64) (*claim, *miss) {
+	place := hash >> 24 % places
+	return &w.claims[place], &w.misses[place]
 }
 
 // Missed reports a get that found nothing.
@@ -63,18 +72,19 @@ func (w *Stopwatch) Missed(t *Trail, key []byte, hash uint64, now int64) {
 		w.settle(t)
 	}
 	t.misses++
-	m := &w.misses[hash>>24%places]
+	c, m := w.placeOf(hash)
 	switch {
-	case now >= m.until:
-		if m.hash != 0 {
+	case now >= c.until:
+		if c.hash != 0 {
 			w.Meter.AddNone(m.kind)
 		}
-		*m = miss{hash: hash, kind: w.KindOf(key), until: now + patience}
+		*c = claim{hash: hash, until: now + patience}
+		m.kind = w.KindOf(key)
 		m.first.trail, m.first.at = t, now
 		m.last = m.first
-	case m.hash == hash:
+	case c.hash == hash:
 		m.last.trail, m.last.at = t, now
-		m.until = now + patience
+		c.until = now + patience
 	}
 }
 
@@ -83,8 +93,8 @@ func (w *Stopwatch) Stored(t *Trail, key []byte, hash uint64, size, now int64, f
 	if !filled && t.missedAt == 0 {
 		return
 	}
-	m := &w.misses[hash>>24%places]
-	timed := m.hash == hash && now < m.until
+	c, m := w.placeOf(hash)
+	timed := c.hash == hash && now < c.until
 	if !timed && !filled {
 		w.wrote(t, key, size, now)
 		return
@@ -97,7 +107,8 @@ func (w *Stopwatch) Stored(t *Trail, key []byte, hash uint64, size, now int64, f
 	if timed {
 		t.took = m.took(t, now, follows)
 		w.Meter.Add(w.KindOf(key), size, t.took, now)
-		*m = miss{until: now + rest}
+		*c = claim{until: now + rest}
+		*m = miss{}
 	}
 	if v := &t.written; timed && (now-v.at)*closeness <= t.took {
 		v.took = max(v.took, t.took)

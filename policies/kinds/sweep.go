@@ -3,6 +3,8 @@ package kinds
 const (
 	// reviewsPerTurnover is how often the sample is swept, and the groups are reviewed.
 	reviewsPerTurnover = 8
+	// Counting the waits takes half of a sweep's time, so a set has that done in one of exposeEvery sweeps.
+	exposeEvery = 2
 	// A key leaves the sample at keptHorizons times the age at which LRU evicts.
 	keptHorizons = 4
 	// A group that has had no use for idleTurnovers gives up its place.
@@ -16,6 +18,7 @@ const (
 type sweep struct {
 	began, due float64
 	steps      int
+	number     int
 	// byAge is the weight of the keys seen, by quarter octaves of their age in ticks.
 	byAge   [ageSteps]float32
 	evicted evicted
@@ -31,7 +34,7 @@ func (m *Model) advance() {
 	for n := 0; n < maxSteps && w.due <= m.time; n++ {
 		switch {
 		case w.steps < len(m.sets):
-			m.sweepSet(&m.sets[w.steps])
+			m.sweepSet(&m.sets[w.steps], (w.steps+w.number)%exposeEvery == 0)
 		case w.steps < steps:
 			m.reviewGroup(w.steps - len(m.sets))
 		default:
@@ -39,7 +42,7 @@ func (m *Model) advance() {
 			m.horizon += (m.lruAge() - m.horizon) / 2
 			m.evicted = w.evicted
 			m.evicted.bound()
-			*w = sweep{began: max(w.due, m.time-1.0/reviewsPerTurnover), steps: -1}
+			*w = sweep{began: max(w.due, m.time-1.0/reviewsPerTurnover), steps: -1, number: w.number + 1}
 			w.evicted = m.evicted.next(m.tick, m.now)
 		}
 		w.steps++
@@ -47,16 +50,19 @@ func (m *Model) advance() {
 	}
 }
 
-func (m *Model) sweepSet(s *set) {
+func (m *Model) sweepSet(s *set, exposes bool) {
 	for i := range s.entries {
 		e := &s.entries[i]
 		if e.lot == 0 {
 			continue
 		}
-		m.expose(s, e)
 		g := m.groups[e.group]
 		age := m.age(e.since)
-		if g == nil || e.expired(m.now) || age > keptHorizons*m.horizon {
+		leaves := g == nil || e.expired(m.now) || age > keptHorizons*m.horizon
+		if exposes || leaves {
+			m.expose(s, e)
+		}
+		if leaves {
 			e.lot = 0
 			continue
 		}
@@ -72,7 +78,9 @@ func (m *Model) sweepSet(s *set) {
 			m.clusters.counts[sizeClass(int64(size))] += keys / reviewsPerTurnover
 		}
 	}
-	s.swept = m.tick
+	if exposes {
+		s.swept = m.tick
+	}
 }
 
 func (m *Model) reviewGroup(number int) {
