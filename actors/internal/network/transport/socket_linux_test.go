@@ -49,8 +49,10 @@ func TestACloseSendsWhatHasCountedAsWrittenBehindAFullBuffer(t *testing.T) {
 
 	// The loop is not told of the socket, so the test can stage as a group would.
 	s, written := loops.adopt(fd), 0
-	for n := 0; err == nil; written += n {
+	for err == nil {
+		var n int
 		n, err = s.Write([][]byte{reply[written:]})
+		written += n
 	}
 	// The client's window may still open a little, so more is staged than a group has room for.
 	const staged = 4 << 20
