@@ -32,9 +32,12 @@ func TestTheAdvisorRestsUntilTheTrafficChanges(t *testing.T) {
 		t.Error("it samples while it rests")
 	}
 	// Enough for each partition to report twice, and too few for another rest.
-	c.present("absent", 6*8192)
+	for range 6 * 8192 / 256 {
+		c.present("k", 192)
+		c.present("absent", 64)
+	}
 	if s.advice("sample_resting") != "0" {
-		t.Error("it rests although every get now misses")
+		t.Error("it rests although a quarter of the gets now miss")
 	}
 	eventually(t, "samples again", func() bool { c.present("k", 200); return s.sampling(c) })
 }

@@ -141,7 +141,7 @@ func TestAFullCacheThatMayNotEvictComesToRest(t *testing.T) {
 	c := s.dial()
 	for kind := range 3 {
 		s.learn(kind)
-		c.records(fmt.Sprint("kind", kind, "-"), 9000, kind, 500)
+		c.records(fmt.Sprint("kind", kind, "-"), 7000, kind, 500)
 	}
 	s.learn(3)
 	for n := 0; c.ask(fmt.Sprintf("ms fill%d 5000\r\n%s", n, soakBytes[n:n+5000])) == "HD"; n++ {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"io"
 	"net"
 	"os"
@@ -9,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 )
 
 // memcached returns the command that runs the oracle on loopback.
@@ -31,16 +33,18 @@ func launchPeer(t testing.TB, cmd *exec.Cmd, port string) *daemon {
 	cmd.Stderr = d
 	check(t, cmd.Start())
 	t.Cleanup(func() { d.stop(syscall.SIGKILL) })
-	eventually(t, "a peer that listens", func() bool {
+	// Until then the port may belong to freePort's listener, which a child of another test has for a moment.
+	eventually(t, "a peer that answers", func() bool {
 		conn, err := net.Dial("tcp", d.address)
-		return err == nil && conn.Close() == nil
+		if err != nil {
+			return false
+		}
+		defer func() { _ = conn.Close() }()
+		check(t, conn.SetDeadline(time.Now().Add(30*time.Second)))
+		_, _ = io.WriteString(conn, "version\r\n") // the read fails too
+		_, err = bufio.NewReader(conn).ReadString('\n')
+		return err == nil
 	})
-	conn, in := dial(t, d.address)
-	_, err := io.WriteString(conn, "version\r\n")
-	if err == nil {
-		_, err = in.ReadString('\n')
-	}
-	check(t, err)
 	return d
 }
 
