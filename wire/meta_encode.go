@@ -40,14 +40,14 @@ func (o *Output) meta(r *Request, res *Result, large bool) {
 		o.Bytes = append(o.Bytes, metaCodes[res.Status]...)
 	}
 	o.returnFlags(r, res)
-	o.line("")
+	o.endLine()
 	if withValue {
 		if counts {
 			o.Bytes = append(o.Bytes, number...)
 		} else {
 			o.value(value, large)
 		}
-		o.line("")
+		o.endLine()
 	}
 }
 

@@ -62,12 +62,14 @@ func (o *Output) Stats(r *Request, stats []Stat) {
 		o.Bytes = append(o.Bytes, ' ')
 		// A figure is one word of printable text, whatever a path or a name holds.
 		o.Bytes = appendEscaped(o.Bytes, []byte(s.Value), func(c byte) bool { return c > ' ' && c < 0x7f })
-		o.line("")
+		o.endLine()
 	}
 	o.line("END")
 }
 
 func (o *Output) line(text string) { o.Bytes = append(append(o.Bytes, text...), '\r', '\n') }
+
+func (o *Output) endLine() { o.Bytes = append(o.Bytes, '\r', '\n') }
 
 func (o *Output) value(value []byte, large bool) {
 	if large {

@@ -32,15 +32,15 @@ func (o *Output) retrieved(r *Request, res *Result, large bool) {
 			out = appendUint(append(out, ' '), res.CAS)
 		}
 		o.Bytes = out
-		o.line("")
+		o.endLine()
 		o.value(res.Value, large)
-		o.line("")
+		o.endLine()
 	} else if res.Status.isError() {
 		o.failed = res.Status
 	}
 	if r.Has(lastKey) {
 		if o.failed == 0 {
-			o.line("END")
+			o.Bytes = append(o.Bytes, "END\r\n"...)
 		} else {
 			o.line(errorLines[o.failed])
 			o.failed = 0
@@ -58,7 +58,7 @@ func (o *Output) succeeded(r *Request, res *Result) {
 		o.line("DELETED")
 	case r.Op == Incr || r.Op == Decr:
 		o.Bytes = appendUint(o.Bytes, res.Number)
-		o.line("")
+		o.endLine()
 	case r.Op == Version:
 		o.line("VERSION " + ProtocolVersion)
 	case len(res.Value) > 0:

@@ -193,21 +193,26 @@ func (b *Batch) prefetch(c store.View, partition int16) {
 			}
 		}
 	}
-	var found [BatchSlots]store.ID
+	written, read := make([]store.ID, 0, BatchSlots), make([]store.ID, 0, BatchSlots)
+	lends := c.Lends()
 	for i := range open {
-		if open[i].Partition == partition {
-			found[i] = c.PrefetchItem(open[i].Hash)
+		s := &open[i]
+		if s.Partition != partition {
+			continue
+		}
+		switch id := c.PrefetchItem(s.Hash); {
+		case id == 0:
+		case !s.Read:
+			written = append(written, id)
+		case lends:
+			read = append(read, id)
 		}
 	}
-	lends := c.Lends()
-	for i, id := range found[:len(open)] {
-		switch {
-		case id == 0:
-		case !open[i].Read:
-			c.PrefetchNeighbours(id)
-		case lends:
-			c.PrefetchChain(id)
-		}
+	for _, id := range written {
+		c.PrefetchNeighbours(id)
+	}
+	for _, id := range read {
+		c.PrefetchChain(id)
 	}
 }
 

@@ -8,7 +8,11 @@ const typicalItemLines, keyLines = 3, 2
 // PrefetchIndex starts to load the part of the index that Find will read.
 func (v View) PrefetchIndex(hash uint64) {
 	t := v.s.index.tableOf(hash)
-	region.PrefetchLines(&t.buckets[t.home(hash)].overflow, 2)
+	lines := 1
+	if v.s.index.count >= int(t.homes)*fullLoad { // many buckets then overflow into the next
+		lines = 2
+	}
+	region.PrefetchLines(&t.buckets[t.home(hash)].overflow, lines)
 }
 
 // PrefetchHistory starts to load what the policy will look up if the key is stored as a new one.
