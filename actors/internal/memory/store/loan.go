@@ -97,7 +97,7 @@ func (s *Store) addPieces(l *Loan, chunk ID, units int, pin bool) {
 // may be 0. Extend adds the rest, and a Draft takes it. Reserve reports false if
 // the value is too short, too much is lent, or there is no room.
 func (s *Store) Reserve(old ID, size int, mode Mode, l *Loan) bool {
-	c, _ := s.layOut(size, mode)
+	c, _ := s.layOut(size, mode, chain{})
 	s.pinned = old
 	if !s.mayLend(c.units) || s.hopeless(c.units+s.lentUnits) {
 		return false

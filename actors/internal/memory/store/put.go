@@ -58,13 +58,13 @@ func (s *Store) Put(old ID, d *Draft) ID {
 // put stores the draft's value joined with that of previous, an item of owner's
 // that may be empty. Old must be pinned.
 func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
-	c, tail, built := s.chainFor(d, previous)
 	var had chain
 	var oldWeight int64
 	if old != 0 {
 		had = s.chain(old)
 		oldWeight = s.weigh(s.classAt(old), had)
 	}
+	c, tail, built := s.chainFor(d, previous, had)
 	// A chain that is there already is not built again.
 	wanted := c
 	if built || had.holds(c) && previous.Size == 0 && (had.units == 0 || !s.isLent(had.first)) {
@@ -139,7 +139,7 @@ func (s *Store) put(old ID, d *Draft, owner *Store, previous *Item) ID {
 
 // chainFor returns the shape of the chain for a draft's value joined with that of previous, and the length
 // of its tail. It reports whether the draft comes with such a chain.
-func (s *Store) chainFor(d *Draft, previous *Item) (c chain, tail int, built bool) {
+func (s *Store) chainFor(d *Draft, previous *Item, had chain) (c chain, tail int, built bool) {
 	size := len(d.Value) + previous.Size
 	switch {
 	case d.Mode == keep:
@@ -150,7 +150,7 @@ func (s *Store) chainFor(d *Draft, previous *Item) (c chain, tail int, built boo
 	default:
 		size += d.Room.Size()
 	}
-	c, tail = s.layOut(size, d.Mode)
+	c, tail = s.layOut(size, d.Mode, had)
 	return c, tail, false
 }
 

@@ -6,9 +6,9 @@ import "slices"
 // blocks. With a class for every size, each store would have to move another value to find its room.
 const (
 	leastSlabbed, mostSlabbed = 8 << 10, 64 << 10
-	// A class takes the sizes of one step. Its slot is a number of steps, which leaves a tail of at most maxSlabTail.
-	sizeStep    = 256
-	maxSlabTail = 1 << 10
+	// A class takes the sizes of one step. Its slot is a number of steps, which leaves a tail under longestSlabTail.
+	sizeStep        = 256
+	longestSlabTail = 1 << 10
 	// A size gets slabs once it has had popularFrom of the last tallied long values, and keeps them down to popularDownTo.
 	tallied, popularFrom, popularDownTo = 64, 22, 4
 	// Two sizes can become popular at a time, while the slabs of two others empty. The first class is never used.
@@ -52,23 +52,30 @@ type popularity struct {
 	total  int
 }
 
-// layOut is cut for a value that is about to be stored. It chooses a slab's slot where it can.
-func (s *Store) layOut(size int, mode Mode) (c chain, tail int) {
+// layOut is cut for a value that is about to take the place of a chain. It chooses a slab's slot where it
+// can. It keeps to the shape of the old chain if that will do, so that an overwrite needs no room.
+func (s *Store) layOut(size int, mode Mode, had chain) (c chain, tail int) {
+	c, tail = s.cut(size)
 	if size < leastSlabbed || size > mostSlabbed {
-		return s.cut(size)
+		return c, tail
 	}
 	step := (size + chunkLinks) / sizeStep
 	s.tally(step)
+	if rest := size - s.payloadOf(had); had.slabClass != 0 && rest >= 0 && rest < s.maxSlabTail() {
+		return had, rest
+	}
 	number := s.slabClassOf(step)
-	if number < 0 {
-		return s.cut(size)
+	if number < 0 || had.holds(c) {
+		return c, tail
 	}
 	class := &s.slabClasses[number]
 	if class.vacancies == 0 && (mode.adopts() || s.options.NoEvict) && s.unclaimedPages(mode) < lastSlabs*class.pages {
-		return s.cut(size)
+		return c, tail
 	}
 	return s.slabChain(uint8(number)), size - class.payload()
 }
+
+func (a *arena) maxSlabTail() int { return min(longestSlabTail, a.unit) }
 
 func (a *arena) slabChain(number uint8) chain {
 	return chain{units: (a.slabClasses[number].payload()-1)/a.unit + 1, slabClass: number}
@@ -121,7 +128,7 @@ func (s *Store) addSlabClass(step int) {
 // slabShape returns the class for a step with the shortest tail, and then the fewest pages.
 func (s *Store) slabShape(step int) (c slabClass, found bool) {
 	mostPages := min(int(s.options.Limit/slabShare)/s.pageBytes(), maxSlabPages)
-	for slot := step * sizeStep; (step+1)*sizeStep-slot <= min(maxSlabTail, s.unit); slot -= sizeStep {
+	for slot := step * sizeStep; (step+1)*sizeStep-slot <= s.maxSlabTail(); slot -= sizeStep {
 		for pages := 1; pages <= mostPages; pages++ {
 			size := pages * s.pageBytes()
 			if slots := size / slot; slots <= maxSlabSlots && size%slot <= size/wasteShare {

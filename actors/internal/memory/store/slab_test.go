@@ -46,7 +46,7 @@ func (m *model) inOnePiece() float64 {
 		var l Loan
 		if it := m.find(key); m.Lend(&it, &l) {
 			all++
-			if len(l.Pieces[0]) >= it.Size-maxSlabTail {
+			if len(l.Pieces[0]) >= it.Size-longestSlabTail {
 				whole++
 			}
 			l.Settle()
@@ -148,7 +148,7 @@ func TestALentSlotOutlastsAFlush(t *testing.T) {
 	}
 }
 
-func TestAStoreThatMayNotEvictFillsUpWithChains(t *testing.T) {
+func TestAStoreThatMayNotEvictFillsUpWithChainsAndStillOverwrites(t *testing.T) {
 	const limit = 32 << 20
 	m := newModel(t, "lru", limit)
 	m.options.NoEvict = true
@@ -156,6 +156,12 @@ func TestAStoreThatMayNotEvictFillsUpWithChains(t *testing.T) {
 		key := fmt.Sprint(i)
 		if m.Put(0, &Draft{Key: []byte(key), Value: make([]byte, 10_300), Hash: m.hash(key)}) == 0 {
 			break
+		}
+	}
+	for i := range m.Len() {
+		key := []byte(fmt.Sprint(i))
+		if m.Put(m.Find(hashOf(key), key), &Draft{Key: key, Value: make([]byte, 10_300), Hash: hashOf(key)}) == 0 {
+			t.Fatalf("item %d of %d cannot be overwritten", i, m.Len())
 		}
 	}
 	for _, c := range m.slabClasses {
