@@ -100,7 +100,7 @@ func groups(c *Config) []group {
 			{"partitions", "", "", integer(&c.Partitions, 0, maxPartitions), "partitions; 0 chooses from threads and memory"},
 			{"event_loop", "", "", boolean(&c.EventLoop), "use epoll on Linux, not a goroutine for each client"},
 			{"io_uring", "", "", tristate(&c.IOUring), "batch the event loops' system calls: on, off, or auto unless system calls are filtered"},
-			{"huge_pages", "", "", boolean(&c.HugePages), "ask Linux for huge pages for the index and for long values"},
+			{"huge_pages", "", "", boolean(&c.HugePages), "ask Linux for huge pages for the index and the items"},
 			{"daemon", "d", "", boolean(&c.Daemon), "go to the background once the port accepts"},
 			{"pid_file", "P", "pidfile", text(&c.PIDFile), "file to write the process id to"},
 			{"user", "u", "", text(&c.User), "user to become after binding, if started as root"},

@@ -22,9 +22,6 @@ import (
 	"tmcache/policies/layout"
 )
 
-// hugeCache is the memory from which an exit with small pages takes a tenth of a second.
-const hugeCache = 1 << 30
-
 // Pool is the addresses of the partitions, and the rule that gives each its keys.
 type Pool struct {
 	Mailboxes []*mailbox.Mailbox
@@ -61,7 +58,7 @@ func Open(c *config.Config, policy string, now clock.Clock, peers Peers, log *sl
 		p.options = cache.Options{
 			Options: store.Options{
 				Limit: limit, Space: space, Policy: policy, Tuning: c.Tuning, HashOf: pool.hash,
-				NoEvict: c.DisableEvictions, HugePages: c.HugePages, HugeItems: c.HugePages && c.Snapshot != "" && c.Memory >= hugeCache,
+				NoEvict: c.DisableEvictions, HugePages: c.HugePages,
 			},
 			MaxValue: int(c.MaxItemSize), MaxHolds: (c.MaxHolds + c.Partitions - 1) / c.Partitions,
 			NoCAS: c.DisableCAS, CASStep: uint64(c.Partitions),

@@ -11,8 +11,8 @@ const (
 	tableSlack = 256 << 10
 	// hugeTable is the least size of a table worth huge pages.
 	hugeTable = 2 * region.HugePage
-	// hugeLoad is the same for the items that are being loaded.
-	hugeLoad = 8 * region.HugePage
+	// hugeItems is the same for the items.
+	hugeItems = 2 * region.HugePage
 )
 
 // MaxLimit returns the highest limit that the reserved address space allows.

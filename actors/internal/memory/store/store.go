@@ -24,8 +24,7 @@ type Options struct {
 	Tuning    policies.Tuning
 	HashOf    func(key []byte) uint64 // gives the hashes that callers pass in
 	NoEvict   bool
-	HugePages bool // for tables and long values
-	HugeItems bool // for all items, which the system then takes back far sooner at an exit
+	HugePages bool // for large tables, for long values, and for the items once they are many
 	Keeper    Keeper
 	// Names and Model are the caller's, which keeps them informed.
 	Names     *kinds.Names
