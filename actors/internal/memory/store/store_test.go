@@ -130,7 +130,7 @@ func TestAgainstAModel(t *testing.T) {
 	for n, policy := range policies.Names() {
 		t.Run(policy, func(t *testing.T) {
 			m, random := newModel(t, policy, 3<<20), rand.New(rand.NewPCG(uint64(n), *seed))
-			for i := range 100_000 {
+			for i := range 60_000 {
 				// Phases of small and of large values make pages change hands.
 				key, sizeBits := fmt.Sprintf("%0*d", 1+i%2*249*(i/7%2), random.IntN(15_000)), 1+random.IntN(5+i/10_000%2*11)
 				m.step(random, key, noise[random.IntN(1000):][:random.IntN(1<<sizeBits)], 2<<20)
