@@ -222,7 +222,7 @@ func (s *testServer) spillAndSpoil(theirs, ours side) {
 	ours.text.crowdOut(2)
 	s.settle()
 	s.disk.BadWrites.Store(0)
-	s.disk.BadReads.Store(20)
+	s.disk.BadReads.Store(5) // a miss takes two bad reads: from the page cache, and then from the disk
 	defer s.disk.BadReads.Store(0)
 	for n := range 12 {
 		request := fmt.Sprintf("mg k%d v u\r\n", n)
