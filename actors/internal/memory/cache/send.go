@@ -162,7 +162,7 @@ func (c *Cache) describeItem(x *Export, r *record.Record) bool {
 		}
 		x.Dictionaries = append(x.Dictionaries, d)
 	}
-	// A literal would be built apart and then copied, which takes a tenth of a save.
+	// A literal would be built apart and then copied, for each item.
 	r.Kind = record.Item
 	r.Key = c.store.Key(it.ID)
 	r.CAS = it.CAS

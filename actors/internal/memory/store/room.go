@@ -21,7 +21,7 @@ func (s *Store) makeRoom(class uint8, c chain, mode Mode) bool {
 	if s.pagesNeeded(class, c) == 0 {
 		return true
 	}
-	// Huge pages save a twentieth of a pipelined request, and most of the time of an exit. Their first touch takes milliseconds
+	// Huge pages save a few percent of a pipelined request, and most of the time of an exit. Their first touch takes milliseconds
 	// in some virtual machines. Taking turns between the two kinds would split the mapping, of which a process may have only so many.
 	s.huge = s.huge || (c.units > 0 || len(s.bytes) >= hugeItems) && s.options.HugePages
 	if s.options.NoEvict && mode == inherit { // clients have left its room free, to within the rounding of pages
