@@ -148,7 +148,16 @@ func TestAFullCacheThatMayNotEvictComesToRest(t *testing.T) {
 		s.learn(kind)
 		c.records(fmt.Sprint("kind", kind, "-"), 7000, kind, 500)
 	}
-	s.learn(3)
+	// With the fourth dictionary the oldest is dissolved, whose items then grow until the cache is full. So a lesson may be refused.
+	random := rand.New(rand.NewPCG(3, 1))
+	eventually(t, "a fourth dictionary", func() bool {
+		for n := range 300 {
+			value := rig.Record(random, 3, 500)
+			c.ask(fmt.Sprintf("ms lesson%d %d\r\n%s", n, len(value), value))
+		}
+		s.tick()
+		return s.stat("compress_dictionaries") == 4
+	})
 	for n := 0; c.ask(fmt.Sprintf("ms fill%d 5000\r\n%s", n, soakBytes[n:n+5000])) == "HD"; n++ {
 	}
 	s.tick()

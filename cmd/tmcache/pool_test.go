@@ -136,6 +136,7 @@ func TestWithTwoZonesANodeMayDieOrStallAndReturn(t *testing.T) {
 	s := openShop(c)
 	defer s.stop()
 	c.nodes["a/p"].wantCondition(t, "replica_refills", "clear")
+	c.nodes["a/p"].wantCondition(t, "replica_is_new", "now")
 	c.nodes["a/p"].stop(syscall.SIGKILL)
 	s.verify(c)
 	c.restart("a/p")

@@ -1,8 +1,12 @@
 package advisor
 
 import (
+	"math"
 	"math/rand/v2"
 	"testing"
+
+	"tmcache/policies"
+	"tmcache/policies/sim"
 )
 
 func TestTheAdviceOnMemory(t *testing.T) {
@@ -51,6 +55,32 @@ func TestMemoryIsUselessForAFewHotKeysAmongKeysThatAreUsedOnce(t *testing.T) {
 	}
 	if report := p.Report(); report.Memory(false).Advice != MemoryUseless {
 		t.Errorf("%+v", report)
+	}
+}
+
+func TestAddsOfNewKeysDoNotDiluteWhatMemoryBuys(t *testing.T) {
+	const gets, keys, adds = 100_000, 2000, 3
+	p, random := newPaced(), rand.New(rand.NewPCG(1, 2))
+	doubled := sim.New("lru", 2*pacedItems, policies.Tuning{})
+	var gain float64
+	for i := range uint64(gets * (1 + adds)) {
+		access := get(random.Uint64N(keys), 1)
+		if i%(1+adds) != 0 {
+			access = get(keys+i, 1)
+			access.Op = sim.Add
+		}
+		hit := p.cache.Apply(access)
+		if doubled.Apply(access) && !hit {
+			gain += 1.0 / gets
+		}
+		var traffic Traffic
+		traffic.Count(access.Op == sim.Get, hit)
+		p.Tally(traffic)
+		p.Observe(access)
+	}
+	report := p.Report()
+	if d := report.Memory(false); d.Advice != MemoryHelps || math.Abs(d.Gain-gain) > gain/4 {
+		t.Errorf("twice the memory adds %.2f of the gets, and the advice is %+v", gain, d)
 	}
 }
 

@@ -48,6 +48,10 @@ func (r *reach) earning(hits float32) (lowest level, more float32) {
 	return lowest, -hits
 }
 
+// memory is what the sample says a group's guards would take, and what LRU would give it, with the variance of that.
+// Each is a sum over the sweeps that halves with each, and so twice the real figure.
+type memory struct{ guards, lru, variance float32 }
+
 // group is the items of one kind, origin and band. It is what the promise is kept for.
 type group struct {
 	kind  Kind
@@ -59,7 +63,10 @@ type group struct {
 	// Recent gets, each counted for the keys that its key stands for. variance is that of their count.
 	samples, gets, lruHits, variance float32
 	// before is those at the last review.
-	before struct{ gets, lruHits, variance, balance float32 }
+	before struct {
+		gets, lruHits, variance, balance float32
+		memory                           memory
+	}
 	// steady counts the reviews since LRU's hit ratio has last jumped.
 	steady int
 	// dearReach has the hits on the items that are dear among its own, if there have been any, and reach the other gets.
@@ -68,10 +75,8 @@ type group struct {
 	// balance is the hits that the group has had beyond those that it is owed. It is negative for a debt.
 	balance float32
 	// slack is the share of the gets that it may lose.
-	slack float32
-	// memory is what the sample says its guards would take, and what LRU would give it, with the variance of that.
-	// Each is a sum over the sweeps that halves with each, and so twice the real figure.
-	memory struct{ guards, lru, variance float32 }
+	slack  float32
+	memory memory
 	// misses is the recent sampled ones of a written group, and refills the stores that have followed them.
 	misses, refills int
 	// sets is what becomes of a written group's new items.
@@ -185,6 +190,7 @@ func (g *group) review(lru int, shared, priced bool, stateRatio float32) {
 	known := !g.young && g.sampleError() <= mostError
 	g.spares = enough && known && g.memory.guards <= (1-leastSaving)*g.memory.lru
 	g.behind = known && !enough
+	g.before.memory = g.memory
 	g.memory.variance /= 2
 	g.memory.guards /= 2
 	g.memory.lru /= 2

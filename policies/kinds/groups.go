@@ -44,6 +44,9 @@ func (m *Model) join(k Kind, s State, size int64) uint8 {
 	g := &group{kind: k, slot: m.slotOf(k, s, size), born: m.tick, guard: levels, dearGuard: levels, young: true}
 	m.groups[number], m.groupOf[k][g.slot] = g, uint8(number)
 	m.heap += groupBytes
+	if m.inherit(g) {
+		m.judge(g)
+	}
 	return uint8(number)
 }
 

@@ -41,6 +41,15 @@ type candidate struct {
 	parentWas tally // when it was first seen
 }
 
+type candidates [4]candidate
+
+func (set *candidates) halve() {
+	for i := range set {
+		set[i].halve()
+		set[i].parentWas.halve()
+	}
+}
+
 // Learn takes note of a key that the cache does not have, with its hash and the size of any item that it gets.
 func (n *Names) Learn(key []byte, hash uint64, size int64) {
 	n.offered++
@@ -75,6 +84,9 @@ func (n *Names) descend(k Kind, s *sighting) Kind {
 	}
 	word := p.nextWord(&s.words)
 	p.variety |= 1 << (hashWord(k, word) >> 26)
+	if word == nil && k == 0 {
+		return n.learnStart(s)
+	}
 	if word == nil {
 		return 0
 	}
@@ -128,9 +140,12 @@ func (n *Names) offer(k Kind, word []byte, amongIDs bool, s *sighting) bool {
 	return true
 }
 
-// sight counts a key for a candidate. A new one gets the entry of the one with the fewest bytes.
 func (n *Names) sight(hash uint32, parent *node, s *sighting) *candidate {
-	set := &n.candidates[hash>>8%uint32(len(n.candidates))]
+	return n.candidates[hash>>8%uint32(len(n.candidates))].sight(hash, parent, s)
+}
+
+// sight counts a key for a candidate. A new one gets the entry of the one with the fewest bytes.
+func (set *candidates) sight(hash uint32, parent *node, s *sighting) *candidate {
 	c := &set[0]
 	for i := range set {
 		if set[i].hash == hash {
@@ -157,8 +172,13 @@ func (c *candidate) earns(parent *node, amongIDs bool) bool {
 	if !parent.crowded() {
 		return c.sightings() >= minSightings
 	}
+	return c.lasts(parent, leastShare(amongIDs))
+}
+
+// lasts reports whether a word has had a share of a kind's keys for a while.
+func (c *candidate) lasts(parent *node, share float32) bool {
 	since := tally{parent.keys - c.parentWas.keys, parent.bytes - c.parentWas.bytes}
-	return c.sightings() >= crowdSightings && since.keys >= crowdSightings*crowdSightings && c.share(since) >= leastShare(amongIDs)
+	return c.sightings() >= crowdSightings && since.keys >= crowdSightings*crowdSightings && c.share(since) >= share
 }
 
 // leastShare returns the share of a crowded kind that a child needs.
@@ -185,9 +205,7 @@ func (n *Names) review() {
 		}
 	}
 	for i := range n.candidates {
-		for j := range n.candidates[i] {
-			n.candidates[i][j].halve()
-			n.candidates[i][j].parentWas.halve()
-		}
+		n.candidates[i].halve()
 	}
+	n.starts.halve()
 }

@@ -51,7 +51,9 @@ type Names struct {
 	Dropped func(Kind)
 
 	nodes      [Max]node
-	candidates [32][4]candidate
+	candidates [32]candidates
+	starts     candidates // see starts.go
+	hasStarts  bool
 	offered    uint64
 	learned    int
 	changes    int
@@ -77,7 +79,11 @@ func (n *Names) Merged(k Kind) bool { return n.nodes[k].merged > 0 }
 func (n *Names) Of(key []byte) (k Kind) {
 	w := words{key: key}
 	for n.nodes[k].child != 0 && n.nodes[k].agreement(&w) == len(n.nodes[k].constants) {
-		child := n.childOf(k, n.nodes[k].nextWord(&w), false)
+		word := n.nodes[k].nextWord(&w)
+		if word == nil && k == 0 {
+			return n.kindByStart(key)
+		}
+		child := n.childOf(k, word, false)
 		if child == 0 {
 			for skips := n.skips(k, &w); child == 0 && skips.allow(); {
 				child = n.childOf(k, skips.next(&w), true)

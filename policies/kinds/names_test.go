@@ -55,6 +55,12 @@ var applications = map[string]string{
 	"site:%[1]s%[1]slock":                             "site:*lock",
 	"site:%[1]s%[1]scart":                             "site:*cart",
 	"20240607options:%[3]d":                           "options",
+	"ec2:%[3]d":                                       "ec2",
+	"thumb128x128:%[3]d":                              "thumb128x128",
+	"ab2s%[2]s%[1]s":                                  "ab2s",
+	"v2:%[3]d":                                        "",
+	"a1b2c3:%[3]d":                                    "",
+	"u%[3]d:%[1]s":                                    "",
 	"%[1]s":                                           "",
 }
 

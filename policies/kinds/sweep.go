@@ -47,6 +47,7 @@ func (m *Model) advance() {
 		default:
 			m.clusters.review()
 			m.reviewHorizon()
+			m.reviewInheritance()
 			m.flood.wanted *= floodFading
 			m.behind = slices.ContainsFunc(m.groups, func(g *group) bool { return g != nil && g.behind })
 			*w = sweep{began: max(w.due, m.time-1.0/reviewsPerTurnover), steps: -1, number: w.number + 1}
@@ -123,18 +124,26 @@ func (m *Model) reviewGroup(number int) {
 	case m.age(g.used) > idleTurnovers:
 		m.free(uint8(number))
 	default:
-		if g.shifted() {
+		if !m.inherit(g) && g.shifted() {
 			g.young = true
 			g.born = m.tick
 		}
 		g.young = g.young && m.age(g.born) < m.farHorizon
-		g.review(spanOf(m.horizon), m.shared(g), m.Priced(), float32(m.stateWeight)/float32(max(m.capacity-m.stateWeight, 1)))
-		g.reviewSets(m.capacity, m.flood.wanted)
-		g.spares = g.spares && !m.mayBeRecords(g)
+		m.judge(g)
 	}
 }
 
+// judge decides from a group's evidence how its items are to be kept.
+func (m *Model) judge(g *group) {
+	g.review(spanOf(m.horizon), m.shared(g), m.Priced(), float32(m.stateWeight)/float32(max(m.capacity-m.stateWeight, 1)))
+	g.reviewSets(m.capacity, m.flood.wanted)
+	g.spares = g.spares && !m.mayBeRecords(g)
+}
+
 func (m *Model) reviewHorizon() {
+	if m.inherits() {
+		return
+	}
 	standardError := float32(math.Sqrt(m.sweep.variance))
 	m.horizon += (m.lruAge(0) - m.horizon) / 2
 	m.farHorizon += (m.lruAge(farErrors*standardError) - m.farHorizon) / 2

@@ -31,14 +31,18 @@ func (m *Model) begin(s *set, u *Use, state State) (*group, *entry) {
 // countWait tells an entry's group that its wait has begun.
 func (m *Model) countWait(e *entry) *group {
 	g := m.groups[e.group]
-	rank := e.state().Rank()
+	m.waitsFor(g, e.state().Rank()).begun++
+	g.used = m.tick
+	return g
+}
+
+// waitsFor returns those of a group and a rank, which it makes if need be.
+func (m *Model) waitsFor(g *group, rank State) *waits {
 	if g.waits[rank] == nil {
 		g.waits[rank] = &waits{worth: unseen[rank].worth}
 		m.heap += waitsBytes
 	}
-	g.waits[rank].begun++
-	g.used = m.tick
-	return g
+	return g.waits[rank]
 }
 
 // followLost begins the wait that a key would have had after a hit. LRU still has it, so its further misses are losses too.

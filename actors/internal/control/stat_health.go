@@ -118,7 +118,7 @@ func (c *Control) addCounts(f *health.Figures) {
 		if n.Refused > 0 || c.Move != nil && c.Move.RanBefore() {
 			c.Replica.InUse()
 		}
-		f.EmptiedAgo, f.Refilling = c.Replica.EmptiedAgo()
+		f.EmptiedAgo, f.Refilling, f.PoolWasInUse = c.Replica.EmptiedAgo()
 	}
 }
 

@@ -186,7 +186,7 @@ var conditions = []condition{
 		summary: "This replica was filling from empty, so some keys had one copy", begins: "A node with `replica_delay` serves after a restart, a stall or a flush.", ends: "After 15 minutes, or once a resize has given it its share.",
 		advice: "Restart no node of the other zone until your locks and sessions have been set again. Reads do not restore a copy.",
 		finds: func(v *view) string {
-			return when(v.Refilling && !v.Rejoining && !v.Relaying && !v.Copying && v.EmptiedAgo < lossHolds, "This replica was empty %s ago, so the keys that have not been set since have no copy in its zone", spell(v.EmptiedAgo))
+			return when(v.refills() && v.PoolWasInUse, "This replica was empty %s ago, so the keys that have not been set since have no copy in its zone", spell(v.EmptiedAgo))
 		},
 	},
 	{
@@ -275,6 +275,14 @@ var conditions = []condition{
 		},
 	},
 	{
+		name: "replica_is_new", severity: Info,
+		summary: "This replica had started empty, perhaps in a pool that was in use", begins: "A node with `replica_delay` finds no state file, and gets no request during its delay.", ends: "After 15 minutes, or once a resize has given it its share.",
+		advice: "In a new pool, do nothing. Otherwise restart no node of the other zone until your locks and sessions have been set again.",
+		finds: func(v *view) string {
+			return when(v.refills() && !v.PoolWasInUse, "This replica started empty %s ago, so any older keys of the pool have no copy in its zone", spell(v.EmptiedAgo))
+		},
+	},
+	{
 		name: "loading", severity: Info, unready: true,
 		summary: "The snapshot was loading", begins: "A snapshot loads.", ends: "It has loaded.", advice: "Wait.",
 		finds: func(v *view) string { return when(v.Loading, "The snapshot is loading") },
@@ -284,6 +292,11 @@ var conditions = []condition{
 		summary: "The replica did not serve yet", begins: "A replica has started or stalled.", ends: "After `replica_delay`.", advice: "Wait.",
 		finds: func(v *view) string { return when(v.Rejoining, "The replica does not serve yet") },
 	},
+}
+
+// refills reports whether a replica serves, and has lately been empty.
+func (v *view) refills() bool {
+	return v.Refilling && !v.Rejoining && !v.Relaying && !v.Copying && v.EmptiedAgo < lossHolds
 }
 
 func when(holds bool, format string, args ...any) string {

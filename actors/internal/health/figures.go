@@ -58,6 +58,8 @@ type Figures struct {
 	// Refilling is set for a node with replica_delay that was empty EmptiedAgo, and that no resize has filled since.
 	Refilling  bool
 	EmptiedAgo time.Duration
+	// PoolWasInUse is false if the node's start may have been that of a new pool.
+	PoolWasInUse bool
 	// SnapshotObstacle says why a save would fail now.
 	SnapshotObstacle string
 

@@ -80,7 +80,12 @@ var scenarios = map[string]scenario{
 	"refuses_stores":      events(RefusedStores, func(s *server) { s.Memory *= 2 }),
 	"replica_stalled":     events(ReplicaStalls, wait(eventHolds)),
 	"replica_refills": {
-		func(s *server) { s.Refilling, s.Rejoining = true, true },
+		func(s *server) { s.Refilling, s.PoolWasInUse, s.Rejoining = true, true, true },
+		func(s *server) { s.Refilling, s.PoolWasInUse, s.EmptiedAgo = true, true, time.Minute },
+		func(s *server) { s.EmptiedAgo = lossHolds },
+	},
+	"replica_is_new": {
+		func(s *server) { s.Refilling, s.PoolWasInUse = true, true },
 		func(s *server) { s.Refilling, s.EmptiedAgo = true, time.Minute },
 		func(s *server) { s.EmptiedAgo = lossHolds },
 	},

@@ -29,16 +29,21 @@ func (s *Server) restoreCosts() {
 func (s *Server) saveCosts() {
 	var text []byte
 	s.Partitions.Costs.With(func(m *costs.Meter) { text = m.Save() })
-	if text != nil && s.target != nil {
-		path := s.target.Name() + costsSuffix
-		_ = os.Remove(path) // it may be a link
-		file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-		if err == nil {
-			_, err = file.Write(text)
-			err = errors.Join(err, file.Close())
-		}
-		if err != nil {
-			s.Log.Warn("cannot save the costs of the misses", "error", err)
-		}
+	if text == nil || s.target == nil {
+		return
 	}
+	if err := writeAnew(s.target.Name()+costsSuffix, text); err != nil {
+		s.Log.Warn("cannot save the costs of the misses", "error", err)
+	}
+}
+
+// writeAnew does not follow a link.
+func writeAnew(path string, text []byte) error {
+	_ = os.Remove(path)
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(text)
+	return errors.Join(err, file.Close())
 }

@@ -113,6 +113,7 @@ func (s *Server) finishSave() error {
 		return nil
 	}
 	s.saveCosts()
+	s.saveEvidence()
 	return saveError(save, save.Finish())
 }
 

@@ -102,6 +102,7 @@ func (s *Server) fill() error {
 		s.Abandoned.Emptied()
 		s.HandedOverEmpty = s.parcel != nil && s.parcel.Items > 0
 	}
+	s.restoreEvidence()
 	pending, items, weight := s.Load.Pending()
 	if s.Move != nil {
 		s.Move.Start(s.Load)

@@ -15,6 +15,7 @@ import (
 	"tmcache/actors/internal/observe/probe"
 	"tmcache/actors/internal/scheduling/mailbox"
 	"tmcache/policies/advisor"
+	"tmcache/policies/kinds"
 	"tmcache/wire"
 )
 
@@ -64,6 +65,18 @@ type (
 	// Tick has the partition look at its timers and its loans, and report to the steward,
 	// the learner and the insight actor.
 	Tick struct{ mailbox.Call }
+)
+
+// From the lifecycle.
+type (
+	// Learned asks for what the policy has learned of the kinds.
+	Learned struct {
+		mailbox.Call
+
+		Evidence *kinds.Evidence // nil for nothing
+	}
+	// Inherit gives that of the last process. Nothing comes back.
+	Inherit struct{ Evidence *kinds.Evidence }
 )
 
 // From control.

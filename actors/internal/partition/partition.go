@@ -177,6 +177,10 @@ func (p *partition) handle(message any) {
 		p.monitor.AddKindGets(m.Gets)
 		m.Stampedes += c.Stampedes
 		m.StaleSets += c.StaleSets
+	case *Learned:
+		m.Evidence = p.monitor.Evidence()
+	case Inherit:
+		p.monitor.Inherit(m.Evidence)
 	case *SetDetail:
 		p.setDetail(m.On)
 	case *Detail:

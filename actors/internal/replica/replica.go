@@ -96,10 +96,10 @@ func (g *Guard) InUse() { g.inUse.Store(true) }
 // Filled notes that the node has been given its share of the zone's items.
 func (g *Guard) Filled() { g.emptiedAt.Store(0) }
 
-// EmptiedAgo returns the time since the node was empty, and whether it lacks items for that reason.
-func (g *Guard) EmptiedAgo() (ago time.Duration, lacksItems bool) {
+// EmptiedAgo returns the time since the node was empty, whether it has not been filled since, and whether its pool is known to have been in use by then.
+func (g *Guard) EmptiedAgo() (ago time.Duration, unfilled, inUse bool) {
 	at := g.emptiedAt.Load()
-	return time.Duration(g.clock.Now().Now-at) * time.Millisecond, at != 0 && g.inUse.Load()
+	return time.Duration(g.clock.Now().Now-at) * time.Millisecond, at != 0, g.inUse.Load()
 }
 
 // Stalls returns how often the process has stalled.

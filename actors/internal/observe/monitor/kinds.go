@@ -113,6 +113,12 @@ func (m *Monitor) Raced(e *Event, a costs.Answer) {
 	}
 }
 
+// Evidence returns what the model has learned, or nil.
+func (m *Monitor) Evidence() *kinds.Evidence { return m.model.Evidence(m.names, m.probe.Partitions) }
+
+// Inherit has the model start from that of an earlier process.
+func (m *Monitor) Inherit(e *kinds.Evidence) { m.model.Inherit(e, m.names, m.probe.Partitions) }
+
 // learn shows the names a key that was absent.
 func (m *Monitor) learn(e *Event, size int64) {
 	before := m.names.Changes()

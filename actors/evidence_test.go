@@ -1,0 +1,86 @@
+package actors
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+)
+
+// visit gets cheap rows and dear reports of one size. It returns the time that the misses have taken, and the share of the rows that have missed.
+func (s *testServer) visit(seed uint64, gets int) (seconds, rowsMissed float64) {
+	c, random := s.dial(), rand.New(rand.NewPCG(seed, 2))
+	for i := range gets {
+		kind, keys, took := "row", 20_000.0, time.Millisecond
+		if i%4 == 0 {
+			kind, keys, took = "report", 500, 30*time.Millisecond
+		}
+		key := fmt.Sprint(kind, ":", int(math.Pow(1+random.Float64()*(math.Pow(keys, 0.2)-1), 5)))
+		if c.ask("mg "+key) != "EN" {
+			continue
+		}
+		s.advance(took)
+		c.set(key, string(soakBytes[:3000]))
+		seconds += took.Seconds()
+		if kind == "row" {
+			rowsMissed += 4.0 / 3 / float64(gets)
+		}
+	}
+	return seconds, rowsMissed
+}
+
+func savingCache(path string, more ...string) []string {
+	return append([]string{"-m", "4", "-I", "128k", "--partitions", "1", "--snapshot", path}, more...)
+}
+
+func TestTheGainOutlastsARestart(t *testing.T) {
+	slow(t)
+	heavy(t)
+	run := func(policy string, between func(s *testServer, args []string, path string) *testServer) (seconds, rowsMissed float64) {
+		path := filepath.Join(t.TempDir(), "snapshot")
+		args := savingCache(path, "--policy", policy)
+		s := start(t, args...)
+		s.visit(1, 16_000)
+		return between(s, args, path).visit(2, 6000)
+	}
+	goOn := func(s *testServer, _ []string, _ string) *testServer { return s }
+	lru, lruRows := run("lru", goOn)
+	steady, _ := run("fair", goOn)
+	forgetful, _ := run("fair", func(s *testServer, args []string, path string) *testServer {
+		s.stop()
+		check(t, os.Remove(path+".kinds"))
+		return start(t, args...)
+	})
+	if forgetful < steady+(lru-steady)/3 {
+		t.Fatalf("the evidence hardly matters: %.1f s without it, %.1f s with no restart, %.1f s under lru", forgetful, steady, lru)
+	}
+	for name, between := range map[string]func(*testServer, []string, string) *testServer{
+		"a hand-over": func(s *testServer, args []string, _ string) *testServer { return s.handOver(args...) },
+		"two restarts": func(s *testServer, args []string, _ string) *testServer {
+			return s.restart(0, args...).restart(0, args...)
+		},
+	} {
+		seconds, rows := run("fair", between)
+		t.Logf("%s: %.1f s; no restart %.1f, no evidence %.1f, lru %.1f; rows %.3f against %.3f", name, seconds, steady, forgetful, lru, rows, lruRows)
+		if seconds > steady+(lru-steady)/8 || rows > lruRows+0.02 {
+			t.Errorf("%s loses the gain or the promise", name)
+		}
+	}
+}
+
+func TestDamagedEvidenceCostsNoItem(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "snapshot")
+	s := start(t, savingCache(path)...)
+	s.dial().set("key", "value")
+	s.stop()
+	check(t, os.WriteFile(path+".kinds", []byte(`{"version": 1, "horizon": -1}`), 0o600))
+	s = start(t, savingCache(path)...)
+	s.dial().wantValue("key", "value")
+	if _, err := os.Stat(path + ".kinds"); err == nil || !strings.Contains(s.errors.warnings(), "learned anew") {
+		t.Errorf("the file: %v; the warnings: %s", err, s.errors.warnings())
+	}
+}
