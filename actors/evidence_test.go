@@ -72,6 +72,31 @@ func TestTheGainOutlastsARestart(t *testing.T) {
 	}
 }
 
+func TestABurstAfterALoadOutlastsTheLoadedItems(t *testing.T) {
+	slow(t)
+	heavy(t)
+	const jobs = 600 // half of the cache
+	args := savingCache(filepath.Join(t.TempDir(), "snapshot"))
+	s := start(t, args...)
+	c, random := s.dial(), rand.New(rand.NewPCG(1, 2))
+	for s.stat("evictions") < 12_000 {
+		for range 500 {
+			if key := fmt.Sprint("row:", int(15_000*math.Pow(random.Float64(), 2))); c.ask("mg "+key) == "EN" {
+				c.set(key, string(soakBytes[:1000]))
+			}
+		}
+	}
+	c = s.restart(0, args...).dial()
+	for i := range jobs {
+		c.set(fmt.Sprint("job:", i), string(soakBytes[:3000]))
+	}
+	for i := range jobs {
+		if c.ask(fmt.Sprint("mg job:", i)) != "HD" {
+			t.Fatalf("job %d is lost", i)
+		}
+	}
+}
+
 func TestDamagedEvidenceCostsNoItem(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "snapshot")
 	s := start(t, savingCache(path)...)

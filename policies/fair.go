@@ -58,6 +58,7 @@ type fair struct {
 	credited    int64 // the weight of those that have only credit
 	order       lruOrder
 	unread      unread
+	load        load
 	timed
 }
 

@@ -33,8 +33,6 @@ type unread struct {
 	stamps [kinds.Max][2]uint8
 	// largest is the stamp of the last kind that has had half of the capacity, or zero.
 	largest uint8
-	// Until graceEnd there is no new flood. What a kind has shown of being a queue does not outlast a snapshot, and a backlog must.
-	graceEnd float64
 }
 
 // stamped is the items that have one stamp.
@@ -138,12 +136,13 @@ func (p *fair) floods() bool {
 	if excess <= 0 {
 		return false
 	}
-	k.known = k.known || p.clocks[guarded] >= p.unread.graceEnd
+	// A backlog must outlast a snapshot, even if the evidence that it is a queue's has not.
+	k.known = k.known || !p.hasJustLoaded()
 	return k.known
 }
 
 // savesStamp reports whether an item is to come back from a snapshot as an unread plain set. What
-// tells a queue's value or a marker from a flood's does not come back.
+// tells a queue's value or a marker from a flood's may not come back.
 func (p *fair) savesStamp(id ID) bool {
 	stamp := p.stampOn(id)
 	k := &p.unread.kinds[stamp]

@@ -69,9 +69,22 @@ func (p *fair) restore(id ID, weight int64, s Standing) {
 		p.restoreUnread(id, weight)
 	}
 	if s != Coldest {
-		p.unread.graceEnd = p.model.Time() + 1
+		p.load = load{generation: p.order.current, recentUntil: p.model.Time() + 1}
 	}
 	if n >= orderQueue {
 		p.model.Ordered(p.host.Hash(id))
 	}
+}
+
+// load is when the last item of a snapshot has come. That is recent for a turnover.
+type load struct {
+	generation  int
+	recentUntil float64
+}
+
+func (p *fair) hasJustLoaded() bool { return p.clocks[guarded] < p.load.recentUntil }
+
+// cameSinceLoad reports whether an item in LRU's order has been used since a recent load, or just before its save.
+func (p *fair) cameSinceLoad(id ID) bool {
+	return p.hasJustLoaded() && p.order.current-p.order.age(id) >= p.load.generation
 }

@@ -156,13 +156,18 @@ func (p *fair) releaseGuarded() {
 func (p *fair) mostServed() (most ID, highest float64) {
 	most = p.firstNoState()
 	highest = -1
+	// A loaded item's guard has begun anew, and counts only whole ticks. It must not look younger than an item that has come since.
+	var roundUp int64
+	if most != 0 && p.cameSinceLoad(most) {
+		roundUp = 1
+	}
 	if most != 0 {
 		highest = p.order.idle(most, p.clocks[guarded]) / p.model.Horizon()
 	}
 	for rest := p.occupied &^ creditBits; rest != 0; rest &= rest - 1 {
 		n := bits.TrailingZeros64(rest)
 		id := p.stays[n].oldest
-		served := float64(p.age(id, n)) * fairTicks[n] / min(ticksPerStay*fairTicks[n], p.model.Horizon())
+		served := float64(p.age(id, n)+roundUp) * fairTicks[n] / min(ticksPerStay*fairTicks[n], p.model.Horizon())
 		if served > highest {
 			most = id
 			highest = served

@@ -74,13 +74,28 @@ func TestAddsOfNewKeysDoNotDiluteWhatMemoryBuys(t *testing.T) {
 			gain += 1.0 / gets
 		}
 		var traffic Traffic
-		traffic.Count(access.Op == sim.Get, hit)
+		traffic.Count(true, hit)
 		p.Tally(traffic)
 		p.Observe(access)
 	}
 	report := p.Report()
 	if d := report.Memory(false); d.Advice != MemoryHelps || math.Abs(d.Gain-gain) > gain/4 {
 		t.Errorf("twice the memory adds %.2f of the gets, and the advice is %+v", gain, d)
+	}
+}
+
+func TestMemoryHelpsWhereMarkersAreLookedUpByAdd(t *testing.T) {
+	p, random := newPaced(), rand.New(rand.NewPCG(1, 2))
+	for range 200_000 {
+		access := get(random.Uint64N(pacedItems*3/2), 1)
+		access.Op = sim.Add
+		var traffic Traffic
+		traffic.Count(true, p.cache.Apply(access))
+		p.Tally(traffic)
+		p.Observe(access)
+	}
+	if report := p.Report(); report.Memory(false).Advice != MemoryHelps {
+		t.Errorf("%+v", report)
 	}
 }
 

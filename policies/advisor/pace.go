@@ -27,7 +27,7 @@ const (
 // Traffic counts the real cache's requests, and among them the gets by outcome.
 type Traffic struct{ Requests, Hits, Misses int64 }
 
-// Count adds a request. Found matters only for a get, which is any request that depends on its key, but for an add that stores.
+// Count adds a request. Found matters only for a get.
 func (t *Traffic) Count(get, found bool) {
 	t.Requests++
 	if get && found {

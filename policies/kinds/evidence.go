@@ -15,12 +15,10 @@ const evidenceVersion = 1
 type Evidence struct{ saved savedModel }
 
 type savedModel struct {
-	Version    int   `json:"version"`
-	Capacity   int64 `json:"capacity"`
-	Partitions int   `json:"partitions"`
-	ByBytes    bool  `json:"by_bytes"`
-	// Used is the turnovers for which earlier heirs have gone by it.
-	Used       float64              `json:"used"`
+	Version    int                  `json:"version"`
+	Capacity   int64                `json:"capacity"`
+	Partitions int                  `json:"partitions"`
+	ByBytes    bool                 `json:"by_bytes"`
 	Horizon    float32              `json:"horizon"`
 	FarHorizon float32              `json:"far_horizon"`
 	Sizes      [sizeClasses]float32 `json:"sizes"`
@@ -32,6 +30,9 @@ type savedGroup struct {
 	Kind  string             `json:"kind"`
 	Slot  int                `json:"slot"`
 	Waits [ranks]*savedWaits `json:"waits"`
+	// Idle is the turnovers since the group was last used, and Unchecked those for which heirs have gone by its evidence.
+	Idle      float32 `json:"idle"`
+	Unchecked float32 `json:"unchecked"`
 
 	Samples    float32 `json:"samples"`
 	Gets       float32 `json:"gets"`
@@ -64,17 +65,29 @@ type savedWaits struct {
 
 // Evidence returns what the model of one of so many partitions has learned of the kinds, or nil if that is nothing.
 func (m *Model) Evidence(names *Names, partitions int) *Evidence {
-	if m.inherits() {
-		return m.passOn()
-	}
 	saved := savedModel{
 		Version: evidenceVersion, Capacity: m.capacity, Partitions: partitions, ByBytes: m.byBytes,
 		Horizon: m.horizon, FarHorizon: m.farHorizon, Sizes: m.clusters.counts,
 	}
 	for _, g := range m.groups {
-		if g != nil && !g.young {
-			saved.Groups = append(saved.Groups, g.save(names.Name(g.kind)))
+		if g == nil || g.young {
+			continue
 		}
+		s := g.save(names.Name(g.kind))
+		if g.inherited != nil {
+			s = *g.inherited
+			s.Unchecked += m.age(g.born)
+		}
+		s.Idle = m.age(g.used)
+		// A server that restarts again and again would otherwise never check it.
+		if s.Unchecked < m.farHorizon {
+			saved.Groups = append(saved.Groups, s)
+		}
+	}
+	for _, unclaimed := range m.inheritance.unclaimed {
+		s := *unclaimed
+		s.Idle += float32(m.time)
+		saved.Groups = append(saved.Groups, s)
 	}
 	if saved.Groups == nil {
 		return nil
@@ -113,7 +126,7 @@ func (e *Evidence) UnmarshalJSON(text []byte) error {
 	if s.Version != evidenceVersion {
 		return fmt.Errorf("its version is %d, and this program reads %d", s.Version, evidenceVersion)
 	}
-	if s.Used < 0 || s.Horizon <= 0 || s.FarHorizon <= 0 || max(s.Horizon, s.FarHorizon) > 2*idleTurnovers || !areCounts(s.Sizes[:]...) {
+	if s.Horizon <= 0 || s.FarHorizon <= 0 || max(s.Horizon, s.FarHorizon) > 2*idleTurnovers || !areCounts(s.Sizes[:]...) {
 		return errors.New("it has impossible numbers")
 	}
 	for i := range s.Groups {
@@ -133,7 +146,7 @@ func (s *savedGroup) valid() bool {
 		}
 	}
 	return areCounts(s.Samples, s.Gets, s.LRUHits, max(s.Balance, -s.Balance), s.GuardsMemory, s.LRUMemory) &&
-		areCounts(s.Read, s.Lapsed, s.Lapsing, s.Late, s.LateSamples) &&
+		areCounts(s.Idle, s.Unchecked, s.Read, s.Lapsed, s.Lapsing, s.Late, s.LateSamples) &&
 		areCounts(s.Reach[:]...) && (s.DearReach == nil || areCounts(s.DearReach[:]...)) &&
 		min(s.Variance, s.MemoryVariance) >= 0 && max(s.Variance, s.MemoryVariance) <= mostVariance &&
 		max(s.CheapWorth, -s.CheapWorth) <= mostWorth

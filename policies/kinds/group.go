@@ -91,6 +91,8 @@ type group struct {
 	guard, dearGuard level
 	// excess is the share of the hits at guard's level which it is not owed. With evenly used keys, one level has all the hits.
 	excess float32
+	// inherited is an earlier process's evidence, while the group goes by that.
+	inherited *savedGroup
 	// young is set until the group has been watched for longer than LRU keeps an item.
 	young bool
 	// spares is set while such guards take less memory than LRU would give it. Until then it is treated as LRU would.

@@ -41,7 +41,7 @@ func (m *Model) join(k Kind, s State, size int64) uint8 {
 		number = len(m.groups)
 		m.groups = append(m.groups, nil)
 	}
-	g := &group{kind: k, slot: m.slotOf(k, s, size), born: m.tick, guard: levels, dearGuard: levels, young: true}
+	g := &group{kind: k, slot: m.slotOf(k, s, size), born: m.tick, used: m.tick, guard: levels, dearGuard: levels, young: true}
 	m.groups[number], m.groupOf[k][g.slot] = g, uint8(number)
 	m.heap += groupBytes
 	if m.inherit(g) {

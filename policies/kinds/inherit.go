@@ -1,60 +1,62 @@
 package kinds
 
+import "slices"
+
 // inheritance is the evidence of an earlier process. A new sample has no old keys until LRU's lifetime has passed, and would
-// take every long wait for a miss. Until then, each review starts from the evidence instead.
+// take every long wait for a miss. So for that long, each review of a group starts from the evidence instead.
 type inheritance struct {
-	*savedModel // nil for none
-	names       *Names
+	// unclaimed is the groups that have not been used here yet.
+	unclaimed []*savedGroup
+	names     *Names
+	// horizonUntil is the time until which the horizon is the inherited one.
+	horizonUntil float64
 }
 
 // Inherit has a new model of one of so many partitions start from some evidence, in which it finds the kinds
-// by their names. That of another goal, or of clearly another size of cache, is ignored.
+// by their names. That of clearly another size of cache, or of another byBytes, is ignored.
 func (m *Model) Inherit(e *Evidence, names *Names, partitions int) {
 	const tolerance = 8
 	s := &e.saved
 	if s.Partitions != partitions || s.ByBytes != m.byBytes || s.Capacity < m.capacity-m.capacity/tolerance || s.Capacity > m.capacity+m.capacity/tolerance {
 		return
 	}
-	m.inherited = inheritance{s, names}
+	m.inheritance = inheritance{names: names, horizonUntil: m.time + float64(s.FarHorizon)}
+	for i := range s.Groups {
+		m.inheritance.unclaimed = append(m.inheritance.unclaimed, &s.Groups[i])
+	}
 	m.horizon = s.Horizon
 	m.farHorizon = s.FarHorizon
 	m.clusters.counts = s.Sizes
 	m.clusters.review()
 }
 
-func (m *Model) inherits() bool { return m.inherited.savedModel != nil }
-
-// reviewInheritance ends it once the sample is old enough.
+// reviewInheritance forgets the groups that have been idle for too long.
 func (m *Model) reviewInheritance() {
-	if m.inherits() && m.time >= float64(m.inherited.FarHorizon) {
-		m.inherited = inheritance{}
-	}
+	m.inheritance.unclaimed = slices.DeleteFunc(m.inheritance.unclaimed, func(s *savedGroup) bool { return float64(s.Idle)+m.time > idleTurnovers })
 }
 
-// passOn returns the inherited evidence, or nil once that has been in use for LRU's lifetime. A server that
-// restarts more often than that would otherwise never check it.
-func (m *Model) passOn() *Evidence {
-	saved := *m.inherited.savedModel
-	saved.Used += m.time
-	if saved.Used >= float64(saved.FarHorizon) {
-		return nil
-	}
-	return &Evidence{saved}
-}
-
-// inherit gives a group its evidence, and reports whether there is any.
+// inherit has a group start from its evidence, and reports whether it does.
 func (m *Model) inherit(g *group) bool {
-	if !m.inherits() {
+	if g.young {
+		m.claim(g)
+	}
+	if g.inherited == nil {
 		return false
 	}
-	name := m.inherited.names.Name(g.kind)
-	for i := range m.inherited.Groups {
-		if s := &m.inherited.Groups[i]; s.Slot == g.slot && s.Kind == name {
-			m.restore(g, s)
-			return true
-		}
+	m.restore(g, g.inherited)
+	if m.age(g.born) >= m.farHorizon {
+		g.inherited = nil
 	}
-	return false
+	return true
+}
+
+func (m *Model) claim(g *group) {
+	h := &m.inheritance
+	i := slices.IndexFunc(h.unclaimed, func(s *savedGroup) bool { return s.Slot == g.slot && s.Kind == h.names.Name(g.kind) })
+	if i >= 0 {
+		g.inherited = h.unclaimed[i]
+		h.unclaimed = slices.Delete(h.unclaimed, i, i+1)
+	}
 }
 
 func (m *Model) restore(g *group, s *savedGroup) {
@@ -71,14 +73,27 @@ func (m *Model) restore(g *group, s *savedGroup) {
 	g.refills = int(s.Refills)
 	g.byAdd = s.ByAdd
 	g.sets = sets{read: s.Read, lapsed: s.Lapsed, lapsing: s.Lapsing, late: s.Late, lateSamples: s.LateSamples}
-	if s.DearReach != nil {
-		*m.dearReachOf(g) = *s.DearReach
-	} else if g.dearReach != nil {
-		*g.dearReach = reach{}
-	}
+	m.restoreDearReach(g, s.DearReach)
 	for rank, saved := range &s.Waits {
 		if saved != nil {
 			*m.waitsFor(g, State(rank)) = waits{begun: saved.Begun, hits: saved.Hits, exposed: saved.Exposed}
 		}
+	}
+}
+
+// restoreDearReach counts the hits of dear items with the others if no costs are known any more.
+func (m *Model) restoreDearReach(g *group, saved *reach) {
+	if g.dearReach != nil {
+		*g.dearReach = reach{}
+	}
+	if saved == nil {
+		return
+	}
+	into := &g.reach
+	if m.Priced() {
+		into = m.dearReachOf(g)
+	}
+	for l, hits := range saved {
+		into[l] += hits
 	}
 }

@@ -77,13 +77,29 @@ func TestAnHeirNoticesThatTheHabitsHaveChanged(t *testing.T) {
 	}
 }
 
+func TestTheEvidenceOfAnIdleKindLastsAsLongAsWithoutARestart(t *testing.T) {
+	evidence, _ := version1(t)
+	for restart, idle := range []float64{3, 3, idleTurnovers} {
+		h := newHost(testItems)
+		h.Inherit(evidence, named("scan"), 2)
+		for key := uint64(0); h.Time() < idle; key++ {
+			h.get(useOf(key, 2))
+		}
+		evidence = h.Evidence(named("scan"), 2)
+		h.scan(0.05)
+		if h.treatsAsLRU() != (idle == idleTurnovers) {
+			t.Errorf("after restart %d and %g idle turnovers the plan is %+v", restart, idle, h.Plan(1, 0, testSize))
+		}
+	}
+}
+
 func TestEvidenceIsNotPassedOnForEver(t *testing.T) {
 	evidence, _ := version1(t)
 	restarts := 0
 	for ; evidence != nil && restarts < 100; restarts++ {
 		h := newHost(testItems)
 		h.Inherit(evidence, named("scan"), 2)
-		h.scan(h.FarHorizon() / 4)
+		h.scan(h.FarHorizon() * 0.26)
 		evidence = h.Evidence(named("scan"), 2)
 	}
 	if restarts != 4 {
@@ -94,7 +110,7 @@ func TestEvidenceIsNotPassedOnForEver(t *testing.T) {
 func TestImpossibleEvidenceIsRefused(t *testing.T) {
 	_, text := version1(t)
 	for good, bad := range map[string]string{
-		`"version":1`: `"version":2`, `"horizon":`: `"horizon":-`, `"gets":`: `"gets":-`, `"begun":`: `"begun":-`, `"used":0`: `"used":-1`, `"reach":[0`: `"reach":[1e20`, `}`: ``,
+		`"version":1`: `"version":2`, `"horizon":`: `"horizon":-`, `"gets":`: `"gets":-`, `"begun":`: `"begun":-`, `"unchecked":0`: `"unchecked":-1`, `"reach":[0`: `"reach":[1e20`, `}`: ``,
 	} {
 		if err := json.Unmarshal([]byte(strings.Replace(text, good, bad, 1)), new(Evidence)); err == nil {
 			t.Errorf("%s is accepted", bad)

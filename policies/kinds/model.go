@@ -70,7 +70,7 @@ type Model struct {
 	stateWeight         int64
 	refills             refills
 	flood               flood
-	inherited           inheritance
+	inheritance         inheritance
 }
 
 // mean is that of the recent sizes.
@@ -98,7 +98,7 @@ func (m *Model) Resize(capacity int64) {
 		m.sets = nil
 		m.misses = nil
 		m.sweep = sweep{began: m.time}
-		m.inherited = inheritance{}
+		m.inheritance = inheritance{}
 		m.lotsPerByte = 0
 	}
 	const tolerance = 32
@@ -186,7 +186,7 @@ func (m *Model) Hit(u *Use) (won float64) {
 		next.marks |= asLRU
 	}
 	// LRU has forgotten a key that the sample has, unless that is older than the sample.
-	if e == nil && !g.young && !m.inherits() {
+	if e == nil && !g.young && g.inherited == nil {
 		keys := m.standsFor(float32(u.Size))
 		g.noteHit(keys)
 		won = float64(keys)

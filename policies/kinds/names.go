@@ -35,6 +35,8 @@ type node struct {
 	amongIDs bool
 	// hasLocales is set if a locale after its words counts as an id.
 	hasLocales bool
+	// isStart is set if its word is the start of keys that have none.
+	isStart bool
 	// merged is the reviews for which it is taken to hold kinds that have found no room for a name.
 	merged  uint8
 	tally          // its children's keys too
@@ -52,8 +54,7 @@ type Names struct {
 
 	nodes      [Max]node
 	candidates [32]candidates
-	starts     candidates // see starts.go
-	hasStarts  bool
+	starts     starts
 	offered    uint64
 	learned    int
 	changes    int

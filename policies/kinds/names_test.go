@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -56,8 +57,8 @@ var applications = map[string]string{
 	"site:%[1]s%[1]scart":                             "site:*cart",
 	"20240607options:%[3]d":                           "options",
 	"ec2:%[3]d":                                       "ec2",
-	"thumb128x128:%[3]d":                              "thumb128x128",
-	"ab2s%[2]s%[1]s":                                  "ab2s",
+	"s3_%[1]s":                                        "s3",
+	"ab2s%[2]s%[1]s%.3[2]s":                           "ab2s",
 	"v2:%[3]d":                                        "",
 	"a1b2c3:%[3]d":                                    "",
 	"u%[3]d:%[1]s":                                    "",
@@ -86,6 +87,18 @@ func TestAFloodOfOddKeysCrowdsNoKindOut(t *testing.T) {
 	}
 }
 
+func TestTheIDsOfBatchesAreNoKinds(t *testing.T) {
+	var n Names
+	random := rand.New(rand.NewPCG(1, 1))
+	for batch := range 40 {
+		id := strconv.FormatUint(random.Uint64()|1<<63, 36)
+		learn(&n, 1000, same, "g5"+id+":%[3]d", fmt.Sprintf("%c%d:%%[3]d", 'g'+batch/10, batch%10), "c1"+letters(random, 2)+"%[1]s%[2]s1")
+		if named := slices.IndexFunc(n.nodes[:], func(p node) bool { return p.name != "" }); named >= 0 && batch >= mostStarts {
+			t.Fatalf("after %d batches a kind is called %q", batch, n.Name(Kind(named)))
+		}
+	}
+}
+
 func TestDisguisedKeysKeepTheirKindsApart(t *testing.T) {
 	var n Names
 	secret := maphash.MakeSeed()
@@ -93,8 +106,8 @@ func TestDisguisedKeysKeepTheirKindsApart(t *testing.T) {
 	disguise := func(key string) string {
 		return fmt.Sprintf("%s%016x", Disguise(nil, []byte(key), hash), hash([]byte(key)))
 	}
-	found := learn(&n, 1000, disguise, "wiki:pcache:idhash:%[3]d", "wiki:pcache:idoptions:%[3]d", "wiki:session:%[1]s")
-	if len(slices.Compact(slices.Sorted(slices.Values(found)))) != 3 || strings.Contains(n.Name(found[0]), "wiki") {
+	found := learn(&n, 1000, disguise, "wiki:pcache:idhash:%[3]d", "wiki:pcache:idoptions:%[3]d", "wiki:session:%[1]s", "ec2:%[3]d", "s3:%[3]d")
+	if len(slices.Compact(slices.Sorted(slices.Values(found)))) != 5 || strings.Contains(n.Name(found[0]), "wiki") {
 		t.Errorf("the kinds are %v, and the first is called %q", found, n.Name(found[0]))
 	}
 }

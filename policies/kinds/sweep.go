@@ -141,7 +141,7 @@ func (m *Model) judge(g *group) {
 }
 
 func (m *Model) reviewHorizon() {
-	if m.inherits() {
+	if m.time < m.inheritance.horizonUntil {
 		return
 	}
 	standardError := float32(math.Sqrt(m.sweep.variance))

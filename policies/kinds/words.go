@@ -275,8 +275,11 @@ func printable(lead byte) string {
 func Disguise(dst, key []byte, secretHash func(word []byte) uint64) []byte {
 	const aliasLetters = 5
 	w := words{key: key}
-	for range maxDisguised {
+	for i := range maxDisguised {
 		word := w.next()
+		if word == nil && i == 0 {
+			word = shortPart(key)
+		}
 		if word == nil {
 			break
 		}

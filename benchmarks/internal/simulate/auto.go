@@ -43,7 +43,7 @@ func newAuto(s *Survey, size int64, tuning policies.Tuning) cache {
 
 func (a *auto) Apply(access sim.Access) bool {
 	hit := a.partitioned.Apply(access)
-	a.traffic.Count(access.Op.Looks() && (hit || access.Op != sim.Add), hit)
+	a.traffic.Count(access.Op.Looks(), hit)
 	if a.accesses%fitEvery == 0 || a.policy != policies.Fair && access.Op != sim.Get {
 		a.report()
 	}

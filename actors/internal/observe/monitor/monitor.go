@@ -55,9 +55,6 @@ func (m *Monitor) Kind(e *Event) kinds.Kind {
 
 func (e *Event) looks() bool { return e.Action == Get || e.Action == Use }
 
-// creates reports whether a request has made a new item, as an add does.
-func (e *Event) creates() bool { return !e.Found && e.Present && e.Action != Get }
-
 // Item describes an item. Weight is its memory with its tables, as if its value were not on flash.
 type Item struct {
 	Weight, Deadline int64
@@ -127,7 +124,7 @@ func (m *Monitor) Serve(client uint64, host netip.Addr) {
 
 // Request tells the observers of a request.
 func (m *Monitor) Request(e *Event) {
-	m.traffic.Count(e.looks() && !e.creates(), e.Found)
+	m.traffic.Count(e.looks(), e.Found)
 	m.sample(e)
 	m.byKind.countdown--
 	if m.byKind.countdown <= 0 {
