@@ -21,6 +21,9 @@ const (
 	// drift is the factor by which the cache's item count may change before the
 	// miniatures start over at a new rate.
 	drift = 1.6
+	// In a cache of few large items the count swings. So miniatures that have a verdict start over only
+	// for a drift that lasts for memorySpan, or for one by suddenDrift.
+	suddenDrift = 4
 	// bytesPerItem is what all the miniatures together need for each item in one
 	// of them, drift and deadlines included.
 	bytesPerItem = 1700
@@ -69,6 +72,8 @@ type Advisor struct {
 	pace     pace
 
 	accesses    int
+	fitted      int  // the accesses when the item count was last within drift
+	priced      bool // some misses cost clearly less than others
 	goal        int
 	totals      [goals]float64 // decayed, as the trials' scores are
 	realMisses  float64        // of the real cache, on all keys, and decayed likewise
@@ -114,12 +119,22 @@ func (a *Advisor) Fit(capacity int64, count int, weight int64) {
 	}
 	items := float64(capacity) * float64(count) / float64(weight)
 	resized := math.Abs(float64(capacity-a.capacity)) > float64(a.capacity)/8
-	if !resized && items < a.items*drift && items > a.items/drift {
+	if !resized && a.stillFits(items) {
 		return
 	}
 	a.capacity, a.items = capacity, items
 	miniature := max(min(items*preferredRate, maxItems, float64(a.budget/bytesPerItem)), minItems)
 	a.start(SampleOf(min(miniature/items, 1)))
+}
+
+// stillFits reports whether the miniatures can go on for a cache that holds so many items when it is full.
+func (a *Advisor) stillFits(items float64) bool {
+	factor := max(items/a.items, a.items/items)
+	if factor < drift {
+		a.fitted = a.accesses
+		return true
+	}
+	return factor < suddenDrift && a.hasEnough() && float64(a.accesses-a.fitted) < a.span(memorySpan)
 }
 
 // Flush empties the miniatures, as a flush empties the cache.
@@ -200,6 +215,7 @@ func (a *Advisor) Observe(access sim.Access) bool {
 	if unseen {
 		access.Op = sim.Get
 	}
+	a.priced = access.Price.Cheapest < 0
 	var hit uint64
 	for i := range a.trials {
 		if a.trials[i].cache.Apply(access) {

@@ -44,7 +44,7 @@ func (r *Report) Memory(byBytes bool) Doubling {
 	case !r.resemblesCache():
 	case d.Saved >= helpfulShare && d.Gain >= leastGain:
 		d.Advice = MemoryHelps
-	case d.Saved < uselessShare && flat && r.mature:
+	case d.Saved < uselessShare && flat && r.mature && !r.priced:
 		d.Advice = MemoryUseless
 	}
 	return d

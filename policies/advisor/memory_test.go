@@ -26,14 +26,15 @@ func TestTheAdviceOnMemory(t *testing.T) {
 		*Report
 		want MemoryAdvice
 	}{
-		"over a tenth saved":             {report(-0.3, 0.11, 0.2), MemoryHelps},
-		"under a tenth saved":            {report(-0.3, 0.09, 0.2), MemoryUnclear},
-		"a cache that misses far less":   {with(report(-0.3, 0.5, 0.6), func(r *Report) { r.realMissRatio = 0.1 }), MemoryUnclear},
-		"too few gets":                   {with(report(-0.3, 0.5, 0.6), func(r *Report) { r.Enough = false }), MemoryUnclear},
-		"a flat curve":                   {report(-0.01, 0.01, 0.02), MemoryUseless},
-		"a flat curve of a young sample": {with(report(-0.01, 0.01, 0.02), func(r *Report) { r.mature = false }), MemoryUnclear},
-		"a step beyond twice the memory": {report(-0.01, 0.01, 0.5), MemoryUnclear},
-		"a step below the memory":        {report(-0.14, -0.01, 0.01), MemoryUnclear},
+		"over a tenth saved":              {report(-0.3, 0.11, 0.2), MemoryHelps},
+		"under a tenth saved":             {report(-0.3, 0.09, 0.2), MemoryUnclear},
+		"a cache that misses far less":    {with(report(-0.3, 0.5, 0.6), func(r *Report) { r.realMissRatio = 0.1 }), MemoryUnclear},
+		"too few gets":                    {with(report(-0.3, 0.5, 0.6), func(r *Report) { r.Enough = false }), MemoryUnclear},
+		"a flat curve":                    {report(-0.01, 0.01, 0.02), MemoryUseless},
+		"a flat curve of a young sample":  {with(report(-0.01, 0.01, 0.02), func(r *Report) { r.mature = false }), MemoryUnclear},
+		"a flat curve where costs differ": {with(report(-0.01, 0.01, 0.02), func(r *Report) { r.priced = true }), MemoryUnclear},
+		"a step beyond twice the memory":  {report(-0.01, 0.01, 0.5), MemoryUnclear},
+		"a step below the memory":         {report(-0.14, -0.01, 0.01), MemoryUnclear},
 	} {
 		if got := c.Memory(false); got.Advice != c.want {
 			t.Errorf("%s: %+v", name, got)
@@ -96,6 +97,23 @@ func TestMemoryHelpsWhereMarkersAreLookedUpByAdd(t *testing.T) {
 	}
 	if report := p.Report(); report.Memory(false).Advice != MemoryHelps {
 		t.Errorf("%+v", report)
+	}
+}
+
+func TestOnlyALastingOrGreatChangeInTheItemsEndsAVerdict(t *testing.T) {
+	for _, c := range []struct {
+		items   int
+		passes  uint64
+		verdict bool
+	}{{2, 1, true}, {2, 8, false}, {5, 0, false}} {
+		p := newPaced()
+		p.loop(6000, 8)
+		p.Fit(pacedItems, 1, 1)
+		p.loop(6000, c.passes)
+		p.Fit(pacedItems, c.items, 1)
+		if report := p.Report(); (report.Memory(false).Advice == MemoryHelps) != c.verdict {
+			t.Errorf("%+v: %+v", c, report.Memory(false))
+		}
 	}
 }
 

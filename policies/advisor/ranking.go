@@ -81,11 +81,13 @@ type Report struct {
 	realMissRatio float64
 	// mature is set once the largest miniature has turned over. Until then a long loop can look like keys that are used once.
 	mature bool
+	// priced is set if the goal is time, and costs differ. A few dear keys, of which the sample has hardly any, can then have most of the time.
+	priced bool
 }
 
 // Report returns the current estimates.
 func (a *Advisor) Report() Report {
-	r := Report{Rate: a.sample.Sample.Rate(), Gets: int64(math.Round(a.totals[forHits])), Enough: a.totals[forHits] >= a.span(dwellSpan)}
+	r := Report{Rate: a.sample.Sample.Rate(), Gets: int64(math.Round(a.totals[forHits])), Enough: a.hasEnough(), priced: a.priced && a.goal == forTime}
 	r.realMissRatio = r.Rate * min(a.realMisses/max(a.totals[forHits], 1), freshSlack*a.freshMisses/a.span(freshSpan))
 	r.Resting = a.pace.resting || a.pace.warming
 	r.Young = a.trials == nil || !a.trials[len(a.trials)-2].hasTurnedOver()
@@ -95,6 +97,8 @@ func (a *Advisor) Report() Report {
 	}
 	return r
 }
+
+func (a *Advisor) hasEnough() bool { return a.totals[forHits] >= a.span(dwellSpan) }
 
 func (t *trial) hasTurnedOver() bool { return t.cache.Evictions() >= int64(t.cache.Len()) }
 

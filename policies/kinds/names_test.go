@@ -56,6 +56,10 @@ var applications = map[string]string{
 	"site:%[1]s%[1]slock":                             "site:*lock",
 	"site:%[1]s%[1]scart":                             "site:*cart",
 	"20240607options:%[3]d":                           "options",
+	"files:s3:%[1]s":                                  "files:s3",
+	"files:2fa:%[3]d":                                 "files:2fa",
+	"files:list:%[3]d":                                "files:list",
+	`{"op":"cart","n":%[3]d}`:                         "op:cart:n",
 	"ec2:%[3]d":                                       "ec2",
 	"s3_%[1]s":                                        "s3",
 	"ab2s%[2]s%[1]s%.3[2]s":                           "ab2s",
@@ -147,6 +151,43 @@ func TestAFewAbbreviationsThatLookLikeLocalesAreKinds(t *testing.T) {
 	for i, k := range learn(&n, 200, same, patterns...) {
 		if n.Name(k)+":%[3]d" != patterns[i] {
 			t.Errorf("%s is of the kind %q", patterns[i], n.Name(k))
+		}
+	}
+}
+
+func TestWordsThatRepeatEveryKindAreIDsOnceTheyUseUpTheNames(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	words := func(count int) (all []string) {
+		for range count {
+			all = append(all, letters(random, 6))
+		}
+		return all
+	}
+	// Each kind has its own size.
+	for _, c := range []struct {
+		form                   string
+		kinds, many, few, want int
+	}{
+		{"MANY:KIND:", 2, 30, 1, 2}, {"shop:KIND:MANY:FEW:", 2, 8, 5, 10}, {"shop:KIND:MANY:", 3, 30, 1, 3}, {"MANY:KIND:", 12, 6, 1, 12},
+		{"MANY:KIND:", 2, 10, 1, 20}, // these fit
+	} {
+		var n Names
+		kinds, many, few := words(c.kinds), words(c.many), words(c.few)
+		sizes := map[Kind]int{}
+		for i := range 60_000 {
+			kind := random.IntN(c.kinds)
+			key := []byte(strings.NewReplacer("KIND", kinds[kind], "MANY", many[random.IntN(c.many)], "FEW", few[random.IntN(c.few)]).Replace(c.form) + strconv.Itoa(i))
+			n.Learn(key, random.Uint64(), 100<<kind)
+			if i < 55_000 {
+				continue
+			}
+			if other, seen := sizes[n.Of(key)]; seen && other != kind || n.Merged(n.Of(key)) {
+				t.Fatalf("%+v: %s shares the kind %q", c, key, n.Name(n.Of(key)))
+			}
+			sizes[n.Of(key)] = kind
+		}
+		if len(sizes) < c.want || len(sizes) > c.want+(leastVariants-1)*c.kinds {
+			t.Errorf("%+v: there are %d kinds", c, len(sizes))
 		}
 	}
 }

@@ -1,12 +1,12 @@
 package kinds
 
-// A key without any word can still be named by its start, if that looks like an abbreviation and many keys share it.
+// Where a key has no more words, the start of its rest can still name a kind, if that looks like an abbreviation and many keys share it.
 
 const (
 	// An id of at least longID bytes may have an abbreviation of prefixLength before it.
 	longID, prefixLength = 24, 4
 	// More starts than mostStarts are ids that come and go, as those of batches do. A kind for each would hide a flood.
-	mostStarts = 4
+	mostStarts = 6
 )
 
 // starts is the search for such kinds. Most starts are ids, so they have candidates of their own.
@@ -17,24 +17,31 @@ type starts struct {
 
 func (s *starts) areNames() bool { return s.found > 0 && s.found <= mostStarts }
 
-// shortPart returns a key's first part if that is like ec2 or s3 and no version, or else nil.
-func shortPart(key []byte) []byte {
-	letters, _ := span(key[:min(len(key), minStem-1)], lower)
-	if letters == 0 || letters == 1 && key[0] == 'v' || len(key) < letters+2 {
+// shortPart returns the first part of a text if that is like s3, ec2 or 2fa, and no version. Otherwise it returns nil.
+func shortPart(text []byte) []byte {
+	const longest = 3
+	length, classes := span(text[:min(len(text), longest+1)], letter|digit)
+	if length > longest || length == len(text) || classes&upper != 0 {
 		return nil
 	}
-	if byteClass[key[letters]] != digit || byteClass[key[letters+1]]&(letter|digit) != 0 {
+	letters, _ := span(text, lower)
+	digits, _ := span(text[letters:], digit)
+	last, _ := span(text[letters+digits:], lower)
+	isVersion := letters == 1 && text[0] == 'v'
+	if digits != 1 || isVersion || letters+digits+last != length || letters == 0 && last < 2 {
 		return nil
 	}
-	return key[:letters+1]
+	return text[:length]
 }
 
-// startOfKey returns what could name a key that has no word, or nil.
-func startOfKey(key []byte) []byte {
-	if part := shortPart(key); part != nil || len(key) < prefixLength+longID {
+// start returns what could name a kind in the rest of a key, which has no word, or nil.
+func (w *words) start() []byte {
+	w.skipLead()
+	rest := w.key[w.at:]
+	if part := shortPart(rest); part != nil || len(rest) < prefixLength+longID {
 		return part
 	}
-	prefix := key[:prefixLength]
+	prefix := rest[:prefixLength]
 	_, classes := span(prefix, lower|digit)
 	letters, _ := span(prefix, lower)
 	digits, _ := span(prefix[letters:], digit)
@@ -44,26 +51,28 @@ func startOfKey(key []byte) []byte {
 	return prefix
 }
 
-// kindByStart is Of for a key that has no word.
-func (n *Names) kindByStart(key []byte) Kind {
-	if !n.starts.areNames() {
-		return 0
+// kindByStart is Of for a key that has no word after those of a kind.
+func (n *Names) kindByStart(k Kind, rest words) Kind {
+	if n.starts.areNames() {
+		if child := n.childOf(k, rest.start(), false); child != 0 {
+			return child
+		}
 	}
-	return n.childOf(0, startOfKey(key), false)
+	return k
 }
 
-// learnStart is descend for a key that has no word. A start needs as many keys as a word among ids.
-func (n *Names) learnStart(s *sighting) Kind {
-	start := startOfKey(s.key)
+// learnStart is descend for such a key. A start needs as many keys as a word among ids.
+func (n *Names) learnStart(k Kind, rest words, s *sighting) Kind {
+	start := rest.start()
 	if start == nil || n.starts.found > mostStarts {
 		return 0
 	}
-	if k := n.childOf(0, start, false); k != 0 {
-		return k
+	if child := n.childOf(k, start, false); child != 0 {
+		return child
 	}
-	root := &n.nodes[0]
-	c := n.starts.sight(hashWord(0, start), root, s)
-	if c.lasts(root, laterShare) && n.branch(0, node{step: step{word: string(start)}, isStart: true, tally: c.tally}) {
+	parent := &n.nodes[k]
+	c := n.starts.sight(hashWord(k, start), parent, s)
+	if c.lasts(parent, laterShare) && n.branch(k, node{step: step{printable(rest.lead), string(start)}, isStart: true, tally: c.tally}) {
 		*c = candidate{}
 		n.starts.found++
 	}

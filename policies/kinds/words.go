@@ -264,7 +264,7 @@ func printable(lead byte) string {
 	switch {
 	case lead == 0:
 		return ""
-	case lead <= ' ' || lead > '~':
+	case lead <= ' ' || lead > '~' || lead == '"':
 		return ":"
 	}
 	return string(rune(lead))
@@ -275,10 +275,12 @@ func printable(lead byte) string {
 func Disguise(dst, key []byte, secretHash func(word []byte) uint64) []byte {
 	const aliasLetters = 5
 	w := words{key: key}
-	for i := range maxDisguised {
+	for i, last := 0, false; i < maxDisguised && !last; i++ {
+		rest := w
 		word := w.next()
-		if word == nil && i == 0 {
-			word = shortPart(key)
+		if word == nil && rest.skipLead() {
+			word = shortPart(key[rest.at:])
+			last = true
 		}
 		if word == nil {
 			break

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 
 	"tmcache/actors/internal/memory/cache"
 	"tmcache/actors/internal/observe/monitor"
@@ -43,6 +44,10 @@ func (c *Control) kindStats(f *figures) {
 			row.bytes += census.Of(name).Bytes
 		}
 	}
+	// The first few keys of a kind have come before its name.
+	maps.DeleteFunc(rows, func(label string, r *kindRow) bool {
+		return strings.HasSuffix(label, "(other)") && len(rows) > 1 && r.items == 0 && r.Gets < all.Gets/100 && r.Stampedes+r.StaleSets == 0
+	})
 	importance := func(label string) float64 {
 		r := rows[label]
 		return r.bytes/max(all.bytes, 1) + r.Gets/max(all.Gets, 1) + r.seconds/max(all.seconds, 1e-3) +
