@@ -65,6 +65,7 @@ func (c *Connection) admit(s *partition.Slot) bool {
 	s.Read = r.IsRead()
 	if r.Op.HasKey() {
 		hash, index := c.shared.Partitions.Route(r.Key)
+		c.shared.Partitions.Prefetch(index, hash)
 		s.Hash = hash
 		s.Partition = int16(index)
 		return c.shared.Packer == nil || c.pack(s)

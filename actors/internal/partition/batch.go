@@ -60,8 +60,7 @@ type Batch struct {
 	Effort int
 
 	borrowedAll bool // the last visit has used up the credit
-	// visited has a bit for the partitions, modulo 64, that have seen the batch.
-	visited uint64
+	prefetched  prefetched
 	// Values that are answered as soon as the batch is back go in due, and those of
 	// reads that passed an open slot in ahead. Kept together, the second kind would
 	// leave no room for the slots that they wait for.
@@ -75,7 +74,7 @@ func (b *Batch) Begin(owner *mailbox.Mailbox, client uint64, now clock.Time) {
 	b.Client = client
 	b.Now = now
 	b.Answered = 0
-	b.visited = 0
+	b.prefetched = prefetched{}
 }
 
 // Encoded frees the room of the values of the slots that have been answered.
@@ -117,7 +116,7 @@ func (v *values) release() {
 // run carries out the requests that belong to a partition and whose turn has
 // come. A write waits for everything before it, and everything after it waits for
 // the write; only the reads between two writes may pass each other.
-func (b *Batch) run(p *partition, first int, inOrder bool) {
+func (b *Batch) run(p *partition, first int, inOrder bool, toPrefetch uint64) {
 	passed, going := false, true
 	start := p.cache.Store().Effort()
 	b.borrowedAll = false
@@ -129,6 +128,9 @@ func (b *Batch) run(p *partition, first int, inOrder bool) {
 		case s.Partition != p.index || passed && s.Wait.Elsewhere():
 			passed = true
 		default:
+			if toPrefetch != 0 {
+				b.prefetchNext(p.cache.Store(), toPrefetch)
+			}
 			going = b.execute(p, i, passed)
 			// The reads behind one that has to wait for its value may have to as well.
 			if s.Wait != cache.Done && s.Read && (s.Wait.Elsewhere() || passed && b.Slots[first].Wait.Elsewhere()) {
@@ -177,33 +179,6 @@ func (b *Batch) execute(p *partition, i int, passed bool) bool {
 		}
 	}
 	return s.Wait == cache.Done
-}
-
-// prefetch overlaps the cache misses of a partition's lookups, on its first visit.
-func (b *Batch) prefetch(c store.View, partition int16) {
-	bit := uint64(1) << (partition % 64)
-	if len(b.Slots) < 2 || b.visited&bit != 0 {
-		return
-	}
-	b.visited |= bit
-	open := b.Slots[b.Answered:]
-	for i := range open {
-		if s := &open[i]; s.Partition == partition {
-			c.PrefetchIndex(s.Hash)
-			if !s.Read {
-				c.PrefetchHistory(s.Hash)
-			}
-		}
-	}
-	found := make([]store.ID, 0, BatchSlots)
-	for i := range open {
-		if s := &open[i]; s.Partition == partition {
-			found = append(found, c.PrefetchItem(s.Hash))
-		}
-	}
-	for _, id := range found {
-		c.PrefetchLinked(id)
-	}
 }
 
 // Finish is for a batch that a partition panicked on. It ends that partition's open

@@ -33,13 +33,16 @@ func (pool *Pool) Tour(b *Batch) (outcome Outcome) {
 		}
 	}()
 	scattered := len(pool.members) >= manyPartitions
-	if scattered && b.visited == 0 && len(b.Slots) > 1 {
-		pool.prefetch(b)
-	}
 	b.Effort = 0
 	outcome = Blocked
-	for first := b.Answered; pool.members[b.At].mailbox.Await(); outcome = Returned {
+	for first := b.Answered; ; outcome = Returned {
+		if scattered && len(b.Slots) > 1 {
+			pool.prefetchFrom(b, first)
+		}
 		p := &pool.members[b.At]
+		if !p.mailbox.Await() {
+			return outcome
+		}
 		entered = p
 		p.visit(b, first, scattered)
 		entered = nil
@@ -53,55 +56,11 @@ func (pool *Pool) Tour(b *Batch) (outcome Outcome) {
 		}
 		b.At = b.Slots[first].Partition
 	}
-	return outcome
 }
 
 // mayGoOn reports whether a request can be carried out without its connection.
 func (b *Batch) mayGoOn(s *Slot) bool {
 	return s.Partition != None && s.Partition != b.At && s.Wait == cache.ForTurn && b.Spill == nil && b.Effort < store.SliceEffort && !b.borrowedAll
-}
-
-// prefetch overlaps the cache misses of a batch whose keys each have a partition of their own.
-func (pool *Pool) prefetch(b *Batch) {
-	b.visited = ^uint64(0)
-	open := b.Slots[b.Answered:]
-	for i := range open {
-		if s := &open[i]; s.Partition != None {
-			pool.members[s.Partition].hint.Prefetch(s.Hash)
-		}
-	}
-	var found [BatchSlots]store.ID
-	for i := range open {
-		if p := pool.enter(&open[i]); p != nil {
-			found[i] = p.cache.Store().PrefetchItem(open[i].Hash)
-			if !open[i].Read {
-				p.cache.Store().PrefetchHistory(open[i].Hash)
-			}
-			p.mailbox.Exit()
-		}
-	}
-	for i := range open {
-		if found[i] == 0 {
-			continue
-		}
-		if p := pool.enter(&open[i]); p != nil {
-			p.cache.Store().PrefetchNeighbours(found[i])
-			p.mailbox.Exit()
-		}
-	}
-}
-
-// enter returns a request's partition if that is idle. The caller must then exit it.
-func (pool *Pool) enter(s *Slot) *partition {
-	if s.Partition == None || !pool.members[s.Partition].mailbox.Enter() {
-		return nil
-	}
-	p := &pool.members[s.Partition]
-	if p.cache == nil { // after a failed restart
-		p.mailbox.Exit()
-		return nil
-	}
-	return p
 }
 
 // visit carries out the partition's requests from the first open one. With inOrder, no read passes another.
@@ -110,8 +69,11 @@ func (p *partition) visit(b *Batch, first int, inOrder bool) {
 	c.Advance(b.Now)
 	p.monitor.Serve(b.Client, b.Host)
 	c.Serve(b.Trail, b.Now.Micros)
-	b.prefetch(c.Store(), p.index)
-	b.run(p, first, inOrder && !b.Slots[first].Wait.Elsewhere())
+	var toPrefetch uint64
+	if !inOrder {
+		toPrefetch = b.beginPrefetch(c.Store(), p.index)
+	}
+	b.run(p, first, inOrder && !b.Slots[first].Wait.Elsewhere(), toPrefetch)
 	// The steward would hear of a first lock too late.
 	if p.advised && p.monitor.Mixed() {
 		p.advised = false

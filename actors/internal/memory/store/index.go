@@ -90,7 +90,9 @@ func (h *SharedHint) Update(v View) {
 
 // Prefetch is PrefetchIndex, or does no harm if the hint is out of date.
 func (h *SharedHint) Prefetch(hash uint64) {
-	region.PrefetchAt(h.start.Load() + uintptr(uint64(uint32(hash))*h.homes.Load()>>32)*bucketBytes)
+	home := h.start.Load() + uintptr(uint64(uint32(hash))*h.homes.Load()>>32)*bucketBytes
+	region.PrefetchAt(home)
+	region.PrefetchAt(home + bucketBytes) // many buckets overflow into the next
 }
 
 // Expect announces that so many more items, of so many bytes, are being loaded. An empty store sizes its

@@ -22,39 +22,41 @@ func (v View) PrefetchHistory(hash uint64) {
 	}
 }
 
-// PrefetchItem starts to load the item that Find will probably return, and returns that or 0. It is
-// best called a while after PrefetchIndex.
-func (v View) PrefetchItem(hash uint64) ID {
+// PrefetchItem starts to load the item that Find will probably return. It is best called a while after the index has been prefetched.
+func (v View) PrefetchItem(hash uint64) {
+	if id := v.s.guess(hash); id != 0 {
+		region.PrefetchLines(&v.s.nodes.Words[id], typicalItemLines)
+	}
+}
+
+// PrefetchNeighbours starts to load the items that the policy changes if it moves that one, and what Lend reads.
+// It is best called a while after PrefetchItem.
+func (v View) PrefetchNeighbours(hash uint64) {
 	s := v.s
+	id := s.guess(hash)
+	if id == 0 {
+		return
+	}
+	newer, older := s.nodes.Neighbours(id)
+	region.PrefetchLines(&s.nodes.Words[id], typicalItemLines+1) // the first try may have been dropped
+	s.prefetchNode(newer, 1)
+	s.prefetchNode(older, 1)
+	if s.lends {
+		s.prefetchChain(s.chain(id))
+	}
+}
+
+// guess returns the first item that has the tag of a hash, or 0.
+func (s *Store) guess(hash uint64) ID {
 	t := s.index.tableOf(hash)
 	for at := t.home(hash); ; at++ {
 		b := &t.buckets[at]
 		if m := b.match(tagOf(hash)); m != 0 {
-			region.PrefetchLines(&s.nodes.Words[b.id(m)], typicalItemLines)
 			return b.id(m)
 		}
 		if b.overflow == 0 {
 			return 0
 		}
-	}
-}
-
-// PrefetchNeighbours starts to load the items that the policy changes if it moves one. It is best called a while
-// after PrefetchItem, and does no harm if the item has gone since.
-func (v View) PrefetchNeighbours(id ID) {
-	newer, older := v.s.nodes.Neighbours(id)
-	v.s.prefetchNode(newer, 1)
-	v.s.prefetchNode(older, 1)
-}
-
-// PrefetchLinked is PrefetchNeighbours for an item that is there, or for 0. It also loads what Lend reads.
-func (v View) PrefetchLinked(id ID) {
-	if id == 0 {
-		return
-	}
-	v.PrefetchNeighbours(id)
-	if v.s.lends {
-		v.s.prefetchChain(v.s.chain(id))
 	}
 }
 
