@@ -170,11 +170,8 @@ func (p *fair) ofFlood(id ID) bool {
 	return flood.bands[band] >= flood.weight/floodBandShare && !p.awaited(stamp, band)
 }
 
-// floodVictim returns the oldest item of a flood, or 0.
+// floodVictim returns the oldest item of the present flood, or 0.
 func (p *fair) floodVictim() ID {
-	if !p.floods() {
-		return 0
-	}
 	// Those that are owed no more time have the least credit. Other items there get out of the way.
 	for i := 0; i < maxReleases && p.stays[0].oldest != 0; i++ {
 		id := p.stays[0].oldest

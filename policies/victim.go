@@ -23,7 +23,18 @@ const (
 
 func (p *fair) Evict() ID {
 	p.pass()
-	id := p.victim()
+	p.releaseOrdered()
+	p.releaseGuarded()
+	floods := p.floods()
+	var id ID
+	if floods {
+		id = p.floodVictim()
+	}
+	ofFlood := id != 0
+	if !ofFlood {
+		id = p.victim()
+		ofFlood = floods && id != 0 && p.ofFlood(id)
+	}
 	if id == 0 {
 		return 0
 	}
@@ -33,7 +44,7 @@ func (p *fair) Evict() ID {
 	if state != kinds.Written {
 		p.ghost.add(hash, uint32(state.Rank()))
 	}
-	if p.floods() && p.ofFlood(id) {
+	if ofFlood {
 		p.model.NoteFlood(p.unread.kinds[p.unread.largest].kind)
 	}
 	p.model.Evicted(hash, p.size(id))
@@ -41,12 +52,8 @@ func (p *fair) Evict() ID {
 	return id
 }
 
+// victim returns the item to evict if no flood gives one up.
 func (p *fair) victim() ID {
-	p.releaseOrdered()
-	p.releaseGuarded()
-	if id := p.floodVictim(); id != 0 {
-		return id
-	}
 	p.releaseEarly()
 	// With nothing but LRU's order, and as much memory, the first is the one that LRU would evict.
 	if p.occupied == 0 && p.aside() <= p.capacity/tolerance && p.hasMuchState() {
@@ -183,7 +190,7 @@ func (p *fair) cornered(alone bool) ID {
 	if alone {
 		p.releaseOrdered()
 	}
-	if p.occupied != 0 || p.firstNoState() != 0 || p.floodVictim() != 0 {
+	if p.occupied != 0 || p.firstNoState() != 0 || p.floods() && p.floodVictim() != 0 {
 		return 0
 	}
 	return p.order.first()

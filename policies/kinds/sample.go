@@ -84,12 +84,22 @@ func (m *Model) Samples(hash uint64, size int64) bool {
 // standsFor returns the number of keys that a sampled one of a size stands for.
 func (m *Model) standsFor(size float32) float32 { return max(1<<32/(size*float32(m.lotsPerByte)), 1) }
 
+func (m *Model) setOf(hash uint64) *set { return &m.sets[uint64(uint32(hash))*uint64(len(m.sets))>>32] }
+
+// Place returns the first word that a lookup of a key reads, or nil. A host may prefetch it.
+func (m *Model) Place(hash uint64) *uint32 {
+	if len(m.sets) == 0 {
+		return nil
+	}
+	return &m.setOf(hash).entries[0].lot
+}
+
 // find returns a key's set, and its entry or nil.
 func (m *Model) find(hash uint64) (*set, *entry) {
 	if len(m.sets) == 0 {
 		return nil, nil
 	}
-	s := &m.sets[uint64(uint32(hash))*uint64(len(m.sets))>>32]
+	s := m.setOf(hash)
 	lot := lotOf(hash)
 	for i := range s.entries {
 		if s.entries[i].lot == lot {

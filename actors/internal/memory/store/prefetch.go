@@ -5,6 +5,9 @@ import "tmcache/actors/internal/memory/region"
 // These are the cache lines of an item with a value of about 100 bytes, and of a typical one up to the end of its key.
 const typicalItemLines, keyLines = 3, 2
 
+// sampleLines is those of a key's place in the model's sample.
+const sampleLines = 3
+
 // PrefetchIndex starts to load the part of the index that Find will read.
 func (v View) PrefetchIndex(hash uint64) {
 	t := v.s.index.tableOf(hash)
@@ -24,8 +27,13 @@ func (v View) PrefetchHistory(hash uint64) {
 
 // PrefetchItem starts to load the item that Find will probably return. It is best called a while after the index has been prefetched.
 func (v View) PrefetchItem(hash uint64) {
-	if id := v.s.guess(hash); id != 0 {
-		region.PrefetchLines(&v.s.nodes.Words[id], typicalItemLines)
+	id := v.s.guess(hash)
+	v.s.prefetchNode(id, typicalItemLines)
+	// The model looks up every absent key, and most long values.
+	if id == 0 || v.s.lends {
+		if word := v.s.options.Model.Place(hash); word != nil {
+			region.PrefetchLines(word, sampleLines)
+		}
 	}
 }
 
@@ -70,11 +78,14 @@ func (s *Store) prefetchChain(c chain) {
 	}
 }
 
-// prefetchVictim starts to load the item that will probably be evicted second after one. The first has had its turn.
-func (s *Store) prefetchVictim(evicted ID) {
+// prefetchVictims starts to load the item that will probably be evicted second after one, and the index of the first, whose item has had its turn.
+func (s *Store) prefetchVictims(evicted ID) {
 	first, _ := s.nodes.Neighbours(evicted)
 	second, _ := s.nodes.Neighbours(first)
 	s.prefetchNode(second, typicalItemLines)
+	if first != 0 && int(first)*4+maxHeader < len(s.bytes) {
+		s.View().PrefetchIndex(s.Hash(first))
+	}
 }
 
 func (s *Store) prefetchNode(id ID, lines int) {

@@ -132,7 +132,7 @@ func (s *Store) evict() bool {
 	if id == 0 {
 		return s.evictStub(0)
 	}
-	s.prefetchVictim(id)
+	s.prefetchVictims(id)
 	if s.options.Spills {
 		if taken, _ := s.offer(id); taken {
 			return true
