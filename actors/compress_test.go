@@ -113,6 +113,7 @@ func TestADictionaryGoesWithItsLastItem(t *testing.T) {
 }
 
 func TestAFullCompressedCacheComesBackWholeWithTheFlagOnOrOff(t *testing.T) {
+	slow(t)
 	heavy(t)
 	s := startSaving(t, "-m", "8", "--policy", "lru")
 	plain := s.dial().records("plain", 50, 2, 500)

@@ -188,6 +188,7 @@ func TestAFullFlashFileKeepsItsSizeAndPrefersShortValues(t *testing.T) {
 }
 
 func TestStubsGiveWayToShortValuesThatAreUsed(t *testing.T) {
+	slow(t)
 	heavy(t)
 	for _, policy := range []string{"lru", "s3fifo", "gdsf"} {
 		s := start(t, "-m", "4", "-I", "64k", "--partitions", "1", "--policy", policy, flashFile(t, "128m"))

@@ -140,6 +140,7 @@ func (d *daemon) proc(name string) string {
 }
 
 func TestMixedSizesDoNotSplitTheMappings(t *testing.T) {
+	slow(t)
 	d := start(t, "-m", "256", "--partitions", "1")
 	before := strings.Count(d.proc("maps"), "\n")
 	for round := range 30 {

@@ -13,6 +13,7 @@ import (
 // Each life of the server overwrites some values while most are on flash. It ends
 // cleanly, or by a kill; after a kill an earlier snapshot is put back.
 func TestKillsNeverBringBackAnOldValue(t *testing.T) {
+	slow(t)
 	const keys = 600
 	folder, random := t.TempDir(), rand.New(rand.NewPCG(1, 1))
 	snapshot, values := filepath.Join(folder, "snapshot"), map[string]string{}

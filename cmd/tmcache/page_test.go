@@ -84,6 +84,7 @@ func TestThePageSaysTheWorstThingFirst(t *testing.T) {
 }
 
 func TestThePageAndTheMetricsShowStampedesAndStaleSets(t *testing.T) {
+	slow(t)
 	d := start(t, "--admin", "0", "--admin-keys", "--partitions", "1")
 	slow, err := net.Dial("tcp", d.address)
 	check(t, err)
@@ -135,6 +136,7 @@ func TestAFloodIsNamedWhereTheSettingsAllow(t *testing.T) {
 }
 
 func TestThePageShowsTheProgressOfASave(t *testing.T) {
+	slow(t)
 	d := start(t, "--admin", "0", "--snapshot", filepath.Join(t.TempDir(), "snapshot"))
 	target, err := url.Parse(d.admin)
 	check(t, err)
@@ -152,6 +154,7 @@ func TestThePageShowsTheProgressOfASave(t *testing.T) {
 }
 
 func TestASelectionHoldsUpNoVerdictAndIsMarked(t *testing.T) {
+	slow(t)
 	d := start(t, "--admin", "0")
 	target, err := url.Parse(d.admin)
 	check(t, err)

@@ -212,6 +212,7 @@ func TestANodeThatRestartsDuringAResizeServesNothingStale(t *testing.T) {
 }
 
 func TestADeadNodeIsReplacedOrRemovedOnlyByForce(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	c := newCluster(t, 1, "pqr")
 	s := openShop(c)
@@ -516,6 +517,7 @@ func TestThePoolCommandRefusesBadInput(t *testing.T) {
 }
 
 func TestAResizeTellsOfANodeThatStaysAndHasCrashed(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	c := newCluster(t, 1, "pq")
 	openShop(c).stop()

@@ -227,7 +227,8 @@ func (a *Advisor) Observe(access sim.Access) bool {
 	}
 	switch {
 	case a.pace.warming:
-	case access.Op == sim.Add && hit == 0: // no memory would have had the key, so this is a write
+	case access.Op == sim.Add && hit == 0:
+		a.noteWrite(access.Weight)
 	case unseen:
 		a.score(hit, access.Weight, access.ItemWorth(), a.misses.refills)
 	case access.Op.Looks() && access.Weight != 0:

@@ -117,6 +117,26 @@ func TestOnlyALastingOrGreatChangeInTheItemsEndsAVerdict(t *testing.T) {
 	}
 }
 
+func TestLocksKeepNoAdviceAliveOnceTheMissesHaveStopped(t *testing.T) {
+	p := newPaced()
+	p.loop(6000, 8)
+	for i := range uint64(4 * 3000) {
+		lock := get(1<<30+i, 1)
+		lock.Op = sim.Add
+		unlock := lock
+		unlock.Op = sim.Delete
+		for _, access := range []sim.Access{get(i%3000, 1), lock, unlock} {
+			var traffic Traffic
+			traffic.Count(access.Op.Looks(), p.cache.Apply(access))
+			p.Tally(traffic)
+			p.Observe(access)
+		}
+	}
+	if report := p.Report(); report.Memory(false).Advice == MemoryHelps || report.Memory(false).Saved < 0.5 {
+		t.Errorf("%+v", report)
+	}
+}
+
 func TestNoMemoryIsAskedForSoonAfterTheMissesHaveStopped(t *testing.T) {
 	p := newPaced()
 	p.loop(6000, 8)

@@ -56,6 +56,13 @@ func (a *Advisor) score(hit uint64, weight uint32, dear int8, share float64) {
 	a.backoff = max(a.backoff*(1-count/(a.backoff*a.span(calmSpan))), 1)
 }
 
+// noteWrite takes an add of a key that no memory would have had, such as a new lock. The real cache has counted those as misses.
+func (a *Advisor) noteWrite(weight uint32) {
+	adds := a.sample.importance(weight) / a.sample.Sample.Rate()
+	a.realMisses -= adds
+	a.freshMisses -= adds
+}
+
 // costOf returns the cost of an access with a Worth, as a share of the dearest.
 func costOf(worth int8) float64 { return math.Ldexp(1+float64(worth&1)*(math.Sqrt2-1), int(worth>>1)) }
 

@@ -70,7 +70,8 @@ func (m *Model) Evidence(names *Names, partitions int) *Evidence {
 		Horizon: m.horizon, FarHorizon: m.farHorizon, Sizes: m.clusters.counts,
 	}
 	for _, g := range m.groups {
-		if g == nil || g.young {
+		// The next tree of names may leave other kinds without room.
+		if g == nil || g.young || m.merged[g.kind] {
 			continue
 		}
 		s := g.save(names.Name(g.kind))

@@ -30,6 +30,18 @@ func (m *Model) Inherit(e *Evidence, names *Names, partitions int) {
 	m.clusters.review()
 }
 
+// disinherit drops all evidence that has not been checked here.
+func (m *Model) disinherit() {
+	m.inheritance = inheritance{}
+	for _, g := range m.groups {
+		if g != nil && g.inherited != nil {
+			g.inherited = nil
+			g.young = true
+			g.born = m.tick
+		}
+	}
+}
+
 // reviewInheritance forgets the groups that have been idle for too long.
 func (m *Model) reviewInheritance() {
 	m.inheritance.unclaimed = slices.DeleteFunc(m.inheritance.unclaimed, func(s *savedGroup) bool { return float64(s.Idle)+m.time > idleTurnovers })

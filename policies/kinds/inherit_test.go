@@ -93,6 +93,17 @@ func TestTheEvidenceOfAnIdleKindLastsAsLongAsWithoutARestart(t *testing.T) {
 	}
 }
 
+func TestEvidenceIsDroppedWhenTheCacheGrowsGreatly(t *testing.T) {
+	evidence, _ := version1(t)
+	h := newHost(testItems)
+	h.Inherit(evidence, named("scan"), 2)
+	h.scan(0.05)
+	h.Resize(4 * testCapacity)
+	if h.Evidence(named("scan"), 2) != nil {
+		t.Error("it is passed on for the new size")
+	}
+}
+
 func TestEvidenceIsNotPassedOnForEver(t *testing.T) {
 	evidence, _ := version1(t)
 	restarts := 0

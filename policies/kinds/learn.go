@@ -53,9 +53,6 @@ func (set *candidates) halve() {
 // Learn takes note of a key that the cache does not have, with its hash and the size of any item that it gets.
 func (n *Names) Learn(key []byte, hash uint64, size int64) {
 	n.offered++
-	if n.offered%variantsEvery == 0 {
-		n.mergeVariants()
-	}
 	root := &n.nodes[0]
 	keys := float32(1)
 	if n.offered > reviewEvery && float32(size)*root.keys < heavyFactor*root.bytes {
@@ -86,7 +83,7 @@ func (n *Names) descend(k Kind, s *sighting) Kind {
 		return 0
 	}
 	rest := s.words
-	word := n.nextWord(k, &s.words)
+	word := p.nextWord(&s.words)
 	p.variety |= 1 << (hashWord(k, word) >> 26)
 	if word == nil {
 		return n.learnStart(k, rest, s)
@@ -126,7 +123,7 @@ func (n *Names) offer(k Kind, word []byte, amongIDs bool, s *sighting) bool {
 		return false
 	}
 	next := step{s.joint(), string(word)}
-	if k != 0 && p.child == 0 && !p.hasLocales && !p.hasVariants && bits.OnesCount64(p.variety) == 1 {
+	if k != 0 && p.child == 0 && !p.hasLocales && bits.OnesCount64(p.variety) == 1 {
 		p.constants = append(p.constants, next)
 		p.variety = 0
 		n.rename(k)

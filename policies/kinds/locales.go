@@ -30,6 +30,15 @@ func isLocale(word string) bool {
 	return found
 }
 
+// nextWord returns the word of a key that can name a child of a node, or nil.
+func (p *node) nextWord(w *words) []byte {
+	word := w.next()
+	if p.hasLocales && isLocale(string(word)) {
+		word, _ = w.nextAfterID()
+	}
+	return word
+}
+
 // mergeLocales drops a kind's children that are locales, if there are enough to be sure. Each would
 // take a name for every kind below it, and leave too few sampled keys to learn from.
 func (n *Names) mergeLocales(k Kind) {

@@ -98,7 +98,7 @@ func (m *Model) Resize(capacity int64) {
 		m.sets = nil
 		m.misses = nil
 		m.sweep = sweep{began: m.time}
-		m.inheritance = inheritance{}
+		m.disinherit()
 		m.lotsPerByte = 0
 	}
 	const tolerance = 32

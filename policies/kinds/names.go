@@ -35,8 +35,6 @@ type node struct {
 	amongIDs bool
 	// hasLocales is set if a locale after its words counts as an id.
 	hasLocales bool
-	// hasVariants is set if words after its own have been taken for ids, since they only repeated each other.
-	hasVariants bool
 	// isStart is set if its word is the start of what would otherwise be an id.
 	isStart bool
 	// merged is the reviews for which it is taken to hold kinds that have found no room for a name.
@@ -57,7 +55,6 @@ type Names struct {
 	nodes      [Max]node
 	candidates [32]candidates
 	starts     starts
-	variants   variants
 	offered    uint64
 	learned    int
 	changes    int
@@ -84,7 +81,7 @@ func (n *Names) Of(key []byte) (k Kind) {
 	w := words{key: key}
 	for n.nodes[k].child != 0 && n.nodes[k].agreement(&w) == len(n.nodes[k].constants) {
 		rest := w
-		word := n.nextWord(k, &w)
+		word := n.nodes[k].nextWord(&w)
 		if word == nil {
 			return n.kindByStart(k, rest)
 		}
@@ -110,18 +107,6 @@ func (p *node) agreement(w *words) int {
 		}
 	}
 	return len(p.constants)
-}
-
-// nextWord returns the word of a key that can name a child of a kind, or nil.
-func (n *Names) nextWord(k Kind, w *words) []byte {
-	word := w.next()
-	if n.nodes[k].hasLocales && isLocale(string(word)) {
-		word, _ = w.nextAfterID()
-	}
-	for n.variants.has(word) {
-		word, _ = w.nextAfterID()
-	}
-	return word
 }
 
 func (n *Names) childOf(k Kind, word []byte, amongIDs bool) Kind {

@@ -155,39 +155,27 @@ func TestAFewAbbreviationsThatLookLikeLocalesAreKinds(t *testing.T) {
 	}
 }
 
-func TestWordsThatRepeatEveryKindAreIDsOnceTheyUseUpTheNames(t *testing.T) {
-	random := rand.New(rand.NewPCG(1, 1))
-	words := func(count int) (all []string) {
-		for range count {
-			all = append(all, letters(random, 6))
+func TestKindsKeepTheirNamesUnderSeveralTenants(t *testing.T) {
+	var n Names
+	var patterns []string
+	for _, tenant := range []string{"blog", "shop"} {
+		for kind := range 20 {
+			patterns = append(patterns, fmt.Sprintf("%s:kind%c:%%[3]d", tenant, 'g'+kind))
 		}
-		return all
 	}
-	// Each kind has its own size.
-	for _, c := range []struct {
-		form                   string
-		kinds, many, few, want int
-	}{
-		{"MANY:KIND:", 2, 30, 1, 2}, {"shop:KIND:MANY:FEW:", 2, 8, 5, 10}, {"shop:KIND:MANY:", 3, 30, 1, 3}, {"MANY:KIND:", 12, 6, 1, 12},
-		{"MANY:KIND:", 2, 10, 1, 20}, // these fit
-	} {
-		var n Names
-		kinds, many, few := words(c.kinds), words(c.many), words(c.few)
-		sizes := map[Kind]int{}
-		for i := range 60_000 {
-			kind := random.IntN(c.kinds)
-			key := []byte(strings.NewReplacer("KIND", kinds[kind], "MANY", many[random.IntN(c.many)], "FEW", few[random.IntN(c.few)]).Replace(c.form) + strconv.Itoa(i))
-			n.Learn(key, random.Uint64(), 100<<kind)
-			if i < 55_000 {
-				continue
-			}
-			if other, seen := sizes[n.Of(key)]; seen && other != kind || n.Merged(n.Of(key)) {
-				t.Fatalf("%+v: %s shares the kind %q", c, key, n.Name(n.Of(key)))
-			}
-			sizes[n.Of(key)] = kind
+	for i, k := range learn(&n, 1000, same, patterns...) {
+		if n.Name(k)+":%[3]d" != patterns[i] {
+			t.Errorf("%s is of the kind %q", patterns[i], n.Name(k))
 		}
-		if len(sizes) < c.want || len(sizes) > c.want+(leastVariants-1)*c.kinds {
-			t.Errorf("%+v: there are %d kinds", c, len(sizes))
+	}
+}
+
+func TestOneAbbreviationCanNameManyKinds(t *testing.T) {
+	var n Names
+	for kind := range 2 * mostStarts {
+		name := fmt.Sprintf("kind%c:s3", 'g'+kind)
+		if found := learn(&n, 1000, same, name+":%[3]d"); n.Name(found[0]) != name {
+			t.Errorf("%s is called %q", name, n.Name(found[0]))
 		}
 	}
 }

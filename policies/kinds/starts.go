@@ -1,21 +1,24 @@
 package kinds
 
+import "slices"
+
 // Where a key has no more words, the start of its rest can still name a kind, if that looks like an abbreviation and many keys share it.
 
 const (
 	// An id of at least longID bytes may have an abbreviation of prefixLength before it.
 	longID, prefixLength = 24, 4
-	// More starts than mostStarts are ids that come and go, as those of batches do. A kind for each would hide a flood.
+	// More different starts than mostStarts are ids that come and go, as those of batches do. A kind for each would hide a flood.
 	mostStarts = 6
 )
 
 // starts is the search for such kinds. Most starts are ids, so they have candidates of their own.
 type starts struct {
 	candidates
-	found int
+	found []string
 }
 
-func (s *starts) areNames() bool { return s.found > 0 && s.found <= mostStarts }
+func (s *starts) areNames() bool { return len(s.found) > 0 && !s.areIDs() }
+func (s *starts) areIDs() bool   { return len(s.found) > mostStarts }
 
 // shortPart returns the first part of a text if that is like s3, ec2 or 2fa, and no version. Otherwise it returns nil.
 func shortPart(text []byte) []byte {
@@ -64,7 +67,7 @@ func (n *Names) kindByStart(k Kind, rest words) Kind {
 // learnStart is descend for such a key. A start needs as many keys as a word among ids.
 func (n *Names) learnStart(k Kind, rest words, s *sighting) Kind {
 	start := rest.start()
-	if start == nil || n.starts.found > mostStarts {
+	if start == nil || n.starts.areIDs() {
 		return 0
 	}
 	if child := n.childOf(k, start, false); child != 0 {
@@ -74,9 +77,11 @@ func (n *Names) learnStart(k Kind, rest words, s *sighting) Kind {
 	c := n.starts.sight(hashWord(k, start), parent, s)
 	if c.lasts(parent, laterShare) && n.branch(k, node{step: step{printable(rest.lead), string(start)}, isStart: true, tally: c.tally}) {
 		*c = candidate{}
-		n.starts.found++
+		if !slices.Contains(n.starts.found, string(start)) {
+			n.starts.found = append(n.starts.found, string(start))
+		}
 	}
-	if n.starts.found > mostStarts {
+	if n.starts.areIDs() {
 		n.dropStarts()
 	}
 	return 0

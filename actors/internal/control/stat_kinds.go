@@ -46,7 +46,7 @@ func (c *Control) kindStats(f *figures) {
 	}
 	// The first few keys of a kind have come before its name.
 	maps.DeleteFunc(rows, func(label string, r *kindRow) bool {
-		return strings.HasSuffix(label, "(other)") && len(rows) > 1 && r.items == 0 && r.Gets < all.Gets/100 && r.Stampedes+r.StaleSets == 0
+		return strings.HasSuffix(label, "(other)") && len(rows) > 1 && r.items == 0 && r.Gets < all.Gets/100 && r.seconds <= all.seconds/100 && r.Stampedes+r.StaleSets == 0
 	})
 	importance := func(label string) float64 {
 		r := rows[label]

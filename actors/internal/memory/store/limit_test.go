@@ -76,6 +76,7 @@ func TestALowerLimitKeepsTheMostValuableItems(t *testing.T) {
 }
 
 func TestTheLongestValueFitsAfterSmallOnes(t *testing.T) {
+	slow(t)
 	for _, policy := range policies.Names() {
 		m, next := newModel(t, policy, 4<<20), 0
 		m.stuff(&next, 8<<20, func() int { return 1 })

@@ -87,6 +87,7 @@ func TestSlabsAgainstAModel(t *testing.T) {
 }
 
 func TestAPopularSizeLiesInOnePieceAndTakesNoMoreRoom(t *testing.T) {
+	slow(t)
 	const limit = 256 << 20
 	// The counts are what chunks and tails alone hold.
 	for size, chained := range map[int]int{16_000: 16_600, 20_000: 13_244, 50_000: 5354} {
