@@ -97,6 +97,35 @@ func TestABurstAfterALoadOutlastsTheLoadedItems(t *testing.T) {
 	}
 }
 
+func TestAFloodWithAFewLateReadsStaysOneThroughARestart(t *testing.T) {
+	slow(t)
+	heavy(t)
+	const rows, lag = 1000, 900
+	args := savingCache(filepath.Join(t.TempDir(), "snapshot"))
+	s, random, sessions := start(t, args...), rand.New(rand.NewPCG(1, 2)), 0
+	flood := func(sets int) (rowsMissed int) {
+		c := s.dial()
+		for range sets {
+			sessions++
+			c.set(fmt.Sprint("session:", sessions), string(soakBytes[:2800]))
+			if sessions%300 == 0 {
+				c.ask(fmt.Sprint("mg session:", sessions-lag))
+			}
+			if key := fmt.Sprint("row:", random.IntN(rows)); c.ask("mg "+key) == "EN" {
+				rowsMissed++
+				c.set(key, string(soakBytes[:1000]))
+			}
+		}
+		return rowsMissed
+	}
+	flood(12_000)
+	before := flood(1500)
+	s = s.restart(0, args...)
+	if after := flood(1500); before > 150 || after > before+75 {
+		t.Errorf("%d rows have missed before the restart, and %d after it", before, after)
+	}
+}
+
 func TestDamagedEvidenceCostsNoItem(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "snapshot")
 	s := start(t, savingCache(path)...)

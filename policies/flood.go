@@ -185,9 +185,9 @@ func (p *fair) floodVictim() ID {
 	if flood := &p.unread.kinds[p.unread.largest]; flood.large < flood.weight/floodBandShare {
 		return id
 	}
-	// A young one is not the oldest if there are large ones with guards.
+	// A young one is not the oldest if there are large ones with guards. A loaded one only looks young.
 	age := kinds.FloodAge * 2 * float64(p.floodLimit()) / float64(p.capacity)
-	if id != 0 && p.occupied != 0 && p.order.idle(id, p.clocks[guarded]) < age {
+	if id != 0 && p.occupied != 0 && !p.isFromLoad(id) && p.order.idle(id, p.clocks[guarded]) < age {
 		return 0
 	}
 	return id

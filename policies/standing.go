@@ -84,7 +84,7 @@ type load struct {
 
 func (p *fair) hasJustLoaded() bool { return p.clocks[guarded] < p.load.recentUntil }
 
-// cameSinceLoad reports whether an item in LRU's order has been used since a recent load, or just before its save.
-func (p *fair) cameSinceLoad(id ID) bool {
-	return p.hasJustLoaded() && p.order.current-p.order.age(id) >= p.load.generation
+// isFromLoad reports whether an item in LRU's order has not been used since a recent load, nor just before its save.
+func (p *fair) isFromLoad(id ID) bool {
+	return p.hasJustLoaded() && p.order.current-p.order.age(id) < p.load.generation
 }

@@ -165,7 +165,7 @@ func (p *fair) mostServed() (most ID, highest float64) {
 	highest = -1
 	// A loaded item's guard has begun anew, and counts only whole ticks. It must not look younger than an item that has come since.
 	var roundUp int64
-	if most != 0 && p.cameSinceLoad(most) {
+	if most != 0 && p.hasJustLoaded() && !p.isFromLoad(most) {
 		roundUp = 1
 	}
 	if most != 0 {

@@ -47,14 +47,12 @@ type savedGroup struct {
 	LRUMemory      float32 `json:"lru_memory"`
 	MemoryVariance float32 `json:"memory_variance"`
 
-	Misses      uint8   `json:"misses"`
-	Refills     uint8   `json:"refills"`
-	ByAdd       int8    `json:"by_add"`
-	Read        float32 `json:"read"`
-	Lapsed      float32 `json:"lapsed"`
-	Lapsing     float32 `json:"lapsing"`
-	Late        float32 `json:"late"`
-	LateSamples float32 `json:"late_samples"`
+	Misses  uint8   `json:"misses"`
+	Refills uint8   `json:"refills"`
+	ByAdd   int8    `json:"by_add"`
+	Read    float32 `json:"read"`
+	Lapsed  float32 `json:"lapsed"`
+	Lapsing float32 `json:"lapsing"`
 }
 
 type savedWaits struct {
@@ -102,7 +100,7 @@ func (g *group) save(kind string) savedGroup {
 		Samples: g.samples, Gets: g.gets, LRUHits: g.lruHits, Variance: g.variance, Balance: g.balance, Reach: g.reach, CheapWorth: g.cheapWorth,
 		GuardsMemory: g.before.memory.guards, LRUMemory: g.before.memory.lru, MemoryVariance: g.before.memory.variance,
 		Misses: uint8(g.misses), Refills: uint8(g.refills), ByAdd: g.byAdd,
-		Read: g.sets.read, Lapsed: g.sets.lapsed, Lapsing: g.sets.lapsing, Late: g.sets.late, LateSamples: g.sets.lateSamples,
+		Read: g.sets.read, Lapsed: g.sets.lapsed, Lapsing: g.sets.lapsing,
 	}
 	if g.dearReach != nil {
 		s.DearReach = new(*g.dearReach)
@@ -147,7 +145,7 @@ func (s *savedGroup) valid() bool {
 		}
 	}
 	return areCounts(s.Samples, s.Gets, s.LRUHits, max(s.Balance, -s.Balance), s.GuardsMemory, s.LRUMemory) &&
-		areCounts(s.Idle, s.Unchecked, s.Read, s.Lapsed, s.Lapsing, s.Late, s.LateSamples) &&
+		areCounts(s.Idle, s.Unchecked, s.Read, s.Lapsed, s.Lapsing) &&
 		areCounts(s.Reach[:]...) && (s.DearReach == nil || areCounts(s.DearReach[:]...)) &&
 		min(s.Variance, s.MemoryVariance) >= 0 && max(s.Variance, s.MemoryVariance) <= mostVariance &&
 		max(s.CheapWorth, -s.CheapWorth) <= mostWorth

@@ -84,7 +84,10 @@ func (m *Model) restore(g *group, s *savedGroup) {
 	g.misses = int(s.Misses)
 	g.refills = int(s.Refills)
 	g.byAdd = s.ByAdd
-	g.sets = sets{read: s.Read, lapsed: s.Lapsed, lapsing: s.Lapsing, late: s.Late, lateSamples: s.LateSamples}
+	// The late reads are not inherited: they count against all other misses, which start from none.
+	g.sets.read = s.Read
+	g.sets.lapsed = s.Lapsed
+	g.sets.lapsing = s.Lapsing
 	m.restoreDearReach(g, s.DearReach)
 	for rank, saved := range &s.Waits {
 		if saved != nil {

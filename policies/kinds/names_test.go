@@ -170,6 +170,17 @@ func TestKindsKeepTheirNamesUnderSeveralTenants(t *testing.T) {
 	}
 }
 
+func TestTheLabelsOfShardsAreNoKinds(t *testing.T) {
+	for _, labels := range [][2]string{{"s1", "s2"}, {"eu1", "us1"}} {
+		var n Names
+		for _, k := range learn(&n, 1000, same, "sess:"+labels[0]+":%[3]d", "sess:"+labels[1]+":%[3]d") {
+			if n.Name(k) != "sess" {
+				t.Errorf("with the labels %v a kind is called %q", labels, n.Name(k))
+			}
+		}
+	}
+}
+
 func TestOneAbbreviationCanNameManyKinds(t *testing.T) {
 	var n Names
 	for kind := range 2 * mostStarts {

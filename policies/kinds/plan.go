@@ -30,6 +30,7 @@ func (m *Model) Plan(k Kind, s State, size int64) Plan { return m.PlanItem(k, s,
 
 // PlanItem returns the plan for an item.
 func (m *Model) PlanItem(k Kind, s State, size int64, level CostLevel) Plan {
+	unread := s == Written
 	s = m.seenAs(k, s, size)
 	g := m.groups[m.numberOf(k, s, size)]
 	w := &unseen[s.Rank()]
@@ -49,7 +50,7 @@ func (m *Model) PlanItem(k Kind, s State, size int64, level CostLevel) Plan {
 	}
 	lru := min(spanOf(m.horizon), m.farthestGuard())
 	switch {
-	case !m.spares(k, g, s.Rank()) || m.waitsForReader(g, s, size):
+	case !m.spares(k, g, s.Rank()) || unread && m.waitsForReader(g, size):
 		plan.Guard = lru
 		plan.Ordered = true
 	case g.isDear(m.worthOf(k, 0, size, level)):
@@ -90,10 +91,10 @@ func (m *Model) spares(k Kind, g *group, rank State) bool {
 	return m.speaksFor(g, k) && g.spares && g.waitsOf(rank).begun >= trusted
 }
 
-// waitsForReader reports whether a written item is sure to be read, and its guard would end before LRU's time. That
+// waitsForReader reports whether an unread written item is sure to be read, and its guard would end before LRU's time. That
 // would spare no memory while its readers keep up, and lose it whenever they fall behind.
-func (m *Model) waitsForReader(g *group, s State, size int64) bool {
-	return s == Written && g.sets.willBeRead && m.guardOf(g, 0, size, 0) < spanOf(m.horizon)
+func (m *Model) waitsForReader(g *group, size int64) bool {
+	return g.sets.willBeRead && m.guardOf(g, 0, size, 0) < spanOf(m.horizon)
 }
 
 // speaksFor reports whether a group says anything of a kind. It does not if it has taken in others for want of groups or of names.

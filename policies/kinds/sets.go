@@ -8,6 +8,8 @@ const (
 	queueReads = 1.25
 	// Such other values are sure to be read only from sureShare on.
 	sureShare = 0.95
+	// Values that count as filled are from allReadOfRebuilt on. That leaves a margin for those that still wait.
+	allReadOfRebuilt = 0.85
 	// Reads are evidence from leastRead sampled ones on, and late ones from leastLate.
 	leastRead, leastLate = 8, 2
 )
@@ -68,6 +70,10 @@ func (g *group) reviewSets(capacity int64, wanted float32) {
 	first, all := g.hitsFrom(0)
 	isQueue := allRead && all-first <= queueReads*first
 	s.willBeRead = isQueue || allRead && s.read >= sureShare*(s.read+s.lapsed)
+	if !g.written() {
+		// Uploads look rebuilt where most of them follow a fill by chance.
+		s.willBeRead = first >= allReadOfRebuilt*g.waitsOf(0).begun
+	}
 	s.awaited = isQueue || s.lateSamples >= leastLate && s.late > wanted
 	s.lapsing /= 2
 	s.late *= floodFading

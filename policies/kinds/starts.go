@@ -7,7 +7,7 @@ import "slices"
 const (
 	// An id of at least longID bytes may have an abbreviation of prefixLength before it.
 	longID, prefixLength = 24, 4
-	// More different starts than mostStarts are ids that come and go, as those of batches do. A kind for each would hide a flood.
+	// More different starts than mostStarts are ids that come and go, as those of batches do.
 	mostStarts = 6
 )
 
@@ -15,10 +15,25 @@ const (
 type starts struct {
 	candidates
 	found []string
+	// areIDs ends the search. A kind for each batch or shard would hide a flood.
+	areIDs bool
 }
 
-func (s *starts) areNames() bool { return len(s.found) > 0 && !s.areIDs() }
-func (s *starts) areIDs() bool   { return len(s.found) > mostStarts }
+func (s *starts) areNames() bool { return len(s.found) > 0 && !s.areIDs }
+
+func (s *starts) add(start string) {
+	if slices.Contains(s.found, start) {
+		return
+	}
+	s.areIDs = len(s.found) == mostStarts || slices.ContainsFunc(s.found, func(other string) bool { return areSeries(start, other) })
+	s.found = append(s.found, start)
+}
+
+// areSeries reports whether two different starts are like s1 and s2, or eu1 and us1.
+func areSeries(a, b string) bool {
+	last := len(a) - 1
+	return len(a) == len(b) && byteClass[a[last]] == digit && (a[:last] == b[:last] || a[last] == b[last])
+}
 
 // shortPart returns the first part of a text if that is like s3, ec2 or 2fa, and no version. Otherwise it returns nil.
 func shortPart(text []byte) []byte {
@@ -67,7 +82,7 @@ func (n *Names) kindByStart(k Kind, rest words) Kind {
 // learnStart is descend for such a key. A start needs as many keys as a word among ids.
 func (n *Names) learnStart(k Kind, rest words, s *sighting) Kind {
 	start := rest.start()
-	if start == nil || n.starts.areIDs() {
+	if start == nil || n.starts.areIDs {
 		return 0
 	}
 	if child := n.childOf(k, start, false); child != 0 {
@@ -77,11 +92,9 @@ func (n *Names) learnStart(k Kind, rest words, s *sighting) Kind {
 	c := n.starts.sight(hashWord(k, start), parent, s)
 	if c.lasts(parent, laterShare) && n.branch(k, node{step: step{printable(rest.lead), string(start)}, isStart: true, tally: c.tally}) {
 		*c = candidate{}
-		if !slices.Contains(n.starts.found, string(start)) {
-			n.starts.found = append(n.starts.found, string(start))
-		}
+		n.starts.add(string(start))
 	}
-	if n.starts.areIDs() {
+	if n.starts.areIDs {
 		n.dropStarts()
 	}
 	return 0

@@ -84,3 +84,33 @@ func TestACheapKindOfEvenlyUsedKeysKeepsItsHits(t *testing.T) {
 		}
 	}
 }
+
+func TestUploadsThatLookRebuiltAreKeptForTheirRead(t *testing.T) {
+	const capacity, uploads, cheapest = 8 << 20, 4000, -10
+	random := rand.New(rand.NewPCG(1, 2))
+	fair := New(policies.Fair, capacity, policies.Tuning{Time: true})
+	upload := func(n uint64) Access {
+		return Access{Hash: spread(1<<32 + n), Weight: 20_000, Kind: 1, Price: kinds.Price{Kind: cheapest, Cheapest: cheapest, Rebuilt: true}}
+	}
+	lost := 0
+	for n := range uint64(uploads) {
+		set := upload(n)
+		set.Op = Set
+		fair.Apply(set)
+		// From time to time, all keys of the reports change. The cache then turns over faster.
+		for range 20 {
+			key := n/500<<40 + uint64(math.Pow(random.Float64(), 2)*2500)
+			fair.Apply(Access{Hash: spread(key), Weight: 4000, Kind: 2, Price: kinds.Price{Cheapest: cheapest}})
+		}
+		const lag = 8
+		if read := upload(n - lag); n >= lag {
+			read.Weight = 0
+			if !fair.Apply(read) {
+				lost++
+			}
+		}
+	}
+	if lost > 0 {
+		t.Errorf("%d of %d uploads are lost", lost, uploads)
+	}
+}

@@ -183,7 +183,7 @@ var conditions = []condition{
 	},
 	{
 		name: "replica_refills", severity: Warning, alert: "TmcacheReplicaRefills",
-		summary: "This replica was filling from empty, so some keys had one copy", begins: "A node with `replica_delay` serves after a restart, a stall or a flush.", ends: "After 15 minutes, or once a resize has given it its share.",
+		summary: "This replica was filling from empty, so some keys had one copy", begins: "A node with `replica_delay` serves after a stall, a flush, or a restart in a pool that it knows to be in use.", ends: "After 15 minutes, or once a resize has given it its share.",
 		advice: "Restart no node of the other zone until your locks and sessions have been set again. Reads do not restore a copy.",
 		finds: func(v *view) string {
 			return when(v.refills() && v.PoolWasInUse, "This replica was empty %s ago, so the keys that have not been set since have no copy in its zone", spell(v.EmptiedAgo))

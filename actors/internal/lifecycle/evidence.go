@@ -14,7 +14,7 @@ import (
 
 const evidenceSuffix = ".kinds"
 
-// restoreEvidence uses the file once, and only with the items that were saved along with it.
+// restoreEvidence uses the file once, and only with a snapshot.
 func (s *Server) restoreEvidence() {
 	if s.snapshot == nil {
 		return
