@@ -126,6 +126,18 @@ func TestAFloodWithAFewLateReadsStaysOneThroughARestart(t *testing.T) {
 	}
 }
 
+func TestAFloodThatBeginsAfterARestartTakesOnlyItsHalf(t *testing.T) {
+	heavy(t)
+	args := savingCache(filepath.Join(t.TempDir(), "snapshot"))
+	s := start(t, args...)
+	s.dial().expect("add lock 0 0 1\r\nx\r\n", "STORED\r\n")
+	c := s.restart(0, args...).dial()
+	for i := range 4000 {
+		c.set(fmt.Sprint("session:", i), string(soakBytes[:2000]))
+	}
+	c.wantValue("lock", "x")
+}
+
 func TestDamagedEvidenceCostsNoItem(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "snapshot")
 	s := start(t, savingCache(path)...)

@@ -137,7 +137,7 @@ func (p *fair) floods() bool {
 		return false
 	}
 	// A backlog must outlast a snapshot, even if the evidence that it is a queue's has not.
-	k.known = k.known || !p.hasJustLoaded()
+	k.known = k.known || !p.hasJustLoaded() || p.model.HasInherited()
 	return k.known
 }
 

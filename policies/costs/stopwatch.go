@@ -53,7 +53,7 @@ func (w *Stopwatch) Time(t *Trail, key []byte, s Store, size int64, a Answer) ki
 	switch {
 	case a.Timed:
 		return w.filled(t, key, s, size, a.Took)
-	case a.Fill || a.Stampede || a.Stale || s.Refused || t.misses == 0 || s.Now-max(t.missedAt, t.filledAt) > fillTimeoutMicros:
+	case a.Fill || a.Stampede || a.Stale || s.Refused || s.Marker || t.misses == 0 || s.Now-max(t.missedAt, t.filledAt) > fillTimeoutMicros:
 		return 0
 	}
 	return w.wrote(t, key, size, s)

@@ -30,6 +30,8 @@ type savedGroup struct {
 	Kind  string             `json:"kind"`
 	Slot  int                `json:"slot"`
 	Waits [ranks]*savedWaits `json:"waits"`
+	// Young tells that it says only whether the group is a queue.
+	Young bool `json:"young"`
 	// Idle is the turnovers since the group was last used, and Unchecked those for which heirs have gone by its evidence.
 	Idle      float32 `json:"idle"`
 	Unchecked float32 `json:"unchecked"`
@@ -61,15 +63,14 @@ type savedWaits struct {
 	Exposed [Spans]float32 `json:"exposed"`
 }
 
-// Evidence returns what the model of one of so many partitions has learned of the kinds, or nil if that is nothing.
+// Evidence returns what the model of one of so many partitions has learned of the kinds.
 func (m *Model) Evidence(names *Names, partitions int) *Evidence {
 	saved := savedModel{
 		Version: evidenceVersion, Capacity: m.capacity, Partitions: partitions, ByBytes: m.byBytes,
 		Horizon: m.horizon, FarHorizon: m.farHorizon, Sizes: m.clusters.counts,
 	}
 	for _, g := range m.groups {
-		// The next tree of names may leave other kinds without room.
-		if g == nil || g.young || m.merged[g.kind] {
+		if g == nil {
 			continue
 		}
 		s := g.save(names.Name(g.kind))
@@ -78,18 +79,14 @@ func (m *Model) Evidence(names *Names, partitions int) *Evidence {
 			s.Unchecked += m.age(g.born)
 		}
 		s.Idle = m.age(g.used)
-		// A server that restarts again and again would otherwise never check it.
-		if s.Unchecked < m.farHorizon {
-			saved.Groups = append(saved.Groups, s)
-		}
+		// The next tree of names may leave other kinds without room. A server that restarts again and again would never check the evidence.
+		s.Young = g.young || m.merged[g.kind] || s.Unchecked >= m.farHorizon
+		saved.Groups = append(saved.Groups, s)
 	}
 	for _, unclaimed := range m.inheritance.unclaimed {
 		s := *unclaimed
 		s.Idle += float32(m.time)
 		saved.Groups = append(saved.Groups, s)
-	}
-	if saved.Groups == nil {
-		return nil
 	}
 	return &Evidence{saved}
 }

@@ -47,28 +47,43 @@ func (m *Model) reviewInheritance() {
 	m.inheritance.unclaimed = slices.DeleteFunc(m.inheritance.unclaimed, func(s *savedGroup) bool { return float64(s.Idle)+m.time > idleTurnovers })
 }
 
+// HasInherited reports whether the model knows the queues of an earlier process.
+func (m *Model) HasInherited() bool { return m.inheritance.names != nil }
+
 // inherit has a group start from its evidence, and reports whether it does.
 func (m *Model) inherit(g *group) bool {
-	if g.young {
-		m.claim(g)
+	if g.young && m.claim(g) {
+		return true
 	}
 	if g.inherited == nil {
 		return false
 	}
+	// What it has lost here counts. What it has won does not show yet.
+	balance := min(g.balance, g.inherited.Balance)
 	m.restore(g, g.inherited)
+	g.balance = balance
 	if m.age(g.born) >= m.farHorizon {
 		g.inherited = nil
 	}
 	return true
 }
 
-func (m *Model) claim(g *group) {
+// claim is inherit for a group that has had no evidence so far.
+func (m *Model) claim(g *group) bool {
 	h := &m.inheritance
 	i := slices.IndexFunc(h.unclaimed, func(s *savedGroup) bool { return s.Slot == g.slot && s.Kind == h.names.Name(g.kind) })
-	if i >= 0 {
-		g.inherited = h.unclaimed[i]
-		h.unclaimed = slices.Delete(h.unclaimed, i, i+1)
+	if i < 0 {
+		return false
 	}
+	s := h.unclaimed[i]
+	h.unclaimed = slices.Delete(h.unclaimed, i, i+1)
+	if s.Young {
+		m.restoreReads(g, s)
+		return true
+	}
+	g.inherited = s
+	m.restore(g, s)
+	return true
 }
 
 func (m *Model) restore(g *group, s *savedGroup) {
@@ -84,11 +99,16 @@ func (m *Model) restore(g *group, s *savedGroup) {
 	g.misses = int(s.Misses)
 	g.refills = int(s.Refills)
 	g.byAdd = s.ByAdd
+	m.restoreDearReach(g, s.DearReach)
+	m.restoreReads(g, s)
+}
+
+// restoreReads gives a group what has become of its items.
+func (m *Model) restoreReads(g *group, s *savedGroup) {
 	// The late reads are not inherited: they count against all other misses, which start from none.
 	g.sets.read = s.Read
 	g.sets.lapsed = s.Lapsed
 	g.sets.lapsing = s.Lapsing
-	m.restoreDearReach(g, s.DearReach)
 	for rank, saved := range &s.Waits {
 		if saved != nil {
 			*m.waitsFor(g, State(rank)) = waits{begun: saved.Begun, hits: saved.Hits, exposed: saved.Exposed}

@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"math/rand/v2"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -25,6 +26,10 @@ func (h *lruHost) scan(turnovers float64) {
 }
 
 func (h *lruHost) treatsAsLRU() bool { return h.Plan(1, 0, testSize).Ordered }
+
+func isTrusted(e *Evidence) bool {
+	return slices.ContainsFunc(e.saved.Groups, func(s savedGroup) bool { return !s.Young })
+}
 
 // The file was saved after scan(8). It must never be regenerated.
 func version1(t *testing.T) (e *Evidence, text string) {
@@ -99,7 +104,7 @@ func TestEvidenceIsDroppedWhenTheCacheGrowsGreatly(t *testing.T) {
 	h.Inherit(evidence, named("scan"), 2)
 	h.scan(0.05)
 	h.Resize(4 * testCapacity)
-	if h.Evidence(named("scan"), 2) != nil {
+	if isTrusted(h.Evidence(named("scan"), 2)) {
 		t.Error("it is passed on for the new size")
 	}
 }
@@ -107,7 +112,7 @@ func TestEvidenceIsDroppedWhenTheCacheGrowsGreatly(t *testing.T) {
 func TestEvidenceIsNotPassedOnForEver(t *testing.T) {
 	evidence, _ := version1(t)
 	restarts := 0
-	for ; evidence != nil && restarts < 100; restarts++ {
+	for ; isTrusted(evidence) && restarts < 100; restarts++ {
 		h := newHost(testItems)
 		h.Inherit(evidence, named("scan"), 2)
 		h.scan(h.FarHorizon() * 0.26)

@@ -57,12 +57,11 @@ var applications = map[string]string{
 	"site:%[1]s%[1]scart":                             "site:*cart",
 	"20240607options:%[3]d":                           "options",
 	"files:s3:%[1]s":                                  "files:s3",
-	"files:2fa:%[3]d":                                 "files:2fa",
 	"files:list:%[3]d":                                "files:list",
 	`{"op":"cart","n":%[3]d}`:                         "op:cart:n",
+	"keys:ab2s%[2]s%[1]s%.3[2]s":                      "keys:ab2s",
+	"keys:list:%[3]d":                                 "keys:list",
 	"ec2:%[3]d":                                       "ec2",
-	"s3_%[1]s":                                        "s3",
-	"ab2s%[2]s%[1]s%.3[2]s":                           "ab2s",
 	"v2:%[3]d":                                        "",
 	"a1b2c3:%[3]d":                                    "",
 	"u%[3]d:%[1]s":                                    "",
@@ -171,12 +170,27 @@ func TestKindsKeepTheirNamesUnderSeveralTenants(t *testing.T) {
 }
 
 func TestTheLabelsOfShardsAreNoKinds(t *testing.T) {
-	for _, labels := range [][2]string{{"s1", "s2"}, {"eu1", "us1"}} {
+	for _, labels := range [][2]string{{"s1", "s2"}, {"eu1", "us2"}, {"e1a", "e1b"}} {
 		var n Names
 		for _, k := range learn(&n, 1000, same, "sess:"+labels[0]+":%[3]d", "sess:"+labels[1]+":%[3]d") {
 			if n.Name(k) != "sess" {
 				t.Errorf("with the labels %v a kind is called %q", labels, n.Name(k))
 			}
+		}
+	}
+}
+
+func TestAbbreviationsWhoseValuesDifferAreKinds(t *testing.T) {
+	var n Names
+	sizes := map[string]int64{"app:2fa": 100, "app:s3": 1000, "app:ec2": 10_000}
+	for i := range uint64(1000) {
+		for name, size := range sizes {
+			n.Learn(fmt.Appendf(nil, "%s:%d", name, i), rand.NewPCG(i, uint64(size)).Uint64(), size)
+		}
+	}
+	for name := range sizes {
+		if got := n.Name(n.Of([]byte(name + ":1"))); got != name {
+			t.Errorf("%s is called %q", name, got)
 		}
 	}
 }

@@ -21,18 +21,24 @@ type starts struct {
 
 func (s *starts) areNames() bool { return len(s.found) > 0 && !s.areIDs }
 
-func (s *starts) add(start string) {
-	if slices.Contains(s.found, start) {
-		return
+// addStart notes a kind that a start has named. Shards and zones are told from kinds by their values, which are alike.
+func (n *Names) addStart(parent Kind, start string, t tally) {
+	s := &n.starts
+	if !slices.Contains(s.found, start) {
+		s.found = append(s.found, start)
 	}
-	s.areIDs = len(s.found) == mostStarts || slices.ContainsFunc(s.found, func(other string) bool { return areSeries(start, other) })
-	s.found = append(s.found, start)
+	s.areIDs = len(s.found) > mostStarts
+	for k := n.nodes[parent].child; k != 0; k = n.nodes[k].sibling {
+		if p := &n.nodes[k]; p.isStart && p.word != start && p.isAlike(t) {
+			s.areIDs = true
+		}
+	}
 }
 
-// areSeries reports whether two different starts are like s1 and s2, or eu1 and us1.
-func areSeries(a, b string) bool {
-	last := len(a) - 1
-	return len(a) == len(b) && byteClass[a[last]] == digit && (a[:last] == b[:last] || a[last] == b[last])
+// isAlike reports whether two mean sizes are within a factor of two.
+func (t tally) isAlike(other tally) bool {
+	a, b := t.bytes*other.keys, other.bytes*t.keys
+	return max(a, b) <= 2*min(a, b)
 }
 
 // shortPart returns the first part of a text if that is like s3, ec2 or 2fa, and no version. Otherwise it returns nil.
@@ -91,8 +97,8 @@ func (n *Names) learnStart(k Kind, rest words, s *sighting) Kind {
 	parent := &n.nodes[k]
 	c := n.starts.sight(hashWord(k, start), parent, s)
 	if c.lasts(parent, laterShare) && n.branch(k, node{step: step{printable(rest.lead), string(start)}, isStart: true, tally: c.tally}) {
+		n.addStart(k, string(start), c.tally)
 		*c = candidate{}
-		n.starts.add(string(start))
 	}
 	if n.starts.areIDs {
 		n.dropStarts()

@@ -25,6 +25,7 @@ const (
 
 	hitRatioFall   = 0.15
 	youngAge       = time.Minute
+	slowSpan       = time.Minute // before that, the p99 is of a few requests that have waited for the start
 	slowRequest    = 20 * time.Millisecond
 	certificateEnd = 14 * 24 * time.Hour
 	largeGain      = 0.1
@@ -249,10 +250,10 @@ var conditions = []condition{
 	},
 	{
 		name: "is_slow", severity: Warning, alert: "TmcacheIsSlow", alertAfter: 10 * time.Minute,
-		summary: "One request in a hundred took over 20 ms", begins: "The p99 of about the last minute is over 20 ms.", ends: "It is below that.",
+		summary: "One request in a hundred took over 20 ms", begins: "The p99 of about the last minute is over 20 ms, once the server has run for that long.", ends: "It is below that.",
 		advice: "Check the load on the processors, and on any flash drive.",
 		finds: func(v *view) string {
-			return when(v.P99 > slowRequest, "One request in a hundred has taken over %d ms in the last minute", slowRequest.Milliseconds())
+			return when(v.P99 > slowRequest && v.Uptime >= slowSpan, "One request in a hundred has taken over %d ms in the last minute", slowRequest.Milliseconds())
 		},
 	},
 	{

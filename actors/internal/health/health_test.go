@@ -154,8 +154,8 @@ var scenarios = map[string]scenario{
 		wait(recent),
 	},
 	"is_slow": {
-		func(s *server) { s.P99 = slowRequest },
-		func(s *server) { s.P99 = slowRequest + time.Millisecond },
+		func(s *server) { s.pass(slowSpan, 90); s.P99 = slowRequest },
+		func(s *server) { s.pass(slowSpan, 90); s.P99 = slowRequest + time.Millisecond },
 		func(s *server) { s.P99 = time.Millisecond },
 	},
 	"certificate_ends": {

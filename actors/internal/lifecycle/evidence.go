@@ -44,14 +44,9 @@ func (s *Server) saveEvidence() {
 	if s.target == nil || !s.Partitions.Mailboxes[0].Ask(&learned) {
 		return
 	}
-	path := s.target.Name() + evidenceSuffix
-	if learned.Evidence == nil {
-		_ = os.Remove(path) // a hand-over that failed may have left it
-		return
-	}
 	text, err := json.Marshal(learned.Evidence)
 	if err == nil {
-		err = writeAnew(path, text)
+		err = writeAnew(s.target.Name()+evidenceSuffix, text)
 	}
 	if err != nil {
 		s.Log.Warn("cannot save what has been learned of the kinds of key", "error", err)

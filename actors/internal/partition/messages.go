@@ -73,7 +73,7 @@ type (
 	Learned struct {
 		mailbox.Call
 
-		Evidence *kinds.Evidence // nil for nothing
+		Evidence *kinds.Evidence
 	}
 	// Inherit gives that of the last process. Nothing comes back.
 	Inherit struct{ Evidence *kinds.Evidence }

@@ -113,7 +113,7 @@ func (m *Monitor) Raced(e *Event, a costs.Answer) {
 	}
 }
 
-// Evidence returns what the model has learned, or nil.
+// Evidence returns what the model has learned.
 func (m *Monitor) Evidence() *kinds.Evidence { return m.model.Evidence(m.names, m.probe.Partitions) }
 
 // Inherit has the model start from that of an earlier process.
