@@ -90,7 +90,7 @@ func (s *Source) dial() (*conn, error) {
 		err = fmt.Errorf("it hangs up, as a port with TLS does without warm_from_tls: %w", err)
 	}
 	if err == nil {
-		err = c.tryMeta()
+		err = c.tryMeta(s.life)
 	}
 	if err != nil {
 		c.close()
@@ -124,17 +124,27 @@ func (s *Source) hasRestarted(c *conn) bool {
 	return err == nil && !now.SameProcess(s.inspected.Load())
 }
 
-func (c *conn) tryMeta() error {
+func (c *conn) tryMeta(ctx context.Context) error {
 	line, err := c.ask("mn")
 	switch {
 	case string(line) == "MN":
 		return nil
-	case err == nil && isRefusal(line) || HungUp(err) && c.server.Kind() == Proxy:
+	case err == nil && isRefusal(line) || HungUp(err) && c.server.Kind() == Proxy && c.server.answersGets(ctx):
 		return fmt.Errorf("%w: it lacks the meta commands of memcached 1.6, and so cannot tell an item's lifetime", errUnfit)
 	case err == nil:
 		return unexpected("mn", line)
 	}
 	return err
+}
+
+// answersGets tells a proxy that hangs up on what it does not know from a server that is stopping.
+func (s *Server) answersGets(ctx context.Context) bool {
+	c, err := s.dial(ctx)
+	if err != nil {
+		return false
+	}
+	defer c.close()
+	return c.probe() == nil
 }
 
 // isRefusal reports whether a reply would be the same however often its request were sent.

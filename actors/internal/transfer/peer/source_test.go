@@ -2,6 +2,7 @@ package peer
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"hash/maphash"
 	"io"
@@ -136,5 +137,34 @@ func TestSpoolsCoverEveryKeyOnceWithinTheirBound(t *testing.T) {
 	}
 	if len(seen) != 1000 || slices.Max(slices.Collect(maps.Values(seen))) != 1 {
 		t.Error(seen)
+	}
+}
+
+func TestOnlyAServerThatGoesOnAnsweringLacksTheMetaCommands(t *testing.T) {
+	for _, stops := range []bool{false, true} {
+		port, err := net.Listen("tcp", "127.0.0.1:0")
+		rig.Check(t, err)
+		t.Cleanup(func() { _ = port.Close() })
+		serve := func(c net.Conn) {
+			defer func() { _ = c.Close() }()
+			for lines := bufio.NewScanner(c); lines.Scan() && strings.TrimSpace(lines.Text()) != "mn"; {
+				_, _ = io.WriteString(c, "END\r\n")
+			}
+			if stops {
+				_ = port.Close()
+			}
+		}
+		go func() {
+			for c, err := port.Accept(); err == nil; c, err = port.Accept() {
+				go serve(c)
+			}
+		}()
+		_, c := rig.Partitions(t, new(rig.Clock), "--warm-from", port.Addr().String())
+		server, err := NewServer(c, "own")
+		rig.Check(t, err)
+		source := &Source{server: server, life: t.Context()}
+		if _, err := source.dial(); err == nil || errors.Is(err, errUnfit) == stops {
+			t.Errorf("of a server that stops (%t), the error is %v", stops, err)
+		}
 	}
 }

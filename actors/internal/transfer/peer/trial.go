@@ -20,7 +20,7 @@ func (s *Server) TryMeta(ctx context.Context) error {
 		return err
 	}
 	defer c.close()
-	return c.tryMeta()
+	return c.tryMeta(ctx)
 }
 
 // Routes returns the zone and the list of nodes that a pool's proxy leads to, as one word.
