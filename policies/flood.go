@@ -136,7 +136,7 @@ func (p *fair) floods() bool {
 	if excess <= 0 {
 		return false
 	}
-	// A backlog must outlast a snapshot, even if the evidence that it is a queue's has not.
+	// Where the evidence of queues has been lost, any new flood may be the backlog of one that was known.
 	k.known = k.known || !p.hasJustLoaded() || p.model.HasInherited()
 	return k.known
 }

@@ -180,6 +180,16 @@ func TestTheLabelsOfShardsAreNoKinds(t *testing.T) {
 	}
 }
 
+func TestNumberedShardsAreNoKindsWhateverTheirValues(t *testing.T) {
+	var n Names
+	for i := range uint64(2000) {
+		n.Learn(fmt.Appendf(nil, "s%d:%d", i%2, i), rand.NewPCG(i, 1).Uint64(), 100<<(4*(i%2)))
+	}
+	if k := n.Of([]byte("s1:1")); k != 0 {
+		t.Errorf("a shard is called %q", n.Name(k))
+	}
+}
+
 func TestAbbreviationsWhoseValuesDifferAreKinds(t *testing.T) {
 	var n Names
 	sizes := map[string]int64{"app:2fa": 100, "app:s3": 1000, "app:ec2": 10_000}

@@ -21,7 +21,7 @@ type starts struct {
 
 func (s *starts) areNames() bool { return len(s.found) > 0 && !s.areIDs }
 
-// addStart notes a kind that a start has named. Shards and zones are told from kinds by their values, which are alike.
+// addStart notes a kind that a start has named. Shards and zones are told from kinds by their like names or values.
 func (n *Names) addStart(parent Kind, start string, t tally) {
 	s := &n.starts
 	if !slices.Contains(s.found, start) {
@@ -29,10 +29,16 @@ func (n *Names) addStart(parent Kind, start string, t tally) {
 	}
 	s.areIDs = len(s.found) > mostStarts
 	for k := n.nodes[parent].child; k != 0; k = n.nodes[k].sibling {
-		if p := &n.nodes[k]; p.isStart && p.word != start && p.isAlike(t) {
+		if p := &n.nodes[k]; p.isStart && p.word != start && (areSeries(p.word, start) || p.isAlike(t)) {
 			s.areIDs = true
 		}
 	}
+}
+
+// areSeries reports whether two different starts are like s1 and s2, or eu1 and us1.
+func areSeries(a, b string) bool {
+	last := len(a) - 1
+	return len(a) == len(b) && byteClass[a[last]] == digit && (a[:last] == b[:last] || a[last] == b[last])
 }
 
 // isAlike reports whether two mean sizes are within a factor of two.

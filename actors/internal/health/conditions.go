@@ -29,6 +29,7 @@ const (
 	slowRequest    = 20 * time.Millisecond
 	certificateEnd = 14 * 24 * time.Hour
 	largeGain      = 0.1
+	lastingGain    = 0.07 // the estimate wavers by a few points
 )
 
 // condition is one thing that can be wrong.
@@ -269,10 +270,11 @@ var conditions = []condition{
 	},
 	{
 		name: "needs_memory", severity: Info, alert: "TmcacheNeedsMemory", alertAfter: 6 * time.Hour,
-		summary: "Twice the memory would have added ten points of hits", begins: "The advisor says that twice the memory adds ten points of hits.", ends: "It no longer does.",
+		summary: "Twice the memory would have added ten points of hits", begins: "The advisor says that twice the memory adds ten points of hits.", ends: "It says under seven.",
 		advice: "If the machine has room, raise {memory}.",
 		finds: func(v *view) string {
-			return when(v.MemoryGain > largeGain, "Twice the memory would add about %.0f points of hits", 100*v.MemoryGain)
+			goesOn := v.history.holds && v.MemoryGain >= lastingGain
+			return when(v.MemoryGain > largeGain || goesOn, "Twice the memory would add about %.0f points of hits", 100*v.MemoryGain)
 		},
 	},
 	{

@@ -2,6 +2,7 @@ package health
 
 import (
 	"log/slog"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -271,5 +272,28 @@ func TestASecondIncompleteWarmingIsRaisedToo(t *testing.T) {
 		}
 		s.WarmingIncomplete = ""
 		s.pass(time.Hour, 90)
+	}
+}
+
+func (s *server) stateOf(name string) State {
+	s.pass(2*time.Second, 90)
+	return s.last[slices.IndexFunc(s.last, func(c Status) bool { return c.Name == name })].State
+}
+
+func TestAnEstimateThatWaversDoesNotEndTheNeedForMemory(t *testing.T) {
+	s := newServer()
+	for _, gain := range []float64{0.11, 0.08, 0.11} {
+		s.MemoryGain = gain
+		if state := s.stateOf("needs_memory"); state != Now {
+			t.Errorf("at a gain of %g it is %v", gain, state)
+		}
+	}
+}
+
+func TestAServerIsNotSlowInItsFirstMinute(t *testing.T) {
+	s := newServer()
+	s.P99 = time.Second
+	if state := s.stateOf("is_slow"); state != Clear {
+		t.Errorf("it is %v", state)
 	}
 }
