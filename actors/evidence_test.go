@@ -72,7 +72,7 @@ func TestTheGainOutlastsARestart(t *testing.T) {
 	}
 }
 
-func TestABurstAfterALoadOutlastsTheLoadedItems(t *testing.T) {
+func TestABurstAroundARestartOutlastsTheOlderItems(t *testing.T) {
 	slow(t)
 	heavy(t)
 	const jobs = 600 // half of the cache
@@ -86,8 +86,10 @@ func TestABurstAfterALoadOutlastsTheLoadedItems(t *testing.T) {
 			}
 		}
 	}
-	c = s.restart(0, args...).dial()
 	for i := range jobs {
+		if i == jobs/3 {
+			c = s.restart(0, args...).dial()
+		}
 		c.set(fmt.Sprint("job:", i), string(soakBytes[:3000]))
 	}
 	for i := range jobs {

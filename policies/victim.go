@@ -163,9 +163,9 @@ func (p *fair) releaseGuarded() {
 func (p *fair) mostServed() (most ID, highest float64) {
 	most = p.firstNoState()
 	highest = -1
-	// A loaded item's guard has begun anew, and counts only whole ticks. It must not look younger than an item that has come since.
+	// A loaded item's guard has begun anew, and counts only whole ticks. It must not look younger than an item in LRU's order, which may be a job that waits.
 	var roundUp int64
-	if most != 0 && p.hasJustLoaded() && !p.isFromLoad(most) {
+	if p.hasJustLoaded() {
 		roundUp = 1
 	}
 	if most != 0 {
