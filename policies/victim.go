@@ -23,18 +23,7 @@ const (
 
 func (p *fair) Evict() ID {
 	p.pass()
-	p.releaseOrdered()
-	p.releaseGuarded()
-	floods := p.floods()
-	var id ID
-	if floods {
-		id = p.floodVictim()
-	}
-	ofFlood := id != 0
-	if !ofFlood {
-		id = p.victim()
-		ofFlood = floods && id != 0 && p.ofFlood(id)
-	}
+	id, ofFlood := p.victim()
 	if id == 0 {
 		return 0
 	}
@@ -52,8 +41,22 @@ func (p *fair) Evict() ID {
 	return id
 }
 
-// victim returns the item to evict if no flood gives one up.
-func (p *fair) victim() ID {
+// victim returns the item to evict, or 0, and whether that is part of a flood.
+func (p *fair) victim() (id ID, ofFlood bool) {
+	p.releaseOrdered()
+	p.releaseGuarded()
+	if !p.floods() {
+		return p.usualVictim(), false
+	}
+	if id = p.floodVictim(); id != 0 {
+		return id, true
+	}
+	id = p.usualVictim()
+	return id, id != 0 && p.ofFlood(id)
+}
+
+// usualVictim returns the item to evict if no flood gives one up.
+func (p *fair) usualVictim() ID {
 	p.releaseEarly()
 	// With nothing but LRU's order, and as much memory, the first is the one that LRU would evict.
 	if p.occupied == 0 && p.aside() <= p.capacity/tolerance && p.hasMuchState() {

@@ -42,6 +42,16 @@ func TestTheAdviceOnMemory(t *testing.T) {
 	}
 }
 
+// send gives an access to the cache and to its advisor, and reports whether the cache had the key.
+func (p paced) send(access sim.Access) bool {
+	hit := p.cache.Apply(access)
+	var traffic Traffic
+	traffic.Count(access.Op.Looks(), hit)
+	p.Tally(traffic)
+	p.Observe(access)
+	return hit
+}
+
 func TestMemoryIsUselessForAFewHotKeysAmongKeysThatAreUsedOnce(t *testing.T) {
 	p, random := newPaced(), rand.New(rand.NewPCG(1, 2))
 	for i := range uint64(400_000) {
@@ -49,10 +59,7 @@ func TestMemoryIsUselessForAFewHotKeysAmongKeysThatAreUsedOnce(t *testing.T) {
 		if random.IntN(100) < 85 {
 			access = get(random.Uint64N(300), 1)
 		}
-		var traffic Traffic
-		traffic.Count(true, p.cache.Apply(access))
-		p.Tally(traffic)
-		p.Observe(access)
+		p.send(access)
 	}
 	if report := p.Report(); report.Memory(false).Advice != MemoryUseless {
 		t.Errorf("%+v", report)
@@ -70,14 +77,10 @@ func TestAddsOfNewKeysDoNotDiluteWhatMemoryBuys(t *testing.T) {
 			access = get(keys+i, 1)
 			access.Op = sim.Add
 		}
-		hit := p.cache.Apply(access)
+		hit := p.send(access)
 		if doubled.Apply(access) && !hit {
 			gain += 1.0 / gets
 		}
-		var traffic Traffic
-		traffic.Count(true, hit)
-		p.Tally(traffic)
-		p.Observe(access)
 	}
 	report := p.Report()
 	if d := report.Memory(false); d.Advice != MemoryHelps || math.Abs(d.Gain-gain) > gain/4 {
@@ -90,10 +93,7 @@ func TestMemoryHelpsWhereMarkersAreLookedUpByAdd(t *testing.T) {
 	for range 200_000 {
 		access := get(random.Uint64N(pacedItems*3/2), 1)
 		access.Op = sim.Add
-		var traffic Traffic
-		traffic.Count(true, p.cache.Apply(access))
-		p.Tally(traffic)
-		p.Observe(access)
+		p.send(access)
 	}
 	if report := p.Report(); report.Memory(false).Advice != MemoryHelps {
 		t.Errorf("%+v", report)
@@ -126,10 +126,7 @@ func TestLocksKeepNoAdviceAliveOnceTheMissesHaveStopped(t *testing.T) {
 		unlock := lock
 		unlock.Op = sim.Delete
 		for _, access := range []sim.Access{get(i%3000, 1), lock, unlock} {
-			var traffic Traffic
-			traffic.Count(access.Op.Looks(), p.cache.Apply(access))
-			p.Tally(traffic)
-			p.Observe(access)
+			p.send(access)
 		}
 	}
 	if report := p.Report(); report.Memory(false).Advice == MemoryHelps || report.Memory(false).Saved < 0.5 {

@@ -8,7 +8,7 @@ import (
 
 // A request waits for memory three times: for the index, for the item, and for the item's neighbours in the policy's order.
 // The index is prefetched while the batch is decoded, and the others a few requests ahead of the one that is carried out.
-// Prefetches are spread out like that since a processor drops those of a burst that miss its TLB.
+// Prefetches are spread out like that since a processor can drop much of a burst.
 const itemsAhead, neighboursAhead = 6, 3
 
 // prefetched has a bit for each slot of a batch.
